@@ -1,0 +1,8 @@
+"""The `[dispatch]` section: one class of settings for each policy."""
+
+from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.dispatch.rtv import RtvSettings
+
+POLICY_SETTINGS: dict[str, type[DispatchSettings]] = {
+    "rtv": RtvSettings,
+}

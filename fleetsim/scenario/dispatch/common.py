@@ -1,0 +1,31 @@
+"""The `[dispatch]` keys that every policy has."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from fleetsim.scenario.section import Amount, Section
+
+
+class DispatchSettings(Section):
+    """The base of each policy's own settings."""
+
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """This policy's defaults for keys of other sections, by dotted name."""
+    honours: ClassVar[frozenset[str]] = frozenset()
+    """Which of `POLICY_SPECIFIC_KEYS` this policy can keep to."""
+
+    policy: str
+    window_s: Annotated[Amount, Field(ge=1, le=86_400)] = 30.0
+    """The time between two dispatches, counted from midnight."""
+
+
+POLICY_SPECIFIC_KEYS = (
+    "demand.willing_share",
+    "service.max_delay_ratio",
+    "service.max_walk_s",
+    "service.dwell_s",
+    "rebalance.policy",
+)
+"""Keys that only some policies honour. The others refuse any value but their default."""

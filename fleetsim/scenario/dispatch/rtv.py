@@ -1,0 +1,35 @@
+"""The `[dispatch]` section for `policy = "rtv"`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.section import CountLimit, PositiveAmount, Share
+
+
+class RtvSettings(DispatchSettings):
+    """On-demand pooling by request-trip-vehicle assignment."""
+
+    honours = frozenset({"service.dwell_s", "rebalance.policy"})
+
+    policy: Literal["rtv"] = "rtv"
+    """The dispatcher."""
+    solver: Literal["ilp", "greedy"] = "ilp"
+    """`greedy` stops at the greedy assignment."""
+    reject_penalty_s: Annotated[PositiveAmount, Field(le=1e7)] = 100_000.0
+    """What leaving a request unassigned costs, in seconds of delay."""
+    max_exhaustive_riders: CountLimit = 4
+    """Up to this many requests in a route, every stop order is tried. Above, the order is kept."""
+    max_vehicles_per_request: Annotated[CountLimit, Field(ge=1)] = 30
+    """How many of its cheapest vehicles a request is linked to."""
+    max_trips_per_vehicle: CountLimit = 200
+    """How many trips of two or more requests are tried for one vehicle in one window."""
+    max_solver_columns: CountLimit = 400
+    """How many trips the integer solver is given when the linear relaxation is fractional."""
+    max_solver_nodes: Annotated[CountLimit, Field(ge=1)] = 50
+    """How many branch-and-bound nodes the integer solver may open."""
+    solver_gap: Share = 0.001
+    """The solver stops once it is proved within this share of the best total delay."""
+    time_limit_s: PositiveAmount | None = None
+    """Wall-clock time for one window (anytime mode). Results then depend on the machine."""

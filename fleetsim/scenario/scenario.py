@@ -1,0 +1,243 @@
+"""A whole scenario: reading it, overriding its keys and writing it out again."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import PrivateAttr, SerializeAsAny, ValidationError
+
+from fleetsim.errors import InputError
+from fleetsim.files.text import read_text
+from fleetsim.scenario import paths
+from fleetsim.scenario.demand import DemandSettings
+from fleetsim.scenario.dispatch import POLICY_SETTINGS
+from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS, DispatchSettings
+from fleetsim.scenario.dispatch.rtv import RtvSettings
+from fleetsim.scenario.messages import explain, unknown_key
+from fleetsim.scenario.network import NetworkSettings
+from fleetsim.scenario.section import Count, Section
+from fleetsim.scenario.service import FleetSettings, RebalanceSettings, ServiceSettings
+from fleetsim.scenario.time import TimeSettings
+
+StrPath = str | os.PathLike[str]
+
+DEMO_FILE = Path(__file__).with_name("demo.toml")
+
+_SECTIONS: dict[str, type[Section]] = {
+    "time": TimeSettings,
+    "network": NetworkSettings,
+    "demand": DemandSettings,
+    "fleet": FleetSettings,
+    "service": ServiceSettings,
+    "rebalance": RebalanceSettings,
+}
+
+
+class Scenario(Section):
+    """Every setting of a run. Make one with `load`, `demo` or `from_settings`."""
+
+    seed: Count = 0
+    """Decides every random draw."""
+    time: TimeSettings = TimeSettings()
+    network: NetworkSettings = NetworkSettings()
+    demand: DemandSettings = DemandSettings()
+    fleet: FleetSettings = FleetSettings()
+    service: ServiceSettings = ServiceSettings()
+    dispatch: SerializeAsAny[DispatchSettings] = RtvSettings()
+    rebalance: RebalanceSettings = RebalanceSettings()
+
+    _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _name: str = PrivateAttr(default="the scenario")
+    _folders: list[Path] = PrivateAttr(default_factory=list)
+
+    @classmethod
+    def load(
+        cls,
+        path: StrPath,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        data: StrPath | None = None,
+    ) -> Self:
+        """Read a scenario file.
+
+        Args:
+            path: A TOML file.
+            overrides: Values by dotted key, such as `{"fleet.size": 1500}`. `None` unsets a key.
+            data: A folder to look for relative paths in, after the one that holds the file.
+        """
+        file = Path(path).expanduser()
+        if not file.is_file():
+            raise InputError(f"{file}: no such file. Give the path of a scenario's TOML file.")
+        if data is not None and not Path(data).expanduser().is_dir():
+            raise InputError(f"{data}: no such folder. Give the folder that holds the data.")
+        try:
+            given = tomllib.loads(read_text(file))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"{file}: not valid TOML: {error}. Put text in straight quotes, write decimals "
+                "with a point, and write paths with forward slashes."
+            ) from None
+        folders = paths.search_folders(file.parent, None if data is None else Path(data))
+        return cls._build(given, overrides or {}, str(file), folders)
+
+    @classmethod
+    def demo(
+        cls, overrides: Mapping[str, Any] | None = None, *, data: StrPath | None = None
+    ) -> Self:
+        """Return the built-in demo: a day in a generated city."""
+        scenario = cls.load(DEMO_FILE, data=data)
+        scenario._name = "the demo scenario"
+        scenario._folders[0] = Path.cwd()
+        return scenario.with_settings(overrides or {})
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        """Make a scenario without a file, from values by dotted key."""
+        return cls._build({}, settings, "the scenario", paths.search_folders(Path.cwd(), None))
+
+    def with_settings(self, overrides: Mapping[str, Any]) -> Self:
+        """Return a copy with some values, by dotted key, changed."""
+        given = self._given or self.model_dump(exclude_unset=True)
+        return self._build(given, overrides, self._name, self._folders)
+
+    def to_toml(self) -> str:
+        """Return every setting, defaults included, with the paths that exist made absolute."""
+        document: dict[str, Any] = {"seed": self.seed}
+        for name, section in self:
+            if isinstance(section, Section):
+                values = document[name] = section.resolved()
+                for key in values.keys() & section.path_keys:
+                    values[key] = str(paths.find(values[key], self._search()) or values[key])
+        return tomli_w.dumps(document)
+
+    def _search(self) -> list[Path]:
+        # The working folder comes last, for paths typed on the command line.
+        return list(dict.fromkeys([*self._folders, Path.cwd()]))
+
+    @classmethod
+    def _build(
+        cls, given: Mapping[str, Any], overrides: Mapping[str, Any], name: str, folders: list[Path]
+    ) -> Self:
+        try:
+            merged = _merge(given, overrides)
+            scenario = cls._validate(merged)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        scenario._given, scenario._name, scenario._folders = merged, name, folders
+        return scenario
+
+    @classmethod
+    def _validate(cls, given: Mapping[str, Any]) -> Self:
+        values = {name: copy.copy(value) for name, value in given.items()}
+        for name in (*_SECTIONS, "dispatch"):
+            if not isinstance(values.setdefault(name, {}), dict):
+                raise InputError(f"{name} must be a section: write [{name}] with keys below it.")
+        policy = _policy_settings(values["dispatch"])
+        for key, default in policy.defaults.items():
+            name, _, field = key.partition(".")
+            values[name].setdefault(field, default)
+        sections = {**_SECTIONS, "dispatch": policy}
+        known = [*cls.model_fields]
+        known += [f"{name}.{key}" for name, kind in sections.items() for key in kind.model_fields]
+        name = ""
+        try:
+            for name, kind in sections.items():
+                values[name] = kind.model_validate(values[name])
+            name = ""
+            scenario = cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(explain(error, name, known)) from None
+        _refuse_unhonoured(scenario)
+        return scenario
+
+
+def locate(scenario: Scenario, key: str) -> Path:
+    """Return the absolute path that the dotted `key` of `scenario` names."""
+    section, _, field = key.partition(".")
+    path = getattr(getattr(scenario, section), field)
+    folders = scenario._search()
+    if found := paths.find(path, folders):
+        return found
+    looked = "" if path.is_absolute() else f" Looked in {', '.join(map(str, folders))}."
+    raise scenario_error(
+        scenario,
+        f"{key} is '{path}', which does not exist.{looked} Correct the path, or name the "
+        "folder that holds it with --data or FLEETSIM_DATA.",
+    )
+
+
+def scenario_error(scenario: Scenario, problem: str) -> InputError:
+    """Return an error about the settings of `scenario` that names its file."""
+    return InputError(f"{scenario._name}: {problem}")
+
+
+def _policy_settings(dispatch: Mapping[str, Any]) -> type[DispatchSettings]:
+    policy = dispatch.get("policy", "rtv")
+    if not isinstance(policy, str) or policy not in POLICY_SETTINGS:
+        raise InputError(
+            f"dispatch.policy is {policy!r}; it must be one of {', '.join(POLICY_SETTINGS)}."
+        )
+    for key in dispatch.keys() - POLICY_SETTINGS[policy].model_fields.keys():
+        if owners := [name for name, kind in POLICY_SETTINGS.items() if key in kind.model_fields]:
+            raise InputError(
+                f"dispatch.{key} belongs to the {' or '.join(owners)} policy, not to {policy}. "
+                "Remove it, or change dispatch.policy."
+            )
+    return POLICY_SETTINGS[policy]
+
+
+def _refuse_unhonoured(scenario: Scenario) -> None:
+    policy = scenario.dispatch
+    for key in POLICY_SPECIFIC_KEYS:
+        name, _, field = key.partition(".")
+        default = policy.defaults.get(key, _SECTIONS[name].model_fields[field].default)
+        value = getattr(getattr(scenario, name), field)
+        if key not in policy.honours and value != default:
+            raise InputError(
+                f"{key} is {value!r}, which the {policy.policy} policy cannot honour. "
+                "Remove it, or change dispatch.policy."
+            )
+
+
+def _merge(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply `overrides`, each of which displaces the keys of the file that it rules out."""
+    merged = copy.deepcopy(dict(given))
+    sections = {**_SECTIONS, "dispatch": _policy_settings(_as_table(merged.get("dispatch")))}
+    flat = _flatten(overrides, sections)
+    for key, value in flat.items():
+        *tables, field = key.split(".")
+        if tables and tables[0] not in sections:
+            raise InputError(unknown_key(tables[0], sections))
+        table = merged
+        for name in tables:
+            table[name] = _as_table(table.get(name))
+            table = table[name]
+        if value is None:
+            table.pop(field, None)
+            continue
+        table[field] = value
+        groups = sections[tables[0]].alternatives if len(tables) == 1 else ()
+        if any(field in group for group in groups):
+            for rival in (rival for group in groups if field not in group for rival in group):
+                if f"{tables[0]}.{rival}" not in flat:
+                    table.pop(rival, None)
+    return merged
+
+
+def _as_table(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _flatten(overrides: Mapping[str, Any], sections: Mapping[str, Any]) -> dict[str, Any]:
+    """Let `{"fleet": {"size": 9}}` stand for `{"fleet.size": 9}`."""
+    flat: dict[str, Any] = {}
+    for key, value in overrides.items():
+        if key in sections and isinstance(value, Mapping):
+            flat.update({f"{key}.{field}": inner for field, inner in value.items()})
+        else:
+            flat[key] = value
+    return flat

@@ -1,0 +1,54 @@
+"""The `[time]` section."""
+
+import datetime as dt
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from fleetsim.scenario.section import Section
+
+DAY_S = 86_400
+
+
+def _clock_text(value: Any) -> str:
+    text = value.isoformat() if isinstance(value, dt.time) else str(value).strip()
+    if not re.fullmatch(r"\d{1,3}:[0-5]\d(:[0-5]\d)?", text):
+        raise ValueError('write a clock time in quotes, such as "07:30"')
+    return text
+
+
+Clock = Annotated[str, BeforeValidator(_clock_text)]
+
+
+def clock_s(clock: str) -> float:
+    """Return the seconds since midnight of a checked `HH:MM` or `HH:MM:SS`."""
+    parts = zip(clock.split(":"), (3600, 60, 1), strict=False)
+    return float(sum(int(part) * unit_s for part, unit_s in parts))
+
+
+class TimeSettings(Section):
+    """Which requests are simulated. The run goes on until the last rider arrives."""
+
+    date: dt.date | None = None
+    """The first day. Needed when the trip file spans several days."""
+    start: Clock = "00:00"
+    """The first request time that counts."""
+    end: Clock = "24:00"
+    """Requests from this time on are left out."""
+
+    @property
+    def start_s(self) -> float:
+        """The start in seconds since midnight of the first day."""
+        return clock_s(self.start)
+
+    @property
+    def end_s(self) -> float:
+        """The end in seconds since midnight of the first day."""
+        return clock_s(self.end)
+
+    @model_validator(mode="after")
+    def _ends_after_start(self) -> Self:
+        if self.end_s <= self.start_s:
+            raise ValueError(f"end ({self.end}) must be later than start ({self.start})")
+        return self
