@@ -1,0 +1,1 @@
+"""Requests: read from trip files or generated, and placed on the network."""

@@ -1,0 +1,55 @@
+"""The requests of a run, ready to simulate."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.compiled import Records
+
+REQUEST = np.dtype(
+    [
+        ("time_s", np.float64),
+        ("max_wait_s", np.float64),
+        ("max_delay_s", np.float64),
+        ("max_delay_ratio", np.float64),
+        ("max_walk_s", np.float64),
+        ("origin", np.int32),
+        ("destination", np.int32),
+        ("party_size", np.int32),
+        ("willing", np.bool_),
+    ],
+    align=True,
+)
+"""One request. Its limits are its own where it has them, and else the scenario's."""
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The requests to simulate, and an account of every input row that is not one of them."""
+
+    requests: Records
+    """`REQUEST` records by time, and by input order within a time."""
+    ids: pd.Index
+    """The user's id of each request, or else its row."""
+    skipped: pd.DataFrame
+    """`row` and `reason` of each row inside the time span that is not simulated."""
+    outside_span: int = 0
+    """How many rows lie before or after the time span."""
+    files: tuple[Path, ...] = ()
+    """The files that were read."""
+    notes: list[str] = field(default_factory=list)
+    """What was assumed on the way, in sentences for the user."""
+
+
+class Hub(NamedTuple):
+    """A place where all requests start, or end."""
+
+    node: int
+    lat: float
+    lon: float
+    radius_m: float
+    """Trips whose `end` is this near to `lat`, `lon` move to `node`; the others are skipped."""
+    end: Literal["origin", "destination"]

@@ -1,0 +1,150 @@
+"""The road network."""
+
+import os
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from fleetsim.compiled import FloatArray, IndexArray, Workers
+from fleetsim.errors import InputError
+from fleetsim.network.geometry import chord_to_arc_m, to_space_m
+from fleetsim.network.route_cache import cached_routes
+from fleetsim.network.routing import Routes, path_nodes, travel_time_s
+from fleetsim.network.search import NO_NODE, Graph, build_graph
+from fleetsim.network.units import CM_PER_M, LENGTH_BITS, LENGTH_MASK, TICKS_PER_S, edge_costs
+
+
+class Network:
+    """A directed road graph in which every node can reach every other.
+
+    Attributes:
+        nodes: `node_id`, `lat`, `lon`, and whatever else the source knows. Inside fleetsim a node
+            is its position in this table; only users' files and results hold ids.
+        edges: `from_node`, `to_node`, `length_m`, `travel_time_s`, and where known `highway`.
+        notes: What was dropped or assumed on the way from the source.
+    """
+
+    def __init__(self, nodes: pd.DataFrame, edges: pd.DataFrame, notes: Sequence[str] = ()) -> None:
+        """Keep the largest strongly connected part of tables that a reader has checked."""
+        ids = pd.Index(nodes["node_id"])
+        tail, head = ids.get_indexer(edges["from_node"]), ids.get_indexer(edges["to_node"])
+        kept = _largest_strong_part(len(ids), tail, head)
+        self.notes = list(notes)
+        if not kept.all():
+            self.notes.append(
+                f"Left out {(~kept).sum():,} of {len(kept):,} nodes, which cannot be both "
+                "reached and left by road."
+            )
+        self.nodes = nodes[kept].reset_index(drop=True)
+        self.edges = edges[kept[tail] & kept[head]].reset_index(drop=True)
+        self.node_ids = ids[kept]
+        self.dropped_ids = ids[~kept]
+        self.edge_tail = self.find_nodes(pd.Index(self.edges["from_node"]))
+        self.edge_head = self.find_nodes(pd.Index(self.edges["to_node"]))
+        self._edge_cost = edge_costs(
+            self.edges["travel_time_s"].to_numpy(np.float64),
+            self.edges["length_m"].to_numpy(np.float64),
+        )
+        self.edges["travel_time_s"] = (self._edge_cost >> LENGTH_BITS) / TICKS_PER_S
+        self.edges["length_m"] = (self._edge_cost & LENGTH_MASK) / CM_PER_M
+        self._routes: Routes | None = None
+
+    @staticmethod
+    def load(
+        path: str | os.PathLike[str], *, speed_kph: float | None = None, speed_factor: float = 1.0
+    ) -> "Network":
+        """Read a network.
+
+        Args:
+            path: A folder with a nodes table and an edges table.
+            speed_kph: The speed where the source has neither times nor road classes.
+            speed_factor: Multiplies every speed.
+        """
+        from fleetsim.network.sources import read_network
+
+        return read_network(Path(path), speed_kph=speed_kph, speed_factor=speed_factor)
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.nodes):,} nodes and {len(self.edges):,} edges>"
+
+    def travel_time_s(self, origin: Hashable, destination: Hashable) -> float:
+        """Return the time of the fastest path between two node ids."""
+        return travel_time_s(self.routes(), self.node(origin), self.node(destination))
+
+    def fastest_path(self, origin: Hashable, destination: Hashable) -> list[Hashable]:
+        """Return the node ids along the fastest path, both ends included."""
+        nodes = path_nodes(self.routes(), self.roads, self.node(origin), self.node(destination))
+        return list(self.node_ids[nodes])
+
+    def node(self, node_id: Hashable) -> int:
+        """Return the position of one node id."""
+        node = int(self.find_nodes(pd.Index([node_id]))[0])
+        if node == NO_NODE:
+            raise InputError(f"Node {node_id!r} {self.why_absent(node_id)}.")
+        return node
+
+    def find_nodes(self, ids: pd.Index) -> IndexArray:
+        """Return the position of each id, or `NO_NODE`. The text "7" finds the integer 7."""
+        return _positions(self.node_ids, ids)
+
+    def was_dropped(self, ids: pd.Index) -> np.ndarray:
+        """Tell which ids the source has, but outside its largest connected part."""
+        return np.asarray(_positions(self.dropped_ids, ids) != NO_NODE)
+
+    def why_absent(self, node_id: Hashable) -> str:
+        """Finish a sentence about an id that `find_nodes` did not find."""
+        if self.was_dropped(pd.Index([node_id]))[0]:
+            return "cannot be both reached and left by road; use a node on a through street"
+        return "is not in the network; use a node_id of its nodes table"
+
+    def snap(self, lat: FloatArray, lon: FloatArray) -> tuple[IndexArray, FloatArray]:
+        """Return the node nearest to each point, and the distance to it in metres."""
+        chord_m, nodes = self._tree.query(to_space_m(lat, lon))
+        return np.asarray(nodes, np.int32), chord_to_arc_m(np.asarray(chord_m))
+
+    @cached_property
+    def points_m(self) -> FloatArray:
+        """Each node's place in 3D."""
+        return to_space_m(*(self.nodes[axis].to_numpy(np.float64) for axis in ("lat", "lon")))
+
+    @cached_property
+    def roads(self) -> Graph:
+        """The arcs that leave each node."""
+        return build_graph(len(self), self.edge_tail, self.edge_head, self._edge_cost)
+
+    @cached_property
+    def reversed_roads(self) -> Graph:
+        """The arcs that enter each node."""
+        return build_graph(len(self), self.edge_head, self.edge_tail, self._edge_cost)
+
+    def routes(self, threads: int | None = None) -> Routes:
+        """Return the fastest paths between all nodes, building them on the first call."""
+        if self._routes is None:
+            with Workers(threads) as workers:
+                self._routes = cached_routes(self.reversed_roads, workers)
+        return self._routes
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.points_m)
+
+
+def _positions(known: pd.Index, ids: pd.Index) -> IndexArray:
+    if known.dtype.kind != ids.dtype.kind or known.dtype == object:
+        known, ids = known.astype(str), ids.astype(str)
+    return known.get_indexer(ids).astype(np.int32)
+
+
+def _largest_strong_part(node_count: int, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
+    arcs = coo_array((np.ones(len(tail)), (tail, head)), shape=(node_count, node_count))
+    _, part = connected_components(arcs.tocsr(), connection="strong")
+    return np.asarray(part == np.bincount(part).argmax())
