@@ -1,20 +1,68 @@
 """The `[demand]` section."""
 
 from pathlib import Path
+from typing import Annotated, Literal
 
-from fleetsim.scenario.section import Limit, PositiveCount, Section, Share
+from pydantic import Field, field_validator
+
+from fleetsim.scenario.section import (
+    Amount,
+    Count,
+    Limit,
+    PositiveAmount,
+    PositiveCount,
+    Section,
+    Share,
+)
+
+MAX_REQUESTS = 50_000_000
+MAX_PARTY_SIZE = 10_000
+
+LIMIT_COLUMNS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
+ENDS = ("origin", "destination")
+COLUMNS = (
+    *("time", "date", "hour", "trips", "request_id", "party_size"),
+    *(f"{end}_{part}" for end in ENDS for part in ("node", "lat", "lon", "zone")),
+    *LIMIT_COLUMNS,
+)
+"""The columns of fleetsim's own trip table."""
 
 
 class DemandSettings(Section):
     """Where the requests come from."""
 
-    path_keys = ("path",)
+    alternatives = (("path",), ("generate", "requests_per_day"))
+    path_keys = ("path", "zones")
 
     path: Path | None = None
-    """A trip file."""
+    """A trip file, or a pattern such as `trips/*.parquet` for several."""
+    generate: Literal["commute", "uniform"] | None = None
+    """Made-up demand in place of a file: with rush hours and a centre, or even everywhere."""
+    requests_per_day: Annotated[Count, Field(le=MAX_REQUESTS)] = 10_000
+    """How many requests `generate` makes in 24 hours."""
+    columns: dict[str, str] | None = None
+    """The file's name for each of fleetsim's columns, such as `{ time = "Booked at" }`."""
+    zones: Path | None = None
+    """Zone outlines (shapefile, zip, GeoJSON, GeoPackage), for trips that name zones."""
+    zone_id: str | None = None
+    """The field of `zones` that holds the ids, where its name does not give it away."""
+    spread_s: Annotated[Amount, Field(le=86_400)] = 0.0
+    """Moves each time later by a random part of this, to undo a publisher's rounding."""
+    scale: Annotated[PositiveAmount, Field(le=1000)] = 1.0
+    """Thins (below 1) or enlarges (above 1) the trips of a file, by the seed."""
     max_snap_m: Limit = 150.0
     """A trip with an end farther than this from every node is skipped."""
-    party_size: PositiveCount | None = None
+    party_size: Annotated[PositiveCount, Field(le=MAX_PARTY_SIZE)] | None = None
     """Seats that each request takes. Leave out to use the file's own."""
     willing_share: Share = 1.0
     """The share of requests, drawn by the seed, that will share a vehicle."""
+
+    @field_validator("columns")
+    @classmethod
+    def _known_columns(cls, columns: dict[str, str] | None) -> dict[str, str] | None:
+        if unknown := [name for name in columns or {} if name not in COLUMNS]:
+            raise ValueError(
+                f"fleetsim has no column {unknown[0]}. Write the file's name on the right, and "
+                f"on the left one of {', '.join(COLUMNS)}"
+            )
+        return columns

@@ -2,9 +2,10 @@
 
 import datetime as dt
 import re
-from typing import Annotated, Any, Self
+import zoneinfo
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
 from fleetsim.scenario.section import Section
 
@@ -35,7 +36,11 @@ class TimeSettings(Section):
     start: Clock = "00:00"
     """The first request time that counts."""
     end: Clock = "24:00"
-    """Requests from this time on are left out."""
+    """Requests from this time on are left out. "26:00" is 02:00 next day, "168:00" a week."""
+    timezone: str | None = None
+    """The city's time zone, such as "America/New_York", for UTC stamps and clock changes."""
+    date_order: Literal["day_first", "month_first"] | None = None
+    """How to read a date such as 01/02/2024, where the file leaves it open."""
 
     @property
     def start_s(self) -> float:
@@ -47,8 +52,21 @@ class TimeSettings(Section):
         """The end in seconds since midnight of the first day."""
         return clock_s(self.end)
 
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name if name is None else zoneinfo.ZoneInfo(name).key
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError('write an IANA time zone, such as "America/New_York"') from None
+
     @model_validator(mode="after")
     def _ends_after_start(self) -> Self:
         if self.end_s <= self.start_s:
-            raise ValueError(f"end ({self.end}) must be later than start ({self.start})")
+            hours, _, rest = self.end.partition(":")
+            next_day = f"{int(hours) + 24}:{rest}"
+            raise ValueError(
+                f"end ({self.end}) must be later than start ({self.start}). To cross midnight, "
+                f'count on from 24: "{next_day}" is {self.end} on the next day'
+            )
         return self
