@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from fleetsim.network.generated import GRID_SPEED_KPH, city_tables, grid_tables
 from fleetsim.network.graph import Network
 from fleetsim.network.tables import read_tables
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
@@ -19,6 +20,15 @@ def load_network(scenario: Scenario, given: object = None) -> Network:
     settings = scenario.network
     if isinstance(given, Network):
         return given
+    if settings.generate is not None:
+        if settings.generate == "city":
+            nodes, edges = city_tables()
+        else:
+            nodes, edges = grid_tables(settings.rows, settings.columns, settings.block_m)
+            speed_kph = settings.speed_kph or GRID_SPEED_KPH
+            edges["travel_time_s"] = edges["length_m"] * 3.6 / speed_kph
+        edges["travel_time_s"] /= settings.speed_factor
+        return Network(nodes, edges)
     if settings.path is None:
         raise scenario_error(scenario, "no network. Set network.path or network.generate.")
     return read_network(
