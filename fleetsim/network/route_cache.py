@@ -1,21 +1,33 @@
-"""Building a network's routes once, and keeping them on disk under a hash of the roads."""
+"""Choosing a network's routing back end, building it once, and keeping it on disk.
+
+A cached file is named by a hash of the roads. It holds 32-bit words, the last being a checksum.
+"""
 
 import hashlib
 import os
-import tempfile
-from contextlib import suppress
+import sys
+import uuid
+import zlib
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from fleetsim.cache import cache_folder
-from fleetsim.compiled import Workers
+from fleetsim.compiled import IndexArray, Workers
 from fleetsim.errors import InputError
-from fleetsim.network.all_pairs import MAX_TABLE_NODES, build_table
-from fleetsim.network.routing import Routes
+from fleetsim.network.all_pairs import MAX_TABLE_NODES, build_table_words
+from fleetsim.network.hub_labels import MAX_INDEX_NODES, build_labels
+from fleetsim.network.routing import Routes, index_routes, table_routes
 from fleetsim.network.search import Graph
+from fleetsim.network.units import LENGTH_BITS, LENGTH_MASK, too_slow_error
 
-_FORMAT = b"routes 1"
+MAX_CACHE_BYTES = 4 * 2**30
+"""Above this the least recently used routes are deleted, though never the newest."""
+_FORMAT = f"routes 2 {sys.byteorder}".encode()
 _MIN_CACHED_NODES = 500
 """Smaller networks are routed faster than a file is read."""
 
@@ -23,32 +35,100 @@ _MIN_CACHED_NODES = 500
 def cached_routes(reversed_roads: Graph, workers: Workers) -> Routes:
     """Load the routes of these roads from the cache, or build and store them."""
     node_count = len(reversed_roads.first) - 1
-    if node_count > MAX_TABLE_NODES:
+    if node_count > MAX_INDEX_NODES:
         raise InputError(
-            f"The network has {node_count:,} nodes, above the limit of {MAX_TABLE_NODES:,}. "
+            f"The network has {node_count:,} nodes, above the limit of {MAX_INDEX_NODES:,}. "
             "Cut it down to the area that is served."
         )
-    if node_count < _MIN_CACHED_NODES:
-        return build_table(reversed_roads, workers)
-    digest = hashlib.sha256(b"".join([_FORMAT, *(part.tobytes() for part in reversed_roads)]))
-    path = cache_folder("routes") / f"{digest.hexdigest()[:32]}.npy"
-    # A missing or damaged file is made again.
-    with suppress(OSError, ValueError, EOFError), path.open("rb") as file:
-        return Routes(*(np.load(file) for _ in Routes._fields))
-    routes = build_table(reversed_roads, workers)
-    # The cache only saves time, so a full disk need not stop the run.
+    if node_count > MAX_TABLE_NODES:
+        return index_routes(_cached(reversed_roads, "index", lambda: build_labels(reversed_roads)))
+    words = _cached(reversed_roads, "table", lambda: build_table_words(reversed_roads, workers))
+    return table_routes(words, node_count)
+
+
+def _cached(roads: Graph, kind: str, build: Callable[[], IndexArray]) -> IndexArray:
+    if len(roads.first) - 1 < _MIN_CACHED_NODES:
+        _check_times_fit(roads)
+        return build()
+    digest = hashlib.sha256(b"".join([_FORMAT, *(part.tobytes() for part in roads)]))
+    path = cache_folder("routes") / f"{digest.hexdigest()[:32]}.{kind}"
+    words = _load(path)
+    if words is not None:
+        return words
+    _check_times_fit(roads)
+    with _build_lock(path):
+        # Another process may have built it while this one waited.
+        words = _load(path)
+        if words is None:
+            words = build()
+            # The cache only saves time, so a full disk need not stop the run.
+            with suppress(OSError):
+                _evict(path.parent, MAX_CACHE_BYTES - words.nbytes)
+                _store(words, path)
+    return words
+
+
+def _check_times_fit(roads: Graph) -> None:
+    """Refuse roads on which a time could overflow. No path is slower than one by way of node 0."""
+    ticks = (roads.cost >> LENGTH_BITS).astype(np.float64)
+    if ticks.sum() > LENGTH_MASK:
+        arcs = csr_array((ticks, roads.head, roads.first), shape=(len(roads.first) - 1,) * 2)
+        if dijkstra(arcs, indices=[0]).max() + dijkstra(arcs.T, indices=[0]).max() > LENGTH_MASK:
+            raise too_slow_error("Crossing the network and back")
+
+
+def _build_lock(path: Path) -> ExitStack:
+    """Wait until no other process is building `path`. The lock ends with its holder."""
+    from filelock import FileLock
+
+    held = ExitStack()
+    # Lock files cannot safely be deleted, so networks share a fixed number of them. On a file
+    # system without locks each process builds for itself, which is slower but still right.
+    with suppress(OSError, NotImplementedError):
+        held.enter_context(FileLock(path.parent / "locks" / path.name[:2]))
+    return held
+
+
+def _load(path: Path) -> IndexArray | None:
+    """Return the words in `path`, or None if it is missing or damaged."""
+    try:
+        words = np.fromfile(path, np.int32)
+    except OSError:
+        return None
+    if len(words) == 0 or words[-1] != _checksum(words[:-1], path):
+        return None
     with suppress(OSError):
-        _store(routes, path)
-    return routes
+        os.utime(path)
+    return words[:-1]
 
 
-def _store(routes: Routes, path: Path) -> None:
+def _store(words: IndexArray, path: Path) -> None:
     """Write under another name first, so that no reader ever sees half a file."""
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder, path.name)
+    draft = path.with_name(f"{uuid.uuid4().hex}.draft")
+    try:
         with draft.open("wb") as file:
-            for array in routes:
-                np.save(file, array)
-            file.flush()
-            os.fsync(file.fileno())
+            file.write(words.data)
+            file.write(_checksum(words, path).tobytes())
         draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _checksum(words: IndexArray, path: Path) -> np.int32:
+    """Cover the name too, so that one network's file cannot pass for another's."""
+    return np.int32(zlib.crc32(words.data, zlib.crc32(path.name.encode())) >> 1)
+
+
+def _evict(folder: Path, room_bytes: int) -> None:
+    """Delete the least recently used files until the rest take at most `room_bytes`."""
+    files = []
+    for path in folder.iterdir():
+        # Other processes may be evicting too.
+        with suppress(OSError):
+            if path.is_file():
+                files.append((path.stat(), path))
+    for status, path in sorted(files, key=lambda file: -file[0].st_mtime_ns):
+        room_bytes -= status.st_size
+        if room_bytes < 0:
+            with suppress(OSError):
+                path.unlink()

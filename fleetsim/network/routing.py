@@ -5,28 +5,51 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetsim.compiled import FloatArray, IndexArray, inline_step, kernel, step
+from fleetsim.compiled import FloatArray, IndexArray, LongArray, inline_step, kernel, step
+from fleetsim.network.labels import label_cost, new_memo
 from fleetsim.network.search import Graph
-from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S, cost_length_m
+from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S, cost_length_m, cost_time_s
 
 
 class Routes(NamedTuple):
-    """Fastest paths between all nodes. Read it only through this module's functions."""
+    """Fastest paths between all nodes. Read it only through this module's functions.
+
+    It holds either a table or an index, and the other's arrays are empty. One type serves both so
+    that no kernel is compiled twice.
+    """
 
     ticks: NDArray[np.int32]
     """Times, by destination and then origin."""
     length_cm: NDArray[np.int32]
+    labels: IndexArray
+    memo: LongArray
+
+
+def table_routes(words: IndexArray, node_count: int) -> Routes:
+    """Route by a table of every pair: all the times, and then all the lengths."""
+    ticks, length_cm = words.reshape(2, node_count, node_count)
+    return Routes(ticks, length_cm, np.empty(0, np.int32), np.empty(0, np.int64))
+
+
+def index_routes(labels: IndexArray) -> Routes:
+    """Route by hub labels."""
+    no_table = np.empty((0, 0), np.int32)
+    return Routes(no_table, no_table, labels, new_memo())
 
 
 @inline_step
 def travel_time_s(routes: Routes, origin: int, destination: int) -> float:
     """Return the time of the fastest path."""
+    if len(routes.ticks) == 0:
+        return cost_time_s(label_cost(routes.labels, routes.memo, origin, destination))
     return float(routes.ticks[destination, origin]) / TICKS_PER_S
 
 
 @inline_step
 def path_cost(routes: Routes, origin: int, destination: int) -> int:
     """Return the packed time and length of the fastest path."""
+    if len(routes.ticks) == 0:
+        return label_cost(routes.labels, routes.memo, origin, destination)
     ticks = np.int64(routes.ticks[destination, origin])
     return int((ticks << LENGTH_BITS) | routes.length_cm[destination, origin])
 

@@ -40,6 +40,13 @@ def build_graph(node_count: int, tail: IndexArray, head: IndexArray, cost: LongA
     return Graph(first.astype(np.int32), head[keep].astype(np.int32), cost[keep].astype(np.int64))
 
 
+def reverse(graph: Graph) -> Graph:
+    """Turn every arc round."""
+    node_count = len(graph.first) - 1
+    tail = np.repeat(np.arange(node_count, dtype=np.int32), np.diff(graph.first))
+    return build_graph(node_count, graph.head, tail, graph.cost)
+
+
 class Search(NamedTuple):
     """The working memory of one search at a time."""
 
