@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import IndexArray, LongArray, Records, kernel, step
+from fleetsim.errors import InputError
 from fleetsim.network.labels import ENTERING, LEAVING
 from fleetsim.network.search import NO_NODE, Graph, Search, begin, new_search, pop_nearest, reach
 from fleetsim.network.units import UNREACHED
@@ -17,6 +18,9 @@ from fleetsim.network.units import UNREACHED
 NO_ARC = -1
 ARC = np.dtype([("cost", "i8"), ("neighbour", "i4"), ("next", "i4"), ("hops", "i8")], align=True)
 """A link in a node's list of arcs. `hops` counts the roads that the arc stands for."""
+
+MAX_ARCS = 100_000_000
+"""Real roads need about 12 a node."""
 
 _CONTRACTED, _ARCS, _ARCS_WANTED, _WORK = range(4)
 _WORK_PER_CALL = 20_000_000
@@ -55,11 +59,21 @@ def contract(reversed_roads: Graph) -> Hierarchy:
     _start(reversed_roads, hierarchy, queue)
     while hierarchy.counts[_CONTRACTED] < node_count:
         if hierarchy.counts[_ARCS_WANTED] > len(hierarchy.arcs):
-            arcs = np.empty(2 * hierarchy.counts[_ARCS_WANTED], ARC)
-            arcs[: len(hierarchy.arcs)] = hierarchy.arcs
-            hierarchy = hierarchy._replace(arcs=arcs)
+            hierarchy = hierarchy._replace(arcs=_with_more_room(hierarchy))
         _contract_some(hierarchy, queue, witnesses)
     return hierarchy
+
+
+def _with_more_room(hierarchy: Hierarchy) -> Records:
+    wanted = hierarchy.counts[_ARCS_WANTED]
+    if wanted > MAX_ARCS:
+        raise InputError(
+            "The network is too densely connected for a routing index. Give it one edge for each "
+            "stretch of road, not one for each pair of places, or cut it down."
+        )
+    arcs = np.empty(min(2 * wanted, MAX_ARCS), ARC)
+    arcs[: len(hierarchy.arcs)] = hierarchy.arcs
+    return arcs
 
 
 @kernel
@@ -81,13 +95,14 @@ def _contract_some(hierarchy: Hierarchy, queue: Search, witnesses: Search) -> No
     while counts[_CONTRACTED] < len(hierarchy.order) and counts[_WORK] < _WORK_PER_CALL:
         node = pop_nearest(queue, UNREACHED)
         priority, shortcuts = _rate(hierarchy, witnesses, node)
-        counts[_ARCS_WANTED] = counts[_ARCS] + 2 * shortcuts
-        has_room = counts[_ARCS_WANTED] <= len(hierarchy.arcs)
         # Priorities go stale as neighbours are contracted, and are put right only on leaving.
-        if priority > queue.cost[node] or not has_room:
+        is_due = priority <= queue.cost[node]
+        if is_due:
+            counts[_ARCS_WANTED] = counts[_ARCS] + 2 * shortcuts
+        if not is_due or counts[_ARCS_WANTED] > len(hierarchy.arcs):
             queue.cost[node] = priority + 1
             reach(queue, node, priority, NO_NODE)
-            if not has_room:
+            if is_due:
                 return
         else:
             _bypass(hierarchy, witnesses, node, np.bool_(True))

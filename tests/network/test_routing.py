@@ -123,8 +123,14 @@ def test_a_build_that_pauses_at_every_node_gives_the_same_labels(monkeypatch):
     np.testing.assert_array_equal(hub_labels.build_labels(backward), expected)
 
 
-def test_the_centre_of_a_wheel_is_contracted_late():
-    assert 0 in contraction.contract(wheel(3000).backward).order[-50:]
+def test_a_node_with_thousands_of_roads_needs_no_shortcut_for_each_pair():
+    assert len(contraction.contract(wheel(3000).backward).arcs) < 100 * 3000
+
+
+def test_a_graph_that_needs_too_many_shortcuts_is_refused(monkeypatch):
+    monkeypatch.setattr(contraction, "MAX_ARCS", 1000)
+    with pytest.raises(InputError, match="too densely connected"):
+        contraction.contract(tangle(0, node_count=200, extra_edges=600).backward)
 
 
 def test_two_way_roads_keep_one_label_a_node():
