@@ -175,7 +175,7 @@ def _merge_close(crossings_m: FloatArray) -> tuple[FloatArray, np.ndarray]:
     station = _distance_m(places_m, _STATION_M).argmin()
     points_m = [places_m[station], _AIRPORT_M]
     node = np.full(len(places_m), -1)
-    neighbours = KDTree(places_m).query_ball_point(places_m, _JUNCTION_WIDTH_M)
+    neighbours = np.asarray(KDTree(places_m).query_ball_point(places_m, _JUNCTION_WIDTH_M))
     node[neighbours[station]] = STATION_NODE
     for index, near in enumerate(neighbours):
         if node[index] < 0:

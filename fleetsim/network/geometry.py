@@ -1,6 +1,11 @@
-"""Distances on the globe."""
+"""Distances and lines on the globe."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
+import shapely
 
 from fleetsim.compiled import FloatArray
 
@@ -26,3 +31,39 @@ def great_circle_m(
     """Return the distance between each point and the other beside it."""
     offset_m = to_space_m(lat, lon) - to_space_m(other_lat, other_lon)
     return chord_to_arc_m(np.linalg.norm(offset_m, axis=1))
+
+
+def line_lengths_m(lines: np.ndarray) -> FloatArray:
+    """Return the length of each shapely line, drawn in longitude and latitude."""
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    lon, lat = points.T
+    step_m = great_circle_m(lat[:-1], lon[:-1], lat[1:], lon[1:]) * (line[:-1] == line[1:])
+    return np.bincount(line[1:], step_m, minlength=len(lines)).astype(np.float64)
+
+
+def parse_lines(shapes: Sequence[Any], fail: Callable[[int, str], NoReturn]) -> np.ndarray:
+    """Return a shapely line for each that is given as WKB, WKT or shapely; None stays None."""
+    given = np.fromiter(shapes, object, len(shapes))
+    lines = np.where(shapely.is_geometry(given), given, np.array(None))
+    for kind, parse in ((bytes, shapely.from_wkb), (str, shapely.from_wkt)):
+        chosen = np.array([isinstance(shape, kind) for shape in given], bool)
+        lines[chosen] = parse(given[chosen], on_invalid="ignore")
+    split = shapely.get_type_id(lines) == shapely.GeometryType.MULTILINESTRING
+    lines[split] = shapely.line_merge(lines[split])
+    unusable = ~shapely.is_missing(given) & (shapely.get_num_points(lines) < 2)
+    for position in np.flatnonzero(unusable)[:1]:
+        fail(position, "its geometry is not a line. Write a LINESTRING, or leave it empty.")
+    return np.asarray(shapely.force_2d(lines))
+
+
+def orient_lines(lines: np.ndarray, starts: FloatArray) -> np.ndarray:
+    """Turn round each line that ends nearer to its row of `starts` than it begins."""
+    first, last = (
+        shapely.distance(shapely.get_point(lines, end), shapely.points(starts)) for end in (0, -1)
+    )
+    return np.asarray(np.where(last < first, shapely.reverse(lines), lines))
+
+
+def stored_lines(column: pd.Series) -> np.ndarray:
+    """Return the shapely lines of a `geometry` column, with None for straight edges."""
+    return np.asarray(shapely.from_wkb(np.where(column.isna(), np.array(None), column)))

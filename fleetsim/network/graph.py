@@ -4,6 +4,7 @@ import os
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from scipy.spatial import KDTree
 from fleetsim.compiled import FloatArray, IndexArray, Workers
 from fleetsim.errors import InputError
 from fleetsim.network.geometry import chord_to_arc_m, to_space_m
+from fleetsim.network.limits import check_path_sizes
 from fleetsim.network.route_cache import cached_routes
 from fleetsim.network.routing import Routes, path_nodes, travel_time_s
 from fleetsim.network.search import NO_NODE, Graph, build_graph
@@ -26,16 +28,25 @@ class Network:
     Attributes:
         nodes: `node_id`, `lat`, `lon`, and whatever else the source knows. Inside fleetsim a node
             is its position in this table; only users' files and results hold ids.
-        edges: `from_node`, `to_node`, `length_m`, `travel_time_s`, and where known `highway`.
+        edges: `from_node`, `to_node`, `length_m`, `travel_time_s`, and where known `highway` and
+            `geometry` (WKB in longitude and latitude; null for a straight edge).
         notes: What was dropped or assumed on the way from the source.
+        files: The files that it was read from.
     """
 
-    def __init__(self, nodes: pd.DataFrame, edges: pd.DataFrame, notes: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        nodes: pd.DataFrame,
+        edges: pd.DataFrame,
+        notes: Sequence[str] = (),
+        files: Sequence[Path] = (),
+    ) -> None:
         """Keep the largest strongly connected part of tables that a reader has checked."""
         ids = pd.Index(nodes["node_id"])
         tail, head = ids.get_indexer(edges["from_node"]), ids.get_indexer(edges["to_node"])
         kept = _largest_strong_part(len(ids), tail, head)
         self.notes = list(notes)
+        self.files = tuple(files)
         if not kept.all():
             self.notes.append(
                 f"Left out {(~kept).sum():,} of {len(kept):,} nodes, which cannot be both "
@@ -47,10 +58,10 @@ class Network:
         self.dropped_ids = ids[~kept]
         self.edge_tail = self.find_nodes(pd.Index(self.edges["from_node"]))
         self.edge_head = self.find_nodes(pd.Index(self.edges["to_node"]))
-        self._edge_cost = edge_costs(
-            self.edges["travel_time_s"].to_numpy(np.float64),
-            self.edges["length_m"].to_numpy(np.float64),
-        )
+        time_s = self.edges["travel_time_s"].to_numpy(np.float64)
+        length_m = self.edges["length_m"].to_numpy(np.float64)
+        check_path_sizes(len(self), self.edge_tail, self.edge_head, time_s, length_m)
+        self._edge_cost = edge_costs(time_s, length_m)
         self.edges["travel_time_s"] = (self._edge_cost >> LENGTH_BITS) / TICKS_PER_S
         self.edges["length_m"] = (self._edge_cost & LENGTH_MASK) / CM_PER_M
         self._routes: Routes | None = None
@@ -62,13 +73,50 @@ class Network:
         """Read a network.
 
         Args:
-            path: A folder with a nodes table and an edges table.
+            path: An OpenStreetMap, GraphML or DIMACS file, or a folder with a nodes table and an
+                edges table.
             speed_kph: The speed where the source has neither times nor road classes.
             speed_factor: Multiplies every speed.
         """
         from fleetsim.network.sources import read_network
 
         return read_network(Path(path), speed_kph=speed_kph, speed_factor=speed_factor)
+
+    @staticmethod
+    def from_networkx(
+        graph: Any, *, speed_kph: float | None = None, speed_factor: float = 1.0
+    ) -> "Network":
+        """Make a network from a networkx graph, such as osmnx returns.
+
+        Args:
+            graph: Nodes have `lat` and `lon`, or `x` and `y` in the graph's `crs`. Edges may have
+                `length`, `travel_time`, `speed_kph`, `maxspeed`, `highway` and `geometry`.
+                Ids other than whole numbers become text.
+            speed_kph: The speed where the graph has neither times nor road classes.
+            speed_factor: Multiplies every speed.
+        """
+        from fleetsim.network.readers.graphs import read_graph
+        from fleetsim.network.sources import build_network
+
+        return build_network(read_graph(graph), speed_kph, speed_factor)
+
+    def to_networkx(self) -> Any:
+        """Return a `networkx.MultiDiGraph` with the attributes that osmnx uses."""
+        from fleetsim.network.export import to_networkx
+
+        return to_networkx(self)
+
+    def to_graphml(self, path: str | os.PathLike[str]) -> None:
+        """Write a GraphML file that osmnx and `load` can read, gzipped if it ends in .gz."""
+        from fleetsim.network.export import write_graphml
+
+        write_graphml(self, Path(path).expanduser())
+
+    def to_geodataframes(self) -> tuple[Any, Any]:
+        """Return the nodes as points and the edges as lines, in two `geopandas.GeoDataFrame`s."""
+        from fleetsim.network.export import to_geodataframes
+
+        return to_geodataframes(self)
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -87,7 +135,7 @@ class Network:
 
     def node(self, node_id: Hashable) -> int:
         """Return the position of one node id."""
-        node = int(self.find_nodes(pd.Index([node_id]))[0])
+        node = int(self.find_nodes(pd.Index([node_id], tupleize_cols=False))[0])
         if node == NO_NODE:
             raise InputError(f"Node {node_id!r} {self.why_absent(node_id)}.")
         return node
@@ -102,7 +150,7 @@ class Network:
 
     def why_absent(self, node_id: Hashable) -> str:
         """Finish a sentence about an id that `find_nodes` did not find."""
-        if self.was_dropped(pd.Index([node_id]))[0]:
+        if self.was_dropped(pd.Index([node_id], tupleize_cols=False))[0]:
             return "cannot be both reached and left by road; use a node on a through street"
         return "is not in the network; use a node_id of its nodes table"
 
@@ -140,7 +188,7 @@ class Network:
 
 def _positions(known: pd.Index, ids: pd.Index) -> IndexArray:
     if known.dtype.kind != ids.dtype.kind or known.dtype == object:
-        known, ids = known.astype(str), ids.astype(str)
+        known, ids = known.astype(str), (ids.map(str) if ids.dtype == object else ids).astype(str)
     return known.get_indexer(ids).astype(np.int32)
 
 

@@ -1,19 +1,29 @@
 """The `[network]` section."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import field_validator, model_validator
 
 from fleetsim.scenario.section import PositiveAmount, PositiveCount, Section
+
+MAX_GRID_NODES = 1_000_000
+MAX_GRID_SIDE_M = 1_000_000
 
 
 class NetworkSettings(Section):
     """Where the roads come from."""
 
-    alternatives = (("path",), ("generate",))
+    alternatives = (("path",), ("place",), ("bbox",), ("generate",))
     path_keys = ("path",)
 
     path: Path | None = None
-    """A folder with nodes.csv and edges.csv."""
+    """An OpenStreetMap, GraphML or DIMACS file, or a folder with nodes.csv and edges.csv."""
+    place: str | None = None
+    """An area to download from OpenStreetMap, such as "Delft, Netherlands"."""
+    bbox: tuple[float, float, float, float] | None = None
+    """A box to download from OpenStreetMap: [west, south, east, north] in degrees."""
     generate: Literal["city", "grid"] | None = None
     """A made-up network in place of a file."""
     rows: PositiveCount = 20
@@ -23,6 +33,69 @@ class NetworkSettings(Section):
     block_m: PositiveAmount = 200.0
     """The length of the grid's blocks."""
     speed_kph: PositiveAmount | None = None
-    """The speed where the source has neither times nor road classes."""
+    """The speed where the source has neither times nor road classes; 30 on the grid if left out."""
     speed_factor: PositiveAmount = 1.0
     """Multiplies every speed: below 1 for congestion."""
+    nominatim_url: str = "https://nominatim.openstreetmap.org/"
+    """The server that finds the outline of `place`."""
+    overpass_url: str = "https://overpass-api.de/api"
+    """The server that supplies the roads of `place` or `bbox`."""
+
+    def resolved(self) -> dict[str, Any]:
+        """Return every setting that applies to the source, defaults included."""
+        unused = self._unused_keys()
+        return {key: value for key, value in super().resolved().items() if key not in unused}
+
+    def _unused_keys(self) -> dict[str, str]:
+        """Return the keys that the source has no use for, each with the source that has."""
+        unused = {}
+        if self.generate != "grid":
+            unused |= dict.fromkeys(("rows", "columns", "block_m"), 'generate = "grid"')
+        if not self.place:
+            unused["nominatim_url"] = "place"
+        if not (self.place or self.bbox):
+            unused["overpass_url"] = "place or bbox"
+        if self.place or self.bbox or self.generate == "city":
+            unused["speed_kph"] = "a source with neither times nor road classes"
+        return unused
+
+    @model_validator(mode="after")
+    def _fits_the_source(self) -> Self:
+        for key, source in self._unused_keys().items():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{key} applies only with {source}; remove it")
+        if not 2 <= self.rows * self.columns <= MAX_GRID_NODES:
+            raise ValueError(f"rows times columns must be from 2 to {MAX_GRID_NODES:,}")
+        if (max(self.rows, self.columns) - 1) * self.block_m > MAX_GRID_SIDE_M:
+            raise ValueError(
+                f"the grid is over {MAX_GRID_SIDE_M // 1000:,} km across; lower block_m"
+            )
+        return self
+
+    @field_validator("place")
+    @classmethod
+    def _named(cls, place: str | None) -> str | None:
+        if place is not None and not place.strip():
+            raise ValueError('write a name, such as "Delft, Netherlands"')
+        return place
+
+    @field_validator("bbox", mode="before")
+    @classmethod
+    def _a_box(cls, box: Any) -> Any:
+        if box is None:
+            return None
+        try:
+            west, south, east, north = map(float, box.split(",") if isinstance(box, str) else box)
+        except (TypeError, ValueError):
+            raise ValueError("write four numbers: [west, south, east, north]") from None
+        if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
+            raise ValueError("write [west, south, east, north] in degrees, in that order")
+        return west, south, east, north
+
+    @field_validator("nominatim_url", "overpass_url")
+    @classmethod
+    def _a_web_address(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname:
+            raise ValueError("write an address that starts with http:// or https://")
+        return url

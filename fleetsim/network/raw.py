@@ -1,0 +1,131 @@
+"""A network as its source gives it, and the checks that every source passes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from fleetsim.compiled import FloatArray
+from fleetsim.errors import InputError
+from fleetsim.network.geometry import great_circle_m, line_lengths_m, orient_lines, stored_lines
+from fleetsim.network.limits import MAX_LENGTH_M, MAX_TIME_S
+
+_EDGES_TO_JUDGE_BY = 50
+
+
+@dataclass
+class RawNetwork:
+    """What a reader returns.
+
+    Attributes:
+        name: The source, as messages name it.
+        nodes: `node_id` (unique), `lat`, `lon`, and any weights.
+        edges: `from_node` and `to_node` (ids of `nodes`), and whichever the source has of
+            `length_m`, `travel_time_s`, `maxspeed`, `highway` and `geometry`, null where unknown.
+        notes: What was dropped or assumed.
+        files: The files read.
+        has_shape_nodes: Whether some nodes only bend a street, and are to become its geometry.
+        fail_node_row: Stops with a problem at a position of `nodes`, if the source has rows.
+        fail_edge_row: The same for `edges`.
+    """
+
+    name: str
+    nodes: pd.DataFrame
+    edges: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    files: tuple[Path, ...] = ()
+    has_shape_nodes: bool = False
+    fail_node_row: Callable[[int, str], NoReturn] | None = None
+    fail_edge_row: Callable[[int, str], NoReturn] | None = None
+
+    def fail_node(self, position: int, problem: str) -> NoReturn:
+        """Stop with `problem`, naming a node."""
+        if self.fail_node_row:
+            self.fail_node_row(position, problem)
+        raise InputError(f"{self.name}, node {self.nodes['node_id'].iloc[position]}: {problem}")
+
+    def fail_edge(self, position: int, problem: str) -> NoReturn:
+        """Stop with `problem`, naming an edge."""
+        if self.fail_edge_row:
+            self.fail_edge_row(position, problem)
+        tail, head = (self.edges[end].iloc[position] for end in ("from_node", "to_node"))
+        raise InputError(f"{self.name}, edge from {tail} to {head}: {problem}")
+
+    def edge_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the positions of the nodes at which each edge starts and ends."""
+        ids = pd.Index(self.nodes["node_id"])
+        return ids.get_indexer(self.edges["from_node"]), ids.get_indexer(self.edges["to_node"])
+
+    def edge_numbers(self, column: str) -> FloatArray:
+        """Return a copy of a column of `edges`, all NaN if there is none."""
+        if column not in self.edges:
+            return np.full(len(self.edges), np.nan)
+        return self.edges[column].to_numpy(np.float64, copy=True)
+
+
+def check_and_measure(raw: RawNetwork) -> None:
+    """Refuse impossible coordinates, lengths and times, and fill in missing lengths."""
+    if raw.edges.empty:
+        raise InputError(f"{raw.name}: it has no roads. Give a network with at least one edge.")
+    lat, lon = (raw.nodes[axis].to_numpy(np.float64) for axis in ("lat", "lon"))
+    _check_coordinates(raw, lat, lon)
+    for column, limit in (("length_m", MAX_LENGTH_M), ("travel_time_s", MAX_TIME_S)):
+        values = raw.edge_numbers(column)
+        for position in np.flatnonzero((values < 0) | (values > limit))[:1]:
+            problem = f"{column} is {values[position]:g}; write a number from 0 to {limit:,.0f}."
+            raw.fail_edge(position, problem)
+    tail, head = raw.edge_ends()
+    straight_m = great_circle_m(lat[tail], lon[tail], lat[head], lon[head])
+    length_m = raw.edge_numbers("length_m")
+    judged = length_m > 0
+    if judged.sum() >= _EDGES_TO_JUDGE_BY and _overshoots(straight_m[judged], length_m[judged]):
+        swapped_m = great_circle_m(lon[tail], lat[tail], lon[head], lat[head])
+        _explain_overshoot(raw, swapped_m[judged], length_m[judged])
+    if (unknown := np.isnan(length_m)).any():
+        length_m[unknown] = straight_m[unknown]
+        if "geometry" in raw.edges:
+            drawn = unknown & raw.edges["geometry"].notna().to_numpy()
+            length_m[drawn] = line_lengths_m(shapely.from_wkb(raw.edges["geometry"][drawn]))
+        if not raw.has_shape_nodes:
+            raw.notes.append(f"Measured {unknown.sum():,} edges without a length on the map.")
+    raw.edges["length_m"] = length_m
+    if "geometry" in raw.edges:
+        _tidy_geometry(raw, np.column_stack([lon, lat])[tail])
+
+
+def _tidy_geometry(raw: RawNetwork, starts: FloatArray) -> None:
+    """Keep the lines that bend, each running the way that its edge does."""
+    lines = stored_lines(raw.edges["geometry"])
+    for position in np.flatnonzero((np.abs(shapely.bounds(lines)) > (180, 90) * 2).any(axis=1))[:1]:
+        raw.fail_edge(position, "its geometry is not in degrees. Write longitude, then latitude.")
+    lines[shapely.get_num_points(lines) <= 2] = None
+    raw.edges["geometry"] = shapely.to_wkb(orient_lines(lines, starts))
+
+
+def _check_coordinates(raw: RawNetwork, lat: FloatArray, lon: FloatArray) -> None:
+    for position in np.flatnonzero(~((np.abs(lat) <= 90) & (np.abs(lon) <= 180)))[:1]:
+        fix = "write degrees, with lat from -90 to 90 and lon from -180 to 180"
+        if abs(lon[position]) <= 90 and abs(lat[position]) <= 180:
+            fix = "they look swapped, so exchange them"
+        raw.fail_node(position, f"lat is {lat[position]:g} and lon is {lon[position]:g}; {fix}.")
+
+
+def _overshoots(straight_m: FloatArray, length_m: FloatArray) -> bool:
+    """Tell whether many roads are clearly shorter than the straight line between their ends."""
+    return bool(np.mean(straight_m > 1.05 * length_m + 2) > 0.1)
+
+
+def _explain_overshoot(raw: RawNetwork, swapped_m: FloatArray, length_m: FloatArray) -> None:
+    if not _overshoots(swapped_m, length_m) and np.median(swapped_m / length_m) > 0.95:
+        raise InputError(
+            f"{raw.name}: lat and lon look swapped, since the edges' lengths fit the nodes only "
+            "the other way round. Exchange them."
+        )
+    raw.notes.append(
+        "Many edges are shorter than the straight line between their ends. Check that lengths are "
+        "in metres and coordinates in degrees."
+    )

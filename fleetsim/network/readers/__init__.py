@@ -1,0 +1,1 @@
+"""Readers of network formats. Each returns a `RawNetwork`."""

@@ -1,0 +1,145 @@
+"""Travel times from speed limits and road classes."""
+
+import re
+from statistics import fmean
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.compiled import FloatArray
+from fleetsim.errors import InputError
+from fleetsim.network.raw import RawNetwork
+
+CLASS_SPEED_KPH = {
+    "motorway": 100.0,
+    "motorway_link": 60.0,
+    "trunk": 80.0,
+    "trunk_link": 50.0,
+    "primary": 50.0,
+    "primary_link": 40.0,
+    "secondary": 50.0,
+    "secondary_link": 40.0,
+    "tertiary": 40.0,
+    "tertiary_link": 30.0,
+    "unclassified": 30.0,
+    "residential": 30.0,
+    "road": 30.0,
+    "living_street": 10.0,
+}
+"""The classes of OpenStreetMap's public roads, and their speeds where a network says no better."""
+
+_OTHER_CLASS_KPH = 20.0
+_NOT_FOR_CARS = frozenset(
+    {"footway", "path", "steps", "pedestrian", "cycleway", "bridleway", "corridor", "platform"}
+)
+_LIMITS_TO_LEARN_FROM = 20
+_KPH_PER_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
+_NAMED_LIMIT_KPH = {
+    "none": 130.0,
+    "walk": 7.0,
+    "living_street": 10.0,
+    "bicycle_road": 30.0,
+    "urban": 50.0,
+    "rural": 90.0,
+    "trunk": 100.0,
+    "motorway": 120.0,
+    "nsl_restricted": 30 * _KPH_PER_UNIT["mph"],
+    "nsl_single": 60 * _KPH_PER_UNIT["mph"],
+    "nsl_dual": 70 * _KPH_PER_UNIT["mph"],
+}
+_CREDIBLE_KPH = (1, 300)
+
+
+def tag_values(tag: object) -> list[str]:
+    """Split a tag that may be a list, a printed list, or values between `;` or `|`."""
+    parts = re.split(r"[;|]|,(?!\d\b)", re.sub(r"""[][(){}'"]""", "", str(tag).lower()))
+    return [part.strip() for part in parts if part.strip()]
+
+
+def maxspeed_kph(tag: object) -> float:
+    """Return the mean of the limits in a `maxspeed` tag, or NaN if it states none."""
+    low, high = _CREDIBLE_KPH
+    limits = [kph for kph in map(_limit_kph, tag_values(tag)) if low <= kph <= high]
+    return fmean(limits) if limits else np.nan
+
+
+def _limit_kph(value: str) -> float:
+    if number := re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*([a-z/]*)", value):
+        return float(number[1].replace(",", ".")) * _KPH_PER_UNIT.get(number[2], np.nan)
+    if zone := re.fullmatch(r"([a-z-]+):(?:zone:?)?(\d+)", value):
+        return float(zone[2]) * _KPH_PER_UNIT["mph" if zone[1] in ("gb", "uk", "us") else ""]
+    return _NAMED_LIMIT_KPH.get(value.rpartition(":")[2], np.nan)
+
+
+def main_class(tag: object) -> str | None:
+    """Return the most important road class in a `highway` tag."""
+    classes = tag_values(tag)
+    ranked = [name for name in CLASS_SPEED_KPH if name in classes]
+    return next(
+        iter(ranked or sorted(classes, key=lambda name: (name in _NOT_FOR_CARS, name))), None
+    )
+
+
+def add_travel_times(raw: RawNetwork, speed_kph: float | None) -> None:
+    """Give each edge without a time one from its limit, else its class, else `speed_kph`."""
+    if "highway" in raw.edges:
+        classes = {tag: main_class(tag) for tag in raw.edges["highway"].dropna().unique()}
+        raw.edges["highway"] = raw.edges["highway"].map(classes).astype("str")
+    time_s, length_m = raw.edge_numbers("travel_time_s"), raw.edge_numbers("length_m")
+    untimed = np.isnan(time_s)
+    posted_kph = _posted_kph(raw.edges)
+    kph = np.where(np.isnan(posted_kph), _class_kph(raw.edges, posted_kph), posted_kph)
+    unknown = untimed & np.isnan(kph)
+    _check_fallback_speed(raw, unknown, speed_kph)
+    kph[unknown] = speed_kph
+    raw.edges["travel_time_s"] = np.where(untimed, length_m * 3.6 / kph, time_s)
+    kept = np.ones(len(raw.edges), bool)
+    if "highway" in raw.edges:
+        kept = ~(untimed & raw.edges["highway"].isin(_NOT_FOR_CARS).to_numpy())
+    if not kept.all():
+        raw.notes.append(f"Left out {(~kept).sum():,} edges that are footways, cycleways or paths.")
+    if (untimed & ~unknown).any() or (unknown.any() and not unknown.all()):
+        for edges, origin in ((untimed & ~unknown, "their road class"), (unknown, "speed_kph")):
+            if (imputed := edges & kept & np.isnan(posted_kph)).any():
+                share = length_m[imputed].sum() / max(length_m[kept].sum(), 1e-9)
+                raw.notes.append(
+                    f"Speeds were imputed for {share:.1%} of the road length: edges without a time "
+                    f"or a speed limit take theirs from {origin}."
+                )
+    raw.edges = raw.edges[kept]
+
+
+def _check_fallback_speed(raw: RawNetwork, unknown: np.ndarray, speed_kph: float | None) -> None:
+    if speed_kph is not None and not unknown.any():
+        raise InputError(
+            f"{raw.name}: speed_kph does not apply, since every edge has a time, a speed limit or "
+            "a road class. Remove it; speed_factor changes every speed."
+        )
+    if speed_kph is None and unknown.all():
+        raise InputError(
+            f"{raw.name}: its edges have no travel_time_s, maxspeed or highway to take a time "
+            "from. Set network.speed_kph (in Python, speed_kph)."
+        )
+    if speed_kph is None and unknown.any():
+        raw.fail_edge(
+            int(unknown.argmax()),
+            "it has no travel_time_s, maxspeed or highway. Give it one, or set network.speed_kph.",
+        )
+
+
+def _posted_kph(edges: pd.DataFrame) -> FloatArray:
+    if "maxspeed" not in edges:
+        return np.full(len(edges), np.nan)
+    limits = {tag: maxspeed_kph(tag) for tag in edges["maxspeed"].dropna().unique()}
+    return np.asarray(edges["maxspeed"].map(limits), np.float64)
+
+
+def _class_kph(edges: pd.DataFrame, posted_kph: FloatArray) -> FloatArray:
+    """Return the median limit of each edge's class in this network, or else the class's default."""
+    if "highway" not in edges:
+        return np.full(len(edges), np.nan)
+    speeds = {}
+    for name, limits in pd.Series(posted_kph).groupby(edges["highway"].to_numpy()):
+        default = CLASS_SPEED_KPH.get(str(name), _OTHER_CLASS_KPH)
+        speeds[name] = limits.median() if limits.count() >= _LIMITS_TO_LEARN_FROM else default
+    return np.asarray(edges["highway"].map(speeds), np.float64)
