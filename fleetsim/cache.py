@@ -1,7 +1,10 @@
 """The folder for things that fleetsim can make again: routing tables, kernels, downloads."""
 
 import os
+import shutil
 import tempfile
+import weakref
+from functools import cache
 from pathlib import Path
 
 import platformdirs
@@ -19,15 +22,19 @@ def cache_folder(*parts: str) -> Path:
         if os.access(folder, os.W_OK):
             return folder
     # A read-only home, as on many clusters, should cost speed and nothing else.
-    return _scratch_folder(parts)
-
-
-_scratch: list[tempfile.TemporaryDirectory[str]] = []
-
-
-def _scratch_folder(parts: tuple[str, ...]) -> Path:
-    if not _scratch:
-        _scratch.append(tempfile.TemporaryDirectory(prefix="fleetsim-", ignore_cleanup_errors=True))
-    folder = Path(_scratch[0].name, *parts)
+    folder = _stand_in().path.joinpath(*parts)
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+class Scratch:
+    """A temporary folder that lasts as long as this object."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="fleetsim-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+@cache
+def _stand_in() -> Scratch:
+    return Scratch()

@@ -29,6 +29,9 @@ Records = NDArray[Any]
 Record = Any
 """One element of `Records`: a view, so that writing a field writes the array."""
 
+wide = cast("Callable[[Any], int]", np.int64)
+"""Widens an index. numba compiles a step anew for each width of integer that it is called with."""
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Outcome = TypeVar("Outcome")
 

@@ -42,6 +42,8 @@ class Demand:
     """The files that were read."""
     notes: list[str] = field(default_factory=list)
     """What was assumed on the way, in sentences for the user."""
+    added: int = 0
+    """How many of the requests are copies that `demand.scale` made."""
 
 
 class Hub(NamedTuple):

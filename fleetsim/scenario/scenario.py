@@ -3,7 +3,7 @@
 import copy
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -104,14 +104,16 @@ class Scenario(Section):
         given = self._given or self.model_dump(exclude_unset=True)
         return self._build(given, overrides, self._name, self._folders)
 
-    def to_toml(self) -> str:
-        """Return every setting, defaults included, with the paths that exist made absolute."""
+    def to_toml(self, *, relative: Collection[Path] = ()) -> str:
+        """Return every setting, defaults included. Paths are made absolute, except `relative`."""
         document: dict[str, Any] = {"seed": self.seed}
         for name, section in self:
             if isinstance(section, Section):
                 values = document[name] = section.resolved()
                 for key in values.keys() & section.path_keys:
-                    values[key] = str(paths.find(values[key], self._search()) or values[key])
+                    path = values[key]
+                    found = None if path in relative else paths.find(path, self._search())
+                    values[key] = str(found or path)
         return tomli_w.dumps(document)
 
     def _search(self) -> list[Path]:
