@@ -1,0 +1,74 @@
+"""What a dispatcher or a rebalancer is shown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetsim.compiled import FloatArray, IndexArray, Records
+from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, PASS, TAKE_OVER, Stop, Walk
+from fleetsim.fleet.state import ON_DUTY, WAITING, Fleet
+from fleetsim.network import Network
+from fleetsim.network.routing import Routes, time_matrix_s
+from fleetsim.network.search import NO_NODE
+
+_STOP_FIELDS = {BOARD: "board", ALIGHT: "alight", HAND_OVER: "hand_over", TAKE_OVER: "take_over"}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The state of the service at one window, read-only and valid until the next.
+
+    Requests, vehicles and nodes are named by position, from 0.
+    """
+
+    time_s: float
+    open: IndexArray
+    """The requests that are neither picked up nor rejected, oldest first."""
+    requests: Records
+    """All requests made so far: `time_s`, `origin`, `destination`, `party_size` and limits."""
+    riders: Records
+    """Beside each request: `direct_s`, `latest_pickup_s`, `latest_arrival_s`, and once it is
+    assigned `vehicle` and `pickup_s`."""
+    fleet: Fleet
+    network: Network
+    routes: Routes
+    dwell_s: float
+    window_s: float
+
+    @property
+    def vehicles(self) -> Records:
+        """Each vehicle's `capacity`, `passengers`, and the `node` where it is free at `ready_s`."""
+        return self.fleet.vehicles
+
+    @property
+    def unassigned(self) -> IndexArray:
+        """The open requests that no vehicle is planned for."""
+        return np.asarray(self.open[self.riders["status"][self.open] == WAITING], np.int32)
+
+    @property
+    def idle(self) -> IndexArray:
+        """The vehicles in service that have neither a plan nor a destination of their own."""
+        vehicles = self.vehicles
+        free = (vehicles["visit_count"] == 0) & (vehicles["end_node"] == NO_NODE)
+        return np.flatnonzero(free & (vehicles["duty"] == ON_DUTY)).astype(np.int32)
+
+    def travel_times_s(self, origins: IndexArray, destinations: IndexArray) -> FloatArray:
+        """Return the driving time from each of `origins` (a row) to each of `destinations`."""
+        nodes = [np.array(ends, np.int32, ndmin=1) for ends in (origins, destinations)]
+        if any(((ends < 0) | (ends >= len(self.network))).any() for ends in nodes):
+            raise IndexError(f"Nodes are positions from 0 to {len(self.network) - 1}, not ids.")
+        return time_matrix_s(self.routes, *nodes)
+
+    def plan(self, vehicle: int) -> list[Stop]:
+        """Return a vehicle's plan, with a stop for each rider who gets in or out."""
+        stops = []
+        for visit in self.fleet.plans[vehicle, : self.vehicles[vehicle]["visit_count"]]:
+            request, details = int(visit["request"]), dict[str, object]()
+            if visit["action"] != PASS:
+                details[_STOP_FIELDS[visit["action"]]] = (request,)
+            if visit["walk_s"] > 0 or visit["walk_m"] > 0:
+                way = float(visit["walk_s"]), float(visit["walk_m"])
+                details["walks"] = {request: Walk(*way, "own" if visit["own_means"] else "walk")}
+            not_before_s = float(visit["not_before_s"])
+            stops.append(Stop(int(visit["node"]), not_before_s=not_before_s, **details))  # type: ignore[arg-type]
+        return stops

@@ -1,0 +1,239 @@
+"""Driving the whole fleet along its plans, edge by edge.
+
+Riders get in and out the moment the vehicle is there (and the visit's `not_before_s` has come). The
+vehicle drives on `dwell_s` after the last of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetsim.compiled import LongArray, Record, Records, inline_step, kernel, step
+from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, PASS, TAKE_OVER
+from fleetsim.fleet.state import ARRIVED, FINISHED, ON_DUTY, PICKED_UP, RIDE, Fleet
+from fleetsim.network.routing import Routes, next_arc
+from fleetsim.network.search import NO_NODE, Graph
+from fleetsim.network.units import CM_PER_M, LENGTH_MASK, cost_time_s
+
+PURPOSES = ("carry", "pickup", "rebalance", "own_trip")
+CARRY, PICKUP, REBALANCE, OWN_TRIP = range(len(PURPOSES))
+STANDING = len(PURPOSES)
+
+MOVE = np.dtype(
+    [
+        ("start_s", np.float64),
+        ("end_s", np.float64),
+        ("distance_m", np.float64),
+        ("vehicle", np.int32),
+        ("move", np.int32),
+        ("from_node", np.int32),
+        ("to_node", np.int32),
+        ("passengers", np.int32),
+        ("purpose", np.int8),
+    ],
+    align=True,
+)
+
+_MOVES, _RIDES = 0, 1
+
+
+class Service(NamedTuple):
+    """What the fleet works in."""
+
+    routes: Routes
+    roads: Graph
+    requests: Records
+    riders: Records
+    dwell_s: float
+
+
+class _Log(NamedTuple):
+    moves: Records
+    rides: Records
+    counts: LongArray
+
+
+def advance(
+    fleet: Fleet, service: Service, until_s: float, *, halt: bool = False
+) -> tuple[Records, Records]:
+    """Carry out everything up to and including `until_s`; return the moves and rides that ended.
+
+    With `halt`, each vehicle instead ends its move at its next node, as at the end of a run.
+    """
+    # A move ends at a visit, at a turn-off or at the driver's own destination.
+    most = int(fleet.vehicles["visit_count"].sum()) + 2 * len(fleet.vehicles)
+    log = _Log(np.empty(most, MOVE), np.empty(most, RIDE), np.zeros(2, np.int64))
+    _advance_all(fleet, service, log, until_s, halt)
+    return log.moves[: log.counts[_MOVES]], log.rides[: log.counts[_RIDES]]
+
+
+@kernel
+def census(fleet: Fleet, on_call: bool) -> LongArray:
+    """Count vehicles: the empty ones at their purpose or `STANDING`, the others after, by load."""
+    counts = np.zeros(STANDING + 1 + fleet.rides.shape[1], np.int64)
+    for index in range(len(fleet.vehicles)):
+        vehicle = fleet.vehicles[index]
+        if vehicle["duty"] != ON_DUTY or (on_call and vehicle["visit_count"] == 0):
+            continue
+        purpose = _purpose(fleet, index)
+        counts[STANDING + vehicle["passengers"] if purpose == CARRY else purpose] += 1
+    return counts
+
+
+@kernel
+def _advance_all(fleet: Fleet, service: Service, log: _Log, until_s: float, halt: bool) -> None:
+    for index in range(len(fleet.vehicles)):
+        vehicle = fleet.vehicles[index]
+        if halt:
+            _end_move(vehicle, index, log)
+        elif vehicle["duty"] == ON_DUTY:
+            _advance_one(fleet, service, log, index, until_s)
+            vehicle["ready_s"] = max(vehicle["ready_s"], until_s)
+
+
+@inline_step
+def _advance_one(fleet: Fleet, service: Service, log: _Log, index: int, until_s: float) -> None:
+    vehicle = fleet.vehicles[index]
+    while vehicle["ready_s"] <= until_s:
+        has_plan = vehicle["visit_count"] > 0
+        target = fleet.plans[index, 0]["node"] if has_plan else vehicle["end_node"]
+        purpose = _purpose(fleet, index)
+        has_turned = target != vehicle["move_target"] or purpose != vehicle["move_purpose"]
+        if has_turned or target == vehicle["node"]:
+            _end_move(vehicle, index, log)
+        if target == NO_NODE:
+            return
+        if target != vehicle["node"]:
+            if max(vehicle["ready_s"], vehicle["leave_s"]) >= until_s:
+                return
+            if vehicle["move_target"] == NO_NODE:
+                _begin_move(fleet, index, target, purpose)
+            _drive_one_edge(vehicle, service, target)
+        elif not has_plan:
+            vehicle["duty"] = FINISHED
+            return
+        elif fleet.plans[index, 0]["not_before_s"] <= until_s:
+            _make_visit(fleet, service, log, index)
+        else:
+            return
+
+
+@inline_step
+def _purpose(fleet: Fleet, index: int) -> int:
+    vehicle = fleet.vehicles[index]
+    if vehicle["passengers"] > 0:
+        return CARRY
+    for position in range(vehicle["visit_count"]):
+        if fleet.plans[index, position]["action"] != PASS:
+            return PICKUP
+    if vehicle["end_node"] != NO_NODE:
+        return OWN_TRIP
+    return REBALANCE if vehicle["visit_count"] > 0 else STANDING
+
+
+@step
+def _begin_move(fleet: Fleet, index: int, target: int, purpose: int) -> None:
+    vehicle = fleet.vehicles[index]
+    vehicle["ready_s"] = max(vehicle["ready_s"], vehicle["leave_s"])
+    vehicle["move_start_s"] = vehicle["ready_s"]
+    vehicle["move_start_cm"] = vehicle["odometer_cm"]
+    vehicle["move_from"] = vehicle["node"]
+    vehicle["move_target"] = target
+    vehicle["move_purpose"] = purpose
+    if vehicle["ride_count"] > 1:
+        for seat in range(vehicle["ride_count"]):
+            fleet.rides[index, seat]["shared"] = True
+
+
+@inline_step
+def _drive_one_edge(vehicle: Record, service: Service, target: int) -> None:
+    arc = next_arc(service.routes, service.roads, vehicle["node"], target)
+    vehicle["node"] = service.roads.head[arc]
+    vehicle["ready_s"] += cost_time_s(service.roads.cost[arc])
+    vehicle["odometer_cm"] += service.roads.cost[arc] & LENGTH_MASK
+
+
+@step
+def _end_move(vehicle: Record, index: int, log: _Log) -> None:
+    if vehicle["move_target"] == NO_NODE:
+        return
+    move = log.moves[log.counts[_MOVES]]
+    log.counts[_MOVES] += 1
+    move["vehicle"] = index
+    move["move"] = vehicle["moves_made"]
+    move["from_node"] = vehicle["move_from"]
+    move["to_node"] = vehicle["node"]
+    move["start_s"] = vehicle["move_start_s"]
+    move["end_s"] = vehicle["ready_s"]
+    move["distance_m"] = (vehicle["odometer_cm"] - vehicle["move_start_cm"]) / CM_PER_M
+    move["passengers"] = vehicle["passengers"]
+    move["purpose"] = vehicle["move_purpose"]
+    vehicle["moves_made"] += 1
+    vehicle["move_target"] = NO_NODE
+
+
+@step
+def _make_visit(fleet: Fleet, service: Service, log: _Log, index: int) -> None:
+    vehicle = fleet.vehicles[index]
+    visit = fleet.plans[index, 0]
+    vehicle["ready_s"] = max(vehicle["ready_s"], visit["not_before_s"])
+    if visit["action"] == BOARD or visit["action"] == TAKE_OVER:
+        _board(fleet, service, index, visit)
+    elif visit["action"] == ALIGHT or visit["action"] == HAND_OVER:
+        _alight(fleet, service, log, index, visit)
+    if visit["action"] != PASS:
+        vehicle["leave_s"] = vehicle["ready_s"] + service.dwell_s
+    vehicle["visit_count"] -= 1
+    for position in range(vehicle["visit_count"]):
+        fleet.plans[index, position] = fleet.plans[index, position + 1]
+
+
+@inline_step
+def _board(fleet: Fleet, service: Service, index: int, visit: Record) -> None:
+    vehicle = fleet.vehicles[index]
+    ride = fleet.rides[index, vehicle["ride_count"]]
+    ride["request"] = visit["request"]
+    ride["vehicle"] = index
+    ride["from_node"] = vehicle["node"]
+    ride["from_move"] = vehicle["moves_made"]
+    ride["start_s"] = vehicle["ready_s"]
+    ride["start_cm"] = vehicle["odometer_cm"]
+    ride["walk_before_s"] = visit["walk_s"]
+    ride["walk_before_m"] = visit["walk_m"]
+    ride["own_means_before"] = visit["own_means"]
+    ride["is_first"] = visit["action"] == BOARD
+    ride["shared"] = False
+    vehicle["ride_count"] += 1
+    vehicle["boardings"] += 1
+    vehicle["passengers"] += service.requests[visit["request"]]["party_size"]
+    if visit["action"] == BOARD:
+        rider = service.riders[visit["request"]]
+        rider["planned_boardings"] -= 1
+        # The vehicle that takes this rider over may have been moved first, and be done already.
+        rider["status"] = max(rider["status"], PICKED_UP)
+
+
+@inline_step
+def _alight(fleet: Fleet, service: Service, log: _Log, index: int, visit: Record) -> None:
+    vehicle = fleet.vehicles[index]
+    seat = 0
+    while fleet.rides[index, seat]["request"] != visit["request"]:
+        seat += 1
+    log.rides[log.counts[_RIDES]] = fleet.rides[index, seat]
+    ride = log.rides[log.counts[_RIDES]]
+    log.counts[_RIDES] += 1
+    ride["to_node"] = vehicle["node"]
+    ride["to_move"] = vehicle["moves_made"]
+    ride["end_s"] = vehicle["ready_s"]
+    ride["end_cm"] = vehicle["odometer_cm"]
+    ride["walk_after_s"] = visit["walk_s"]
+    ride["walk_after_m"] = visit["walk_m"]
+    ride["own_means_after"] = visit["own_means"]
+    ride["is_last"] = visit["action"] == ALIGHT
+    vehicle["ride_count"] -= 1
+    vehicle["passengers"] -= service.requests[visit["request"]]["party_size"]
+    fleet.rides[index, seat] = fleet.rides[index, vehicle["ride_count"]]
+    if visit["action"] == ALIGHT:
+        rider = service.riders[visit["request"]]
+        rider["planned_alightings"] -= 1
+        rider["status"] = ARRIVED

@@ -1,0 +1,126 @@
+"""The vehicles of a run, from a table or placed by the seed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.compiled import IndexArray, Records
+from fleetsim.demand.requests import Demand
+from fleetsim.files import Table, read_table
+from fleetsim.network import Network
+from fleetsim.network.search import NO_NODE
+from fleetsim.scenario.scenario import Scenario, locate, scenario_error
+from fleetsim.scenario.section import MAX_SEATS, MAX_VEHICLES
+from fleetsim.scenario.seeds import random_stream
+
+NO_RIDER_CAP = np.iinfo(np.int32).max
+
+VEHICLE = np.dtype(
+    [
+        ("start_time_s", np.float64),  # it enters service at the first window from then on
+        ("capacity", np.int32),
+        ("start_node", np.int32),
+        ("end_node", np.int32),  # a driver's own destination, or NO_NODE
+        ("max_riders", np.int32),  # how many requests may board it in the whole run
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True)
+class Vehicles:
+    """The fleet as it is before the run."""
+
+    records: Records
+    """`VEHICLE` records."""
+    ids: pd.Index
+    on_call: bool = False
+    """Each vehicle exists only while it has a plan. Those that never get one are not reported."""
+    table: Table | None = None
+    """The user's table, row for row, so that a policy can name the row that it refuses."""
+    files: tuple[Path, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+
+def new_vehicles(start_nodes: IndexArray, capacity: int) -> Records:
+    """Return `VEHICLE` records that are there from the start and have no destination."""
+    records = np.zeros(len(start_nodes), VEHICLE)
+    records["capacity"] = capacity
+    records["start_node"] = start_nodes
+    records["end_node"] = NO_NODE
+    records["max_riders"] = NO_RIDER_CAP
+    return records
+
+
+def load_vehicles(scenario: Scenario, network: Network, demand: Demand) -> Vehicles:
+    """Return the vehicles that `[fleet]` describes."""
+    settings = scenario.fleet
+    if settings.path is not None:
+        return _read_vehicles(locate(scenario, "fleet.path"), scenario, network)
+    if settings.size is None:
+        raise scenario_error(scenario, "no fleet. Set fleet.size or fleet.path.")
+    places = demand.requests["origin"] if len(demand.requests) else np.arange(len(network))
+    # Drawn one after another, so that a larger fleet starts as the smaller one plus more.
+    draws = random_stream(scenario.seed, "vehicle starts").random(settings.size)
+    start_nodes = places[(draws * len(places)).astype(np.int64)].astype(np.int32)
+    return Vehicles(new_vehicles(start_nodes, settings.capacity), pd.RangeIndex(settings.size))
+
+
+def _read_vehicles(path: Path, scenario: Scenario, network: Network) -> Vehicles:
+    table = read_table(path)
+    if len(table) > MAX_VEHICLES:
+        table.fail(MAX_VEHICLES, f"the limit is {MAX_VEHICLES:,} vehicles; remove some.")
+    table.require("vehicle_id", "capacity")
+    ids = table.ids("vehicle_id")
+    table.check(ids.duplicated(), "vehicle_id", "an earlier row has it too; give each its own")
+    max_snap_m = scenario.demand.max_snap_m
+    records = new_vehicles(_places(table, "start", network, max_snap_m, needed=True), 0)
+    records["capacity"] = _counts(table, "capacity", MAX_SEATS)
+    records["end_node"] = _places(table, "end", network, max_snap_m, needed=False)
+    if table.has("max_riders"):
+        records["max_riders"] = _counts(table, "max_riders", NO_RIDER_CAP, blank=NO_RIDER_CAP)
+    if table.has("start_time"):
+        records["start_time_s"] = table.numbers("start_time", blank=0.0)
+    return Vehicles(records, ids, table=table, files=(path,))
+
+
+def _counts(table: Table, column: str, most: int, blank: int | None = None) -> IndexArray:
+    values = table.numbers(column, blank=blank)
+    bad = (values < 0) | (values > most) | (values != np.floor(values))
+    table.check(bad, column, f"write a whole number from 0 to {most:,}")
+    return values.astype(np.int32)
+
+
+def _places(
+    table: Table, prefix: str, network: Network, max_snap_m: float, *, needed: bool
+) -> IndexArray:
+    """Read `prefix_node`, or where a row has none, snap `prefix_lat` and `prefix_lon`."""
+    by_id, lat, lon = (f"{prefix}_{suffix}" for suffix in ("node", "lat", "lon"))
+    nodes = np.full(len(table), NO_NODE, np.int32)
+    if table.has(by_id):
+        given = np.flatnonzero(~table.blank(by_id))
+        ids = Table(table.name, table.frame.iloc[given]).ids(by_id)
+        nodes[given] = network.find_nodes(ids)
+        for position, node_id in zip(given.tolist(), ids, strict=True):
+            if nodes[position] == NO_NODE:
+                table.fail(position, f"{by_id} {node_id} {network.why_absent(node_id)}.")
+    if table.has(lat) or table.has(lon):
+        table.require(lat, lon)
+        by_point = (nodes == NO_NODE) & ~(table.blank(lat) & table.blank(lon))
+        points = [table.numbers(column, blank=np.nan) for column in (lat, lon)]
+        for column, values in zip((lat, lon), points, strict=True):
+            table.check(by_point & ~np.isfinite(values), column, "write a number of degrees")
+        nodes[by_point], off_road_m = network.snap(*(values[by_point] for values in points))
+        too_far = by_point.copy()
+        too_far[by_point] = off_road_m > max_snap_m
+        fix = f"with {lon} that is over demand.max_snap_m ({max_snap_m:g} m) from every node"
+        table.check(too_far, lat, f"{fix}, so check that the two are right and not swapped")
+    elif needed:
+        table.require(by_id)
+    if needed and (nodes == NO_NODE).any():
+        table.fail(int((nodes == NO_NODE).argmax()), f"give {by_id}, or {lat} and {lon}.")
+    return nodes
