@@ -1,0 +1,1 @@
+"""Dispatchers: each window they decide which vehicle serves which request, and how."""

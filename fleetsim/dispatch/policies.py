@@ -1,0 +1,18 @@
+"""The built-in policies, by their name in a scenario."""
+
+from pkgutil import resolve_name
+
+from fleetsim.dispatch.protocol import Policy
+from fleetsim.network import Network
+from fleetsim.scenario import Scenario
+
+# By name, so that a run loads only its own solver and kernels.
+_POLICIES = {
+    "rtv": "fleetsim.dispatch.rtv.dispatcher:RtvPolicy",
+}
+
+
+def policy_for(scenario: Scenario, network: Network) -> Policy:
+    """Return the policy that `dispatch.policy` names."""
+    kind: type[Policy] = resolve_name(_POLICIES[scenario.dispatch.policy])
+    return kind(scenario, network)

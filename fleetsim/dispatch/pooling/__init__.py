@@ -1,0 +1,1 @@
+"""What the on-demand dispatchers share: a window as arrays, the route search, nearby vehicles."""

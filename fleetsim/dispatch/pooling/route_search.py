@@ -1,0 +1,190 @@
+"""The best order of a vehicle's calls: `travel()` of Alonso-Mora et al. (2017).
+
+A depth-first search over orders. At each step it works out the soonest that every remaining call
+could be made, which both finds broken limits early and bounds the cost from below. A route's cost
+is the sum of its drop-off times: its total delay plus a constant, and exact in floating point.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetsim.compiled import FloatArray, IndexArray, Record, Records, inline_step, step
+from fleetsim.dispatch.pooling.window import NO_CALL, Window
+from fleetsim.network.routing import travel_time_s
+
+_ITEM = np.dtype(
+    [
+        ("latest_s", np.float64),
+        ("gap_s", np.float64),  # the least time from the item that it comes `after`
+        ("node", np.int32),
+        ("seats", np.int32),
+        ("after", np.int32),
+        ("done", np.bool_),
+    ],
+    align=True,
+)
+
+_LEVEL = np.dtype(
+    [
+        ("clock_s", np.float64),
+        ("leave_s", np.float64),
+        ("cost_s", np.float64),
+        ("node", np.int32),
+        ("free_seats", np.int32),
+        ("choice", np.int32),  # the item being tried as the next call
+    ],
+    align=True,
+)
+
+
+class RouteSearch(NamedTuple):
+    """The working memory of one search at a time."""
+
+    given: IndexArray
+    """The calls to order, each pickup before its drop-off. A good order speeds the search."""
+    best: IndexArray
+    """The order found."""
+    items: Records
+    levels: Records
+    soonest_s: FloatArray
+
+
+def new_route_search(most_calls: int) -> RouteSearch:
+    """Allocate a search for routes of up to `most_calls` calls."""
+    return RouteSearch(
+        given=np.empty(most_calls, np.int32),
+        best=np.empty(most_calls, np.int32),
+        items=np.empty(most_calls, _ITEM),
+        levels=np.empty(most_calls + 1, _LEVEL),
+        soonest_s=np.empty((most_calls + 1, most_calls)),
+    )
+
+
+@step
+def best_route(
+    window: Window, search: RouteSearch, start: Record, count: int, kept: int, cutoff_s: float
+) -> float:
+    """Order the first `count` calls of `search.given`, of which the first `kept` keep their order.
+
+    Returns:
+        The least cost below `cutoff_s`, with its order in `search.best`, or else infinity.
+    """
+    if count == 0:
+        return 0.0
+    _load_items(window, search, count, kept)
+    _load_start(search.levels[0], start)
+    best_s = np.inf
+    depth = 0 if _lower_bound_s(window, search, count, 0) < cutoff_s else -1
+    while depth >= 0:
+        if not _choose_next(search, count, depth):
+            depth -= 1
+            continue
+        _make_call(search, depth, window.dwell_s)
+        bound_s = _lower_bound_s(window, search, count, depth + 1)
+        if bound_s >= cutoff_s:
+            continue
+        if depth + 1 < count:
+            depth += 1
+            continue
+        best_s = cutoff_s = bound_s
+        for position in range(count):
+            search.best[position] = search.given[search.levels[position]["choice"]]
+    return best_s
+
+
+@inline_step
+def add_request(search: RouteSearch, count: int, request: int) -> int:
+    """Put an open request's calls after the first `count` given ones; return the new count."""
+    search.given[count] = 2 * request
+    search.given[count + 1] = 2 * request + 1
+    return count + 2
+
+
+@inline_step
+def _load_items(window: Window, search: RouteSearch, count: int, kept: int) -> None:
+    for position in range(count):
+        call, item = window.calls[search.given[position]], search.items[position]
+        item["latest_s"] = call["latest_s"]
+        item["node"] = call["node"]
+        item["seats"] = call["seats"]
+        item["done"] = False
+        item["after"] = NO_CALL
+        if 0 < position < kept:
+            before = search.items[position - 1]["node"]
+            item["after"] = position - 1
+            item["gap_s"] = 0.0
+            if before != call["node"]:
+                item["gap_s"] = window.dwell_s + travel_time_s(window.routes, before, call["node"])
+        elif call["pickup"] != NO_CALL:
+            item["after"] = position - 1
+            while search.given[item["after"]] != call["pickup"]:
+                item["after"] -= 1
+            item["gap_s"] = window.dwell_s + call["direct_s"]
+
+
+@inline_step
+def _load_start(level: Record, start: Record) -> None:
+    level["clock_s"] = start["clock_s"]
+    level["leave_s"] = start["leave_s"]
+    level["cost_s"] = 0.0
+    level["node"] = start["node"]
+    level["free_seats"] = start["free_seats"]
+    level["choice"] = NO_CALL
+
+
+@inline_step
+def _lower_bound_s(window: Window, search: RouteSearch, count: int, depth: int) -> float:
+    """Note the soonest time of each remaining call; return infinity if one is too late."""
+    level = search.levels[depth]
+    bound_s: float = level["cost_s"]
+    for position in range(count):
+        item = search.items[position]
+        if item["done"]:
+            continue
+        if _is_blocked(search, item):
+            soonest_s = search.soonest_s[depth, item["after"]] + item["gap_s"]
+        elif item["node"] == level["node"]:
+            soonest_s = level["clock_s"]
+        else:
+            soonest_s = level["leave_s"] + travel_time_s(window.routes, level["node"], item["node"])
+        if soonest_s > item["latest_s"]:
+            return np.inf
+        search.soonest_s[depth, position] = soonest_s
+        if item["seats"] < 0:
+            bound_s += soonest_s
+    return bound_s
+
+
+@inline_step
+def _is_blocked(search: RouteSearch, item: Record) -> bool:
+    return bool(item["after"] != NO_CALL and not search.items[item["after"]]["done"])
+
+
+@inline_step
+def _choose_next(search: RouteSearch, count: int, depth: int) -> bool:
+    """Take back this level's last choice and make its next, if there is one."""
+    level = search.levels[depth]
+    if level["choice"] != NO_CALL:
+        search.items[level["choice"]]["done"] = False
+    for position in range(level["choice"] + 1, count):
+        item = search.items[position]
+        if item["done"] or item["seats"] > level["free_seats"] or _is_blocked(search, item):
+            continue
+        item["done"] = True
+        level["choice"] = position
+        return True
+    return False
+
+
+@inline_step
+def _make_call(search: RouteSearch, depth: int, dwell_s: float) -> None:
+    before, after = search.levels[depth], search.levels[depth + 1]
+    item = search.items[before["choice"]]
+    clock_s = search.soonest_s[depth, before["choice"]]
+    after["clock_s"] = clock_s
+    after["leave_s"] = clock_s + dwell_s
+    after["cost_s"] = before["cost_s"] + (clock_s if item["seats"] < 0 else 0.0)
+    after["node"] = item["node"]
+    after["free_seats"] = before["free_seats"] - item["seats"]
+    after["choice"] = NO_CALL

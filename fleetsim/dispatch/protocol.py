@@ -1,0 +1,71 @@
+"""What the simulator asks of a dispatcher, and of a built-in policy."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from fleetsim.compiled import IndexArray, Workers
+from fleetsim.demand.requests import Demand, Hub
+from fleetsim.fleet.batch import Batch
+from fleetsim.fleet.plans import Plans, Stop
+from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles, load_vehicles
+from fleetsim.network import Network
+from fleetsim.network.search import NO_NODE
+from fleetsim.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A dispatcher's answer to a batch."""
+
+    plans: Mapping[int, Sequence[Stop]] | Plans = field(default_factory=dict)
+    """New plans by vehicle. A vehicle that is left out keeps its plan."""
+    rejections: Mapping[int, str] = field(default_factory=dict)
+    """Reasons by request. Any other request stays open until its wait runs out."""
+    objective: float = math.nan
+    """The cost of this decision, for the windows table."""
+    bound: float = math.nan
+    """A cost that no decision could have beaten."""
+    in_reach: IndexArray | None = None
+    """The open requests that some vehicle could have served, which decides the reason they are
+    given if their wait runs out."""
+
+
+class Dispatcher(Protocol):
+    """Anything with this one method can dispatch."""
+
+    def dispatch(self, batch: Batch) -> Decision:
+        """Decide on the open requests of one window."""
+        ...
+
+
+class Policy(ABC):
+    """How a `dispatch.policy` is set up. Its dispatcher keeps nothing that changes a decision."""
+
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        self.scenario = scenario
+        self.network = network
+
+    def hub(self) -> Hub | None:
+        """Return the place that all requests are tied to, if there is one."""
+        return None
+
+    def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
+        """Return the fleet, and the demand without any trips that became vehicles."""
+        vehicles = load_vehicles(self.scenario, self.network, demand)
+        if vehicles.table is not None:
+            records = vehicles.records
+            drivers = (records["end_node"] != NO_NODE) | (records["max_riders"] != NO_RIDER_CAP)
+            if drivers.any():
+                vehicles.table.fail(
+                    int(drivers.argmax()),
+                    f"the {self.scenario.dispatch.policy} policy cannot honour a destination or "
+                    "max_riders. Remove those columns, or change dispatch.policy.",
+                )
+        return vehicles, demand
+
+    @abstractmethod
+    def dispatcher(self, workers: Workers) -> Dispatcher:
+        """Return the dispatcher for one run."""

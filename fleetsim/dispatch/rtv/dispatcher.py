@@ -1,0 +1,87 @@
+"""One window of RTV, from the batch to new plans."""
+
+import math
+import time
+
+import numpy as np
+
+from fleetsim.compiled import IndexArray, Workers
+from fleetsim.dispatch.pooling.nearby import NearbyFinder
+from fleetsim.dispatch.pooling.window import Window, build_window, plans_from_routes
+from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
+from fleetsim.dispatch.rtv.assignment import solve
+from fleetsim.dispatch.rtv.greedy import greedy_assignment
+from fleetsim.dispatch.rtv.links import link_requests
+from fleetsim.dispatch.rtv.problem import build_problem, price
+from fleetsim.dispatch.rtv.trips import TripLimits, Trips, grow_trips
+from fleetsim.fleet.batch import Batch
+from fleetsim.fleet.plans import Plans
+from fleetsim.network import Network
+from fleetsim.scenario.dispatch.rtv import RtvSettings
+from fleetsim.scenario.section import count_limit
+
+
+class RtvPolicy(Policy):
+    """`dispatch.policy = "rtv"`."""
+
+    def dispatcher(self, workers: Workers) -> Dispatcher:
+        """Return the dispatcher for one run."""
+        assert isinstance(self.scenario.dispatch, RtvSettings)
+        return RtvDispatcher(self.scenario.dispatch, self.network, workers)
+
+
+class RtvDispatcher:
+    """Assigns all open requests afresh each window, keeping every promise."""
+
+    def __init__(self, settings: RtvSettings, network: Network, workers: Workers) -> None:
+        self._settings = settings
+        self._workers = workers
+        self._finder = NearbyFinder(network.reversed_roads)
+        self._limits = TripLimits(
+            count_limit(settings.max_exhaustive_riders), count_limit(settings.max_trips_per_vehicle)
+        )
+
+    def dispatch(self, batch: Batch) -> Decision:
+        """Decide on the open requests of one window."""
+        if len(batch.open) == 0 or len(batch.vehicles) == 0:
+            nobody_s = len(batch.open) * self._settings.reject_penalty_s
+            return Decision(objective=nobody_s, bound=nobody_s, in_reach=batch.open[:0])
+        settings = self._settings
+        trips_deadline, deadline = self._deadlines()
+        window = build_window(batch, tighten_promises=True)
+        links = link_requests(
+            window,
+            self._finder.prepare(window),
+            self._workers,
+            count_limit(settings.max_vehicles_per_request),
+            self._limits.max_exhaustive_riders,
+        )
+        trips = grow_trips(window, links, self._limits, self._workers, trips_deadline)
+        problem = build_problem(window, links, trips, settings.reject_penalty_s)
+        if settings.solver == "greedy":
+            chosen, bound_s = greedy_assignment(problem), math.nan
+        else:
+            chosen, bound_s = solve(problem, settings, deadline)
+        delay_s, unassigned = price(problem, chosen)
+        return Decision(
+            plans=_changed_plans(window, trips, chosen),
+            objective=delay_s + unassigned * problem.penalty_s,
+            bound=bound_s,
+            in_reach=batch.open[links.in_reach],
+        )
+
+    def _deadlines(self) -> tuple[float | None, float | None]:
+        """In anytime mode, give half of the time to finding trips and the rest to choosing."""
+        limit_s = self._settings.time_limit_s
+        if limit_s is None:
+            return None, None
+        started = time.monotonic()
+        return started + limit_s / 2, started + limit_s
+
+
+def _changed_plans(window: Window, trips: Trips, chosen: IndexArray) -> Plans:
+    changed = chosen[~trips.trips["is_unchanged"][chosen]]
+    firsts, lengths = trips.trips["first"][changed], trips.trips["length"][changed]
+    positions = np.repeat(firsts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+    vehicles = trips.trips["vehicle"][changed]
+    return plans_from_routes(window, vehicles, lengths, trips.calls[positions])

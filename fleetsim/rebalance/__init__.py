@@ -1,0 +1,1 @@
+"""Rebalancers: after each dispatch they send idle vehicles where they may be needed."""
