@@ -1,0 +1,60 @@
+"""Re-checking a finished run from its tables and its network.
+
+The audit shares no logic with the simulator or any dispatcher. It has its own fastest paths, from
+scipy, and it takes nothing from the requests table that it can work out from legs and moves.
+"""
+
+from dataclasses import dataclass
+
+from fleetsim.errors import InputError
+from fleetsim.results.audit import fleet, riders, totals
+from fleetsim.results.audit.paths import FastestPaths
+from fleetsim.results.findings import Check
+from fleetsim.results.policies import CHECKS
+from fleetsim.results.result import Result
+
+
+@dataclass(frozen=True)
+class Audit:
+    """Every rule that was checked. It is true if none was broken."""
+
+    checks: tuple[Check, ...]
+
+    @property
+    def failures(self) -> list[Check]:
+        """The rules that were broken."""
+        return [check for check in self.checks if check.violations]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every rule was kept."""
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        if self.passed:
+            return f"Audit passed: all {len(self.checks)} rules hold."
+        lines = [f"Audit failed: {len(self.failures)} of {len(self.checks)} rules are broken."]
+        for check in self.failures:
+            lines.append(f"- {check.rule}: {check.violations:,} of {check.rows:,} rows")
+            lines.append(f"  for example, {check.example}")
+        return "\n".join(lines)
+
+
+def audit(run: Result) -> Audit:
+    """Check every rule on a finished run."""
+    try:
+        checks = list(totals.names(run))
+        # The other rules look rows up by id, and mean nothing if those are wrong.
+        if not any(check.violations for check in checks):
+            paths = FastestPaths(run.network, run.requests, run.moves)
+            checks += riders.checks(run, paths)
+            checks += fleet.checks(run, paths)
+            checks += totals.checks(run)
+            if policy_checks := CHECKS.get(run.scenario.dispatch.policy):
+                checks += policy_checks(run)
+    except KeyError as error:
+        raise InputError(f"{run.path}: a table lacks {error}. Restore it or run again.") from None
+    return Audit(tuple(checks))

@@ -1,0 +1,208 @@
+"""The rules about vehicles, worked out from the moves and the rides.
+
+Between its moves a vehicle *stays* at a node: stay `n` comes before move `n`, and one more comes
+after the last. Every ride begins in one stay and ends in a later one.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.results.audit.paths import FastestPaths
+from fleetsim.results.findings import LENGTH_TOLERANCE_M, TIME_TOLERANCE_S, Check, check, differ
+from fleetsim.results.result import Tables
+
+_MOVE = "vehicle {vehicle_id}, move {move} from {start_s} s"
+_RIDE = "request {request_id} in vehicle {vehicle_id}"
+_DWELL_ROUNDING_S = 1 / 2048
+
+
+def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
+    """Yield the outcome of each rule."""
+    vehicle_ids = pd.Index(run.vehicles["vehicle_id"])
+    moves = run.moves.assign(
+        vehicle=vehicle_ids.get_indexer(run.moves["vehicle_id"]),
+        true_s=paths.move_s,
+        true_m=paths.move_m,
+    ).sort_values(["vehicle", "move"], ignore_index=True)
+    moves["stay"] = moves.index + moves["vehicle"]
+    stays = _stays(run.vehicles, moves)
+    rides = _rides(run, vehicle_ids, stays)
+    yield from _driving(moves, stays)
+    yield from _boarding(rides, stays, run.scenario.service.dwell_s)
+    yield from _loads(run, moves, rides, stays)
+    yield from _whole_day(run.vehicles, moves, rides, stays)
+
+
+def _stays(vehicles: pd.DataFrame, moves: pd.DataFrame) -> pd.DataFrame:
+    firsts = pd.DataFrame(
+        {
+            "vehicle": np.arange(len(vehicles)),
+            "node": vehicles["start_node"],
+            "from_s": vehicles["start_time_s"],
+            "driven_m": 0.0,
+        }
+    )
+    names = {"vehicle": "vehicle", "to_node": "node", "end_s": "from_s", "distance_m": "driven_m"}
+    stays = pd.concat([firsts, moves[list(names)].rename(columns=names)])
+    stays = stays.sort_values("vehicle", kind="stable", ignore_index=True)
+    stays["driven_m"] = stays.groupby("vehicle")["driven_m"].cumsum()
+    stays["to_s"] = moves.set_index("stay")["start_s"].reindex(stays.index, fill_value=np.inf)
+    return stays
+
+
+def _rides(run: Tables, vehicle_ids: pd.Index, stays: pd.DataFrame) -> pd.DataFrame:
+    rides = run.legs[run.legs["mode"] == "ride"].merge(
+        run.requests[["request_id", "party_size"]], on="request_id"
+    )
+    rides["vehicle"] = vehicle_ids.get_indexer(pd.Index(rides["vehicle_id"]))
+    first, end = (
+        np.searchsorted(stays["vehicle"], rides["vehicle"], side) for side in ("left", "right")
+    )
+    for side in ("from", "to"):
+        move = rides[f"{side}_move"].fillna(0).to_numpy(np.int64)
+        rides[f"{side}_stay"] = np.clip(first + move, first, end - 1)
+    return rides
+
+
+def _driving(moves: pd.DataFrame, stays: pd.DataFrame) -> Iterator[Check]:
+    before = stays.iloc[moves["stay"]].reset_index(drop=True)
+    moves = moves.assign(at_node=before["node"], free_s=before["from_s"])
+    yield check(
+        "each move starts where the vehicle is",
+        moves,
+        (moves["from_node"] != moves["at_node"])
+        | (moves["move"] != moves.groupby("vehicle").cumcount()),
+        _MOVE + ", leaves node {from_node}; the vehicle is at {at_node}",
+    )
+    yield check(
+        "a vehicle makes one move at a time",
+        moves,
+        ~(moves["start_s"] >= moves["free_s"] - TIME_TOLERANCE_S),
+        _MOVE + ": the vehicle is not free until {free_s} s",
+    )
+    yield check(
+        "each move takes the time of the fastest path",
+        moves,
+        differ(moves["end_s"] - moves["start_s"], moves["true_s"]),
+        _MOVE + " to {end_s} s: the fastest path takes {true_s} s",
+    )
+    yield check(
+        "each move has the length of the fastest path",
+        moves,
+        differ(
+            moves["distance_m"],
+            moves["true_m"],
+            LENGTH_TOLERANCE_M + 1e-5 * moves["true_m"].to_numpy(),
+        ),
+        _MOVE + ", is {distance_m} m; the fastest path is {true_m:.2f} m",
+    )
+
+
+def _boarding(rides: pd.DataFrame, stays: pd.DataFrame, dwell_s: float) -> Iterator[Check]:
+    at = {side: stays.iloc[rides[f"{side}_stay"]].reset_index(drop=True) for side in ("from", "to")}
+    for side, time_s, verb in (("from", "start_s", "boards"), ("to", "end_s", "alights")):
+        stay = at[side]
+        is_there = (stay["node"] == rides[f"{side}_node"]) & rides[time_s].between(
+            stay["from_s"] - TIME_TOLERANCE_S, stay["to_s"] + TIME_TOLERANCE_S
+        )
+        yield check(
+            f"a rider {verb} where and when the vehicle stands",
+            rides,
+            ~is_there | (rides["from_stay"] > rides["to_stay"]),
+            f"{_RIDE} {verb} at node {{{side}_node}} at {{{time_s}}} s",
+        )
+        yield check(
+            f"a vehicle stands for dwell_s after a rider {verb}",
+            rides.assign(leaves_s=stay["to_s"]),
+            is_there & (stay["to_s"] < rides[time_s] + dwell_s - _DWELL_ROUNDING_S),
+            f"{_RIDE} {verb} at {{{time_s}}} s, and the vehicle leaves at {{leaves_s}} s",
+        )
+    driven_m = at["to"]["driven_m"] - at["from"]["driven_m"]
+    yield check(
+        "each ride is as long as its moves",
+        rides.assign(driven_m=driven_m),
+        differ(rides["distance_m"], driven_m, LENGTH_TOLERANCE_M),
+        _RIDE + " has {distance_m} m; its moves have {driven_m:.2f} m",
+    )
+
+
+def _on_board(rides: pd.DataFrame, stay_count: int, weights: pd.Series | None) -> np.ndarray:
+    """Return how many are in the vehicle as it leaves each stay."""
+    got_in, got_out = (
+        np.bincount(rides[end], weights, stay_count) for end in ("from_stay", "to_stay")
+    )
+    return np.cumsum(got_in - got_out).astype(np.int64)
+
+
+def _loads(
+    run: Tables, moves: pd.DataFrame, rides: pd.DataFrame, stays: pd.DataFrame
+) -> Iterator[Check]:
+    moves = moves.assign(
+        riders=_on_board(rides, len(stays), rides["party_size"])[moves["stay"]],
+        capacity=run.vehicles["capacity"].to_numpy()[moves["vehicle"]],
+    )
+    yield check(
+        "no vehicle carries more riders than it has seats",
+        moves,
+        moves["riders"] > moves["capacity"],
+        _MOVE + ", has {riders} riders in {capacity} seats",
+    )
+    yield check(
+        "each move's passengers and purpose match the rides",
+        moves,
+        (moves["passengers"] != moves["riders"])
+        | ((moves["purpose"] == "carry") != (moves["riders"] > 0)),
+        _MOVE + ", is to {purpose} with {passengers} passengers; the rides have {riders}",
+    )
+    pooled_moves = np.concatenate([[0], np.cumsum(_on_board(rides, len(stays), None) > 1)])
+    pooled = pooled_moves[rides["to_stay"]] > pooled_moves[rides["from_stay"]]
+    requests = run.requests
+    shared = requests["request_id"].isin(rides["request_id"][pooled])
+    yield check(
+        "each request's shared is right",
+        requests,
+        requests["shared"] != shared,
+        "request {request_id} has {shared}",
+    )
+    yield check(
+        "only the willing share a vehicle",
+        requests,
+        shared & ~requests["willing"],
+        "request {request_id} rides with another",
+    )
+
+
+def _whole_day(
+    vehicles: pd.DataFrame, moves: pd.DataFrame, rides: pd.DataFrame, stays: pd.DataFrame
+) -> Iterator[Check]:
+    for column, counted in (
+        ("distance_m", moves),
+        ("empty_distance_m", moves[moves["passengers"] == 0]),
+        ("rebalance_distance_m", moves[moves["purpose"] == "rebalance"]),
+    ):
+        driven_m = np.bincount(counted["vehicle"], counted["distance_m"], len(vehicles))
+        yield check(
+            f"each vehicle's {column} is the sum of its moves",
+            vehicles.assign(driven_m=driven_m),
+            differ(vehicles[column], driven_m, LENGTH_TOLERANCE_M),
+            f"vehicle {{vehicle_id}} has {{{column}}} m; its moves have {{driven_m:.2f}} m",
+        )
+    vehicles = vehicles.assign(
+        last_node=stays.drop_duplicates("vehicle", keep="last")["node"].to_numpy(),
+        rides=np.bincount(rides["vehicle"], minlength=len(vehicles)),
+    )
+    yield check(
+        "each driver ends at their own destination",
+        vehicles,
+        vehicles["end_node"].notna()
+        & (vehicles["end_node"] != vehicles["last_node"]).fillna(False),
+        "vehicle {vehicle_id} ends at node {last_node}, not at {end_node}",
+    )
+    yield check(
+        "no vehicle takes more than its max_riders",
+        vehicles,
+        (vehicles["rides"] > vehicles["max_riders"]).fillna(False),
+        "vehicle {vehicle_id} takes {rides}, and may take {max_riders}",
+    )

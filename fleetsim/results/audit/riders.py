@@ -1,0 +1,126 @@
+"""The rules about each rider's journey, worked out from the legs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.results.audit.paths import FastestPaths
+from fleetsim.results.findings import TIME_TOLERANCE_S, Check, check, differ
+from fleetsim.results.result import Tables
+
+
+def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
+    """Yield the outcome of each rule."""
+    legs = run.legs.assign(
+        request=pd.Index(run.requests["request_id"]).get_indexer(run.legs["request_id"])
+    )
+    legs = legs.sort_values(["request", "leg"], ignore_index=True)
+    requests = run.requests.assign(**_journeys(run.requests, legs, paths))
+    yield from _outcomes(requests)
+    yield from _chains(requests, legs)
+    yield from _limits(requests)
+    yield from _reported(requests)
+
+
+def _journeys(
+    requests: pd.DataFrame, legs: pd.DataFrame, paths: FastestPaths
+) -> dict[str, pd.Series]:
+    """Return what really happened to each request, as `true_` columns."""
+    rides, walks = (legs[legs["mode"] == mode] for mode in ("ride", "walk"))
+    index = pd.RangeIndex(len(requests))
+    ride_count = rides.groupby("request").size().reindex(index, fill_value=0)
+    pickup_s = rides.groupby("request")["start_s"].min().reindex(index)
+    arrival_s = legs.groupby("request")["end_s"].max().reindex(index)
+    walk_s = (walks["end_s"] - walks["start_s"]).groupby(walks["request"]).sum()
+    return {
+        "rides": ride_count,
+        "true_direct_time_s": pd.Series(paths.direct_s),
+        "true_pickup_time_s": pickup_s,
+        "true_arrival_time_s": arrival_s,
+        "true_wait_s": pickup_s - requests["request_time_s"],
+        "true_delay_s": arrival_s - requests["request_time_s"] - paths.direct_s,
+        "true_in_vehicle_delay_s": arrival_s - pickup_s - paths.direct_s,
+        "true_walk_s": walk_s.reindex(index, fill_value=0.0),
+        "true_transfers": (ride_count - 1).clip(lower=0),
+    }
+
+
+def _outcomes(requests: pd.DataFrame) -> Iterator[Check]:
+    served, rejected = (requests["status"] == status for status in ("served", "rejected"))
+    has_reason = requests["reject_reason"].fillna("") != ""
+    travelled = requests["true_arrival_time_s"].notna()
+    yield check(
+        "a request is served, with a ride, or rejected, with a reason",
+        requests,
+        ~((served & (requests["rides"] > 0) & ~has_reason) | (rejected & ~travelled & has_reason)),
+        "request {request_id} is {status}, with {rides} rides and the reason {reject_reason}",
+    )
+    yield check(
+        "nobody who was promised a pickup is rejected",
+        requests,
+        rejected & requests["promised_pickup_s"].notna(),
+        "request {request_id} was promised {promised_pickup_s} s",
+    )
+
+
+def _chains(requests: pd.DataFrame, legs: pd.DataFrame) -> Iterator[Check]:
+    own = requests.iloc[legs["request"]].reset_index(drop=True)
+    is_first = legs["request"] != legs["request"].shift()
+    is_last = legs["request"] != legs["request"].shift(-1)
+    before = legs.iloc[np.arange(len(legs)) - 1].reset_index(drop=True)
+    legs = legs.assign(
+        rider_at=before["to_node"].where(~is_first, own["origin_node"]),
+        rider_free_s=before["end_s"].where(~is_first, own["request_time_s"]),
+        destination_node=own["destination_node"],
+    )
+    yield check(
+        "each leg starts where the rider is",
+        legs,
+        (legs["from_node"] != legs["rider_at"])
+        | (legs["leg"] != legs.groupby("request").cumcount()),
+        "request {request_id}, leg {leg}, starts at node {from_node}; the rider is at {rider_at}",
+    )
+    in_order = legs["start_s"] >= legs["rider_free_s"] - TIME_TOLERANCE_S
+    yield check(
+        "each leg starts after the request and the leg before",
+        legs,
+        ~(in_order & (legs["end_s"] >= legs["start_s"])),
+        "request {request_id}, leg {leg}, is {start_s} to {end_s} s; the rider is free at "
+        "{rider_free_s} s",
+    )
+    yield check(
+        "each journey ends at its destination",
+        legs,
+        is_last & (legs["to_node"] != legs["destination_node"]),
+        "request {request_id} ends at node {to_node}, not at {destination_node}",
+    )
+
+
+def _limits(requests: pd.DataFrame) -> Iterator[Check]:
+    ratio = requests["max_delay_ratio"]
+    by_ratio_s = (ratio * requests["true_direct_time_s"]).where(np.isfinite(ratio), np.inf)
+    requests = requests.assign(by_ratio_s=by_ratio_s)
+    for rule, figure, limit in (
+        ("nobody waits longer than max_wait_s", "true_wait_s", "max_wait_s"),
+        ("nobody is delayed more than max_delay_s", "true_delay_s", "max_delay_s"),
+        ("nobody is delayed more than max_delay_ratio", "true_in_vehicle_delay_s", "by_ratio_s"),
+        ("nobody walks longer than max_walk_s", "true_walk_s", "max_walk_s"),
+    ):
+        yield check(
+            rule,
+            requests,
+            (requests["rides"] > 0) & ~(requests[figure] <= requests[limit] + TIME_TOLERANCE_S),
+            f"request {{request_id}}: {{{figure}}} s against a limit of {{{limit}}} s",
+        )
+
+
+def _reported(requests: pd.DataFrame) -> Iterator[Check]:
+    for true_column in requests.columns[requests.columns.str.startswith("true_")]:
+        column = true_column.removeprefix("true_")
+        yield check(
+            f"each request's {column} is right",
+            requests,
+            differ(requests[column], requests[true_column]),
+            f"request {{request_id}} has {{{column}}}, and should have {{{true_column}}}",
+        )

@@ -1,0 +1,56 @@
+"""A summary in words, for people."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+# A line is left out if the run lacks one of its figures.
+_LINES = (
+    ("Requests", "{requests:,}"),
+    ("Served", "{served:,} ({service_rate:.1%})"),
+    ("Wait", "mean {mean_wait_s:.0f} s, median {p50_wait_s:.0f} s, 95% within {p95_wait_s:.0f} s"),
+    (
+        "Total delay",
+        "mean {mean_delay_s:.0f} s, median {p50_delay_s:.0f} s, 95% within {p95_delay_s:.0f} s",
+    ),
+    ("In-vehicle delay", "mean {mean_in_vehicle_delay_s:.0f} s"),
+    ("Shared", "{shared_rate:.1%} of those served"),
+    ("Vehicles", "{vehicles:,}, carrying {mean_passengers:.2f} passengers on average"),
+    ("Distance", "{mean_vehicle_km:,.1f} km a vehicle, {total_vehicle_km:,.0f} km in all"),
+    (
+        "Driven empty",
+        "{empty_vehicle_km:,.0f} km, {rebalance_vehicle_km:,.0f} km of it rebalancing",
+    ),
+)
+
+
+def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the main figures as labels and text."""
+    known = {name: value for name, value in summary.items() if value is not None}
+    lines = []
+    for label, template in _LINES:
+        try:
+            lines.append((label, template.format_map(known)))
+        except KeyError:
+            continue
+    lines.append(("Rejected", counted(summary["reject_reasons"])))
+    lines.append(("Skipped rows", counted(summary["skip_reasons"])))
+    if summary["outside_span"]:
+        lines.append(("Outside the span", f"{summary['outside_span']:,} rows"))
+    return lines
+
+
+def describe(summary: Mapping[str, Any]) -> str:
+    """Return the main figures as lines of text."""
+    return aligned(summary_lines(summary))
+
+
+def counted(reasons: Mapping[str, int]) -> str:
+    """Return a total with its parts, as in `5 (3 too_far, 2 same_node)`."""
+    parts = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+    return f"{sum(reasons.values()):,} ({parts})" if reasons else "0"
+
+
+def aligned(lines: Sequence[tuple[str, str]]) -> str:
+    """Set labels and texts in two columns."""
+    width = max(len(label) for label, _ in lines) + 2
+    return "\n".join(label.ljust(width) + text for label, text in lines)

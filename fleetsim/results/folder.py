@@ -1,0 +1,116 @@
+"""The layout of a run's folder, and the care that it is written and replaced with."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from fleetsim.errors import InputError
+from fleetsim.network.tables import SAVED_FILES
+
+FORMAT_VERSION = 1
+
+TABLES = ("requests", "legs", "moves", "vehicles", "windows", "skipped")
+SUMMARY = "summary.json"
+SCENARIO = "scenario.toml"
+TIMINGS = "timings.json"
+PROVENANCE = "provenance.json"
+NETWORK = "network"
+GIVEN_REQUESTS = "given_requests.parquet"
+WORK = ".fleetsim-work"
+"""Holds the events of a run under way."""
+MARK = ".fleetsim-run"
+"""Written first. Without it, a file with one of these names is somebody else's."""
+
+# The summary comes first, so that a folder that is half cleared is not a finished run.
+_OWN_FILES = (
+    SUMMARY,
+    SCENARIO,
+    TIMINGS,
+    PROVENANCE,
+    GIVEN_REQUESTS,
+    *(f"{table}.parquet" for table in TABLES),
+    *(f"{NETWORK}/{name}" for name in SAVED_FILES),
+)
+
+
+def refuse_to_overwrite(folder: Path, *, force: bool) -> None:
+    """Stop unless a run can go into `folder` without loss."""
+    blocker = next(path for path in (folder, *folder.parents) if path.exists())
+    if not blocker.is_dir():
+        raise InputError(f"{blocker} is a file. Name a folder for the results.")
+    if _holds_run(folder):
+        if not force:
+            state = "a run" if (folder / SUMMARY).exists() else "an unfinished run"
+            raise InputError(
+                f"{folder} already holds {state}. Choose another folder, or replace it with "
+                "--force (force=True in Python)."
+            )
+    elif clashes := [name for name in (*_OWN_FILES, NETWORK) if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} holds {', '.join(clashes)}, which no fleetsim run wrote and this one would "
+            "overwrite. Choose another folder."
+        )
+
+
+def begin_run(folder: Path, inputs: Iterable[Path], *, force: bool) -> None:
+    """Make `folder` ready for a run, removing an earlier run's files and no others."""
+    refuse_to_overwrite(folder, force=force)
+    own = {(folder / name).resolve() for name in _OWN_FILES}
+    if lost := [path for path in inputs if path.resolve() in own]:
+        raise InputError(f"{lost[0]} is an input of this run. Write the results to another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    # Of two runs that start together, only one creates it.
+    with (folder / MARK).open("w" if force else "x", encoding="utf-8") as mark:
+        mark.write("This file marks the folder as a fleetsim run.\n")
+    for name in _OWN_FILES:
+        (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(folder / WORK, ignore_errors=True)
+    (folder / WORK).mkdir()
+
+
+def finish_run(folder: Path, summary: Mapping[str, Any]) -> None:
+    """Write the summary, last and all at once: with it, the folder is a finished run."""
+    draft = folder / WORK / SUMMARY
+    write_json(draft, summary)
+    for path in (draft, *(folder / name for name in _OWN_FILES)):
+        with suppress(FileNotFoundError), path.open("rb+") as file:
+            os.fsync(file.fileno())
+    draft.replace(folder / SUMMARY)
+    shutil.rmtree(folder / WORK)
+
+
+def write_json(path: Path, values: Mapping[str, Any]) -> None:
+    """Write strict JSON."""
+    path.write_text(json.dumps(values, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Return the summary of a finished run that this version can read."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder. Name the folder that a run wrote.")
+    if not (folder / SUMMARY).exists():
+        if (folder / MARK).exists():
+            raise InputError(f"{folder} holds an unfinished run. Run it again with --force.")
+        raise InputError(f"{folder} has no {SUMMARY}. Name the folder that a run wrote.")
+    try:
+        summary: dict[str, Any] = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        version = int(summary["format_version"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY} is not a run's summary. Run it again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} is in format {version}, and this fleetsim reads up to {FORMAT_VERSION}. "
+            "Upgrade fleetsim."
+        )
+    return summary
+
+
+def _holds_run(folder: Path) -> bool:
+    # A copy made with `cp run/*` has lost the mark.
+    with suppress(InputError):
+        return (folder / MARK).exists() or bool(read_summary(folder))
+    return False

@@ -1,0 +1,34 @@
+"""RTV's own figures and rules."""
+
+from collections.abc import Iterator
+
+from fleetsim.results.findings import TIME_TOLERANCE_S, Check, check
+from fleetsim.results.result import Tables
+
+
+def figures(run: Tables) -> dict[str, float | None]:
+    """Return how far the assignments were from their bounds."""
+    windows = run.table("windows", ["open_requests", "assigned", "objective", "bound"])
+    windows = windows[(windows["open_requests"] > 0) & windows["bound"].notna()]
+    penalty_s = getattr(run.scenario.dispatch, "reject_penalty_s", 0.0)
+    delay_s = windows["objective"] - penalty_s * (windows["open_requests"] - windows["assigned"])
+    gap_s = windows["objective"] - windows["bound"]
+    # Penalties would drown the delay, so requests that might have been served are counted apart.
+    requests_short = (gap_s / penalty_s).round()
+    comparable = requests_short == 0
+    total_s = delay_s[comparable].sum()
+    return {
+        "solver_delay_gap": float(gap_s[comparable].sum() / total_s) if total_s > 0 else None,
+        "solver_request_gap": int(requests_short.sum()) if len(windows) else None,
+    }
+
+
+def checks(run: Tables) -> Iterator[Check]:
+    """Yield the rule that only RTV promises."""
+    requests = run.requests
+    yield check(
+        "nobody is picked up later than first promised",
+        requests,
+        requests["pickup_time_s"] > requests["promised_pickup_s"] + TIME_TOLERANCE_S,
+        "request {request_id}: promised {promised_pickup_s} s, picked up at {pickup_time_s} s",
+    )

@@ -1,0 +1,177 @@
+"""The parquet tables of a run, written a block at a time under the user's own ids."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fleetsim.compiled import FloatArray, Records
+from fleetsim.demand.requests import Demand
+from fleetsim.fleet import movement
+from fleetsim.fleet.pool import Pool
+from fleetsim.fleet.state import ARRIVED
+from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles
+from fleetsim.network import Network
+from fleetsim.results import journeys
+from fleetsim.results.recorder import Recorder, Spool
+
+_LIMITS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
+
+
+class _Writer:
+    """One parquet file, whose columns are those of the first block."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._writer: pq.ParquetWriter | None = None
+
+    def add(self, columns: Mapping[str, Any]) -> None:
+        table = pa.Table.from_pandas(pd.DataFrame(columns, copy=False), preserve_index=False)
+        if self._writer is None:
+            # Times and distances seldom repeat, so a dictionary of them only costs time.
+            repeating = [field.name for field in table.schema if field.type != pa.float64()]
+            self._writer = pq.ParquetWriter(self._path, table.schema, use_dictionary=repeating)
+        self._writer.write_table(table)
+
+    def close(self) -> None:
+        if self._writer is not None:
+            self._writer.close()
+
+
+def write_tables(
+    folder: Path,
+    recorder: Recorder,
+    pool: Pool,
+    network: Network,
+    demand: Demand,
+    vehicles: Vehicles,
+) -> None:
+    """Write all six tables of a run that has ended."""
+    with (
+        closing(_Writer(folder / "requests.parquet")) as requests_file,
+        closing(_Writer(folder / "legs.parquet")) as legs_file,
+    ):
+        for span, rides in journeys.rides_by_request(recorder.rides, len(pool.requests)):
+            legs = journeys.legs_of(rides, pool.requests)
+            outcomes = journeys.outcomes(span, rides, legs, pool.requests, pool.riders)
+            requests_file.add(_request_columns(span, outcomes, pool, network, demand))
+            legs_file.add(_leg_columns(legs, network, demand, vehicles))
+    driven_m = _write_moves(folder / "moves.parquet", recorder.moves, network, vehicles)
+    with closing(_Writer(folder / "vehicles.parquet")) as file:
+        file.add(_vehicle_columns(vehicles, driven_m, network))
+    with closing(_Writer(folder / "windows.parquet")) as file:
+        for block in recorder.windows.blocks():
+            file.add(_window_columns(block))
+    demand.skipped.to_parquet(folder / "skipped.parquet", index=False)
+
+
+def _words(words: Sequence[str], codes: Records) -> Any:
+    """Look up `codes`, of which a negative one gives a missing value."""
+    return pd.array(words, dtype="str").take(codes.astype(np.intp), allow_fill=True)
+
+
+def _ids_or_missing(ids: pd.Index, positions: Records) -> Any:
+    nullable = pd.array(ids.to_numpy(), dtype="Int64") if ids.dtype.kind == "i" else ids.array
+    return nullable.take(positions.astype(np.intp), allow_fill=True)
+
+
+def _counts_or_missing(counts: Records, missing: Records) -> Any:
+    return pd.arrays.IntegerArray(counts.astype(np.int64), np.ascontiguousarray(missing))
+
+
+def _request_columns(
+    span: slice, outcomes: Mapping[str, Records], pool: Pool, network: Network, demand: Demand
+) -> dict[str, Any]:
+    requests, riders = pool.requests[span], pool.riders[span]
+    served = riders["status"] == ARRIVED
+    return {
+        "request_id": demand.ids[span],
+        "request_time_s": requests["time_s"],
+        "origin_node": network.node_ids[requests["origin"]],
+        "destination_node": network.node_ids[requests["destination"]],
+        "party_size": requests["party_size"].astype(np.int64),
+        "direct_time_s": riders["direct_s"],
+        "status": _words(("rejected", "served"), served),
+        "reject_reason": _words(pool.reasons, np.where(served, -1, riders["reject_reason"])),
+        **outcomes,
+        "assigned_time_s": riders["first_assigned_s"],
+        "promised_pickup_s": riders["first_pickup_s"],
+        **{limit: requests[limit] for limit in _LIMITS},
+        "willing": requests["willing"],
+    }
+
+
+def _leg_columns(
+    legs: Records, network: Network, demand: Demand, vehicles: Vehicles
+) -> dict[str, Any]:
+    no_ride = legs["mode"] != journeys.RIDING
+    return {
+        "request_id": demand.ids[legs["request"]],
+        "leg": legs["leg"].astype(np.int64),
+        "mode": _words(journeys.MODES, legs["mode"]),
+        "vehicle_id": _ids_or_missing(vehicles.ids, legs["vehicle"]),
+        **_stretch_columns(legs, network),
+        "from_move": _counts_or_missing(legs["from_move"], no_ride),
+        "to_move": _counts_or_missing(legs["to_move"], no_ride),
+    }
+
+
+def _stretch_columns(stretches: Records, network: Network) -> dict[str, Any]:
+    return {
+        **{end: network.node_ids[stretches[end]] for end in ("from_node", "to_node")},
+        **{name: stretches[name] for name in ("start_s", "end_s", "distance_m")},
+    }
+
+
+def _write_moves(path: Path, spool: Spool, network: Network, vehicles: Vehicles) -> FloatArray:
+    """Write the moves, and return each vehicle's distance by purpose."""
+    driven_m = np.zeros((len(vehicles), len(movement.PURPOSES)))
+    with closing(_Writer(path)) as file:
+        for moves in spool.blocks():
+            np.add.at(driven_m, (moves["vehicle"], moves["purpose"]), moves["distance_m"])
+            file.add(
+                {
+                    "vehicle_id": vehicles.ids[moves["vehicle"]],
+                    "move": moves["move"].astype(np.int64),
+                    **_stretch_columns(moves, network),
+                    "passengers": moves["passengers"].astype(np.int64),
+                    "purpose": _words(movement.PURPOSES, moves["purpose"]),
+                }
+            )
+    return driven_m
+
+
+def _vehicle_columns(vehicles: Vehicles, driven_m: FloatArray, network: Network) -> dict[str, Any]:
+    reported = np.flatnonzero(driven_m.any(axis=1) | (not vehicles.on_call))
+    records, driven_m = vehicles.records[reported], driven_m[reported]
+    caps = records["max_riders"]
+    return {
+        "vehicle_id": vehicles.ids[reported],
+        "capacity": records["capacity"].astype(np.int64),
+        "start_node": network.node_ids[records["start_node"]],
+        "distance_m": driven_m.sum(axis=1).round(2),
+        "empty_distance_m": np.delete(driven_m, movement.CARRY, axis=1).sum(axis=1).round(2),
+        "rebalance_distance_m": driven_m[:, movement.REBALANCE].round(2),
+        "start_time_s": records["start_time_s"],
+        "end_node": _ids_or_missing(network.node_ids, records["end_node"]),
+        "max_riders": _counts_or_missing(caps, caps == NO_RIDER_CAP),
+    }
+
+
+def _window_columns(windows: Records) -> dict[str, Any]:
+    census = windows["census"]
+    figures = ("time_s", "open_requests", "assigned", "objective", "bound")
+    loads = range(1, census.shape[1] - movement.STANDING)
+    return {
+        **{name: windows[name] for name in figures},
+        "vehicles_idle": census[:, movement.STANDING],
+        "vehicles_rebalancing": census[:, movement.REBALANCE],
+        "vehicles_to_pickup": census[:, movement.PICKUP],
+        "vehicles_own_trip": census[:, movement.OWN_TRIP],
+        **{f"vehicles_with_{load}": census[:, movement.STANDING + load] for load in loads},
+    }
