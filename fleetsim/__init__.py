@@ -7,18 +7,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fleetsim.errors import InputError
-    from fleetsim.network import Network
-    from fleetsim.scenario import Scenario
-
-__all__ = ["InputError", "Network", "Scenario"]
+    from fleetsim.dispatch.protocol import Decision as Decision
+    from fleetsim.dispatch.protocol import Dispatcher as Dispatcher
+    from fleetsim.errors import InputError as InputError
+    from fleetsim.errors import PlanError as PlanError
+    from fleetsim.fleet.batch import Batch as Batch
+    from fleetsim.fleet.plans import Stop as Stop
+    from fleetsim.fleet.plans import Walk as Walk
+    from fleetsim.network import Network as Network
+    from fleetsim.rebalance.protocol import Rebalancer as Rebalancer
+    from fleetsim.results.result import Result as Result
+    from fleetsim.results.result import load as load
+    from fleetsim.runner import run as run
+    from fleetsim.scenario import Scenario as Scenario
 
 # Loaded on first use, so that the command line starts without numba or pandas.
 _HOMES = {
+    "Batch": "fleetsim.fleet.batch",
+    "Decision": "fleetsim.dispatch.protocol",
+    "Dispatcher": "fleetsim.dispatch.protocol",
     "InputError": "fleetsim.errors",
     "Network": "fleetsim.network",
+    "PlanError": "fleetsim.errors",
+    "Rebalancer": "fleetsim.rebalance.protocol",
+    "Result": "fleetsim.results.result",
     "Scenario": "fleetsim.scenario",
+    "Stop": "fleetsim.fleet.plans",
+    "Walk": "fleetsim.fleet.plans",
+    "load": "fleetsim.results.result",
+    "run": "fleetsim.runner",
 }
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
@@ -28,4 +49,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return list(_HOMES)

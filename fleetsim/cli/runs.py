@@ -1,0 +1,80 @@
+"""The commands about one run."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fleetsim.cli import options
+
+
+def run(
+    scenario: options.ScenarioFile = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder to write; by default a new one under runs/."),
+    ] = None,
+    overrides: options.Overrides = None,
+    data: options.DataFolder = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the run in that folder.")] = False,
+    threads: Annotated[
+        int | None, typer.Option(metavar="N", help="By default all cores. Results are the same.")
+    ] = None,
+) -> None:
+    """Simulate a scenario and write its tables."""
+    started = time.perf_counter()
+    settings = options.open_scenario(scenario, overrides, data)
+    folder = out or options.default_folder(scenario, reuse=force)
+
+    from fleetsim import runner
+    from fleetsim.results.describe import describe
+
+    try:
+        result = runner.run(settings, folder, force=force, threads=threads, progress=True)
+    except KeyboardInterrupt:
+        typer.echo("Stopped before the run was finished.", err=True)
+        raise typer.Exit(130) from None
+    typer.echo(describe(result.summary))
+    typer.echo(f"\nWrote {folder} in {time.perf_counter() - started:.1f} s.")
+
+
+def check(
+    scenario: options.ScenarioFile = None,
+    overrides: options.Overrides = None,
+    data: options.DataFolder = None,
+) -> None:
+    """Read and validate every input, and simulate nothing."""
+    settings = options.open_scenario(scenario, overrides, data)
+
+    from fleetsim.inputs import load_inputs
+    from fleetsim.results.describe import aligned, counted
+
+    inputs = load_inputs(settings)
+    network, demand = inputs.network, inputs.demand
+    reasons = demand.skipped["reason"].value_counts()
+    fleet = "as many as are needed" if inputs.vehicles.on_call else f"{len(inputs.vehicles):,}"
+    for note in inputs.notes:
+        typer.echo(note)
+    lines = [
+        ("Network", f"{len(network):,} nodes, {len(network.edges):,} edges"),
+        ("Requests", f"{len(demand.requests):,}"),
+        ("Skipped rows", counted({str(reason): count for reason, count in reasons.items()})),
+        ("Outside the span", f"{demand.outside_span:,}"),
+        ("Vehicles", fleet),
+    ]
+    typer.echo(aligned(lines) + "\n\nThe scenario is ready to run.")
+
+
+def audit(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    verbose: Annotated[bool, typer.Option("--verbose", help="List every rule.")] = False,
+) -> None:
+    """Re-check a finished run against its limits."""
+    from fleetsim.results.result import load
+
+    outcome = load(folder).audit()
+    for rule in outcome.checks if verbose else ():
+        typer.echo(f"{'BROKEN' if rule.violations else 'holds':<7}{rule.rule} ({rule.rows:,} rows)")
+    typer.echo(repr(outcome))
+    raise typer.Exit(0 if outcome.passed else 1)
