@@ -187,8 +187,8 @@ class Network:
 
 
 def _positions(known: pd.Index, ids: pd.Index) -> IndexArray:
-    if known.dtype.kind != ids.dtype.kind or known.dtype == object:
-        known, ids = known.astype(str), (ids.map(str) if ids.dtype == object else ids).astype(str)
+    if known.dtype.kind != ids.dtype.kind or object in (known.dtype, ids.dtype):
+        known, ids = known.astype(str), ids.astype(str)
     return known.get_indexer(ids).astype(np.int32)
 
 

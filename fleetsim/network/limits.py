@@ -40,7 +40,7 @@ def _time_bound_s(node_count: int, tail: IndexArray, head: IndexArray, time_s: F
     _, first = np.unique((tail.astype(np.int64) * node_count + head)[by_time], return_index=True)
     kept = by_time[first]
     arcs = csr_array((time_s[kept] + 1e-3, (tail[kept], head[kept])), (node_count, node_count))
-    return float(dijkstra(arcs, indices=0).max() + dijkstra(arcs.T, indices=0).max())
+    return float(dijkstra(arcs, indices=[0]).max() + dijkstra(arcs.T, indices=[0]).max())
 
 
 def _length_bound_m(path_s: float, time_s: FloatArray, length_m: FloatArray) -> float:

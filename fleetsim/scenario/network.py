@@ -48,7 +48,7 @@ class NetworkSettings(Section):
 
     def _unused_keys(self) -> dict[str, str]:
         """Return the keys that the source has no use for, each with the source that has."""
-        unused = {}
+        unused: dict[str, str] = {}
         if self.generate != "grid":
             unused |= dict.fromkeys(("rows", "columns", "block_m"), 'generate = "grid"')
         if not self.place:
