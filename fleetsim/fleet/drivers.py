@@ -30,7 +30,7 @@ def load_drivers(scenario: Scenario, network: Network, demand: Demand) -> tuple[
 
 
 def _draw_drivers(scenario: Scenario, share: float, demand: Demand) -> tuple[Vehicles, Demand]:
-    """Turn some trips into drivers, who keep the trip's id. A greater share adds to the same ones."""
+    """Turn some trips into drivers, who keep their ids. A greater share adds to the same ones."""
     drives = random_stream(scenario.seed, "drivers").random(len(demand.requests)) < share
     trips = demand.requests[drives]
     records = new_vehicles(trips["origin"], scenario.fleet.capacity)

@@ -222,11 +222,9 @@ def _merge(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
             table.pop(field, None)
             continue
         table[field] = value
-        groups = sections[tables[0]].alternatives if len(tables) == 1 else ()
-        if any(field in group for group in groups):
-            for rival in (rival for group in groups if field not in group for rival in group):
-                if f"{tables[0]}.{rival}" not in flat:
-                    table.pop(rival, None)
+        for rival in sections[tables[0]].rivals(field) if len(tables) == 1 else ():
+            if f"{tables[0]}.{rival}" not in flat:
+                table.pop(rival, None)
     return merged
 
 

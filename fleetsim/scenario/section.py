@@ -51,24 +51,30 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
-    """Groups of keys that rule each other out. An override from one group clears the others."""
+    """Groups of keys that go together. Two of them that share no group rule each other out."""
     path_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that name a file or a folder."""
 
+    @classmethod
+    def rivals(cls, key: str) -> set[str]:
+        """Return the keys that `key` rules out."""
+        friends = {other for group in cls.alternatives if key in group for other in group}
+        return (
+            {other for group in cls.alternatives for other in group} - friends if friends else set()
+        )
+
     @model_validator(mode="after")
-    def _one_alternative(self) -> Self:
-        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
-        clash = [min(given & set(group)) for group in self.alternatives if given & set(group)]
-        if len(clash) > 1:
-            raise ValueError(f"{clash[0]} and {clash[1]} rule each other out; remove one")
+    def _no_rivals(self) -> Self:
+        given = self._given_keys()
+        for key in sorted(given):
+            if clash := given & self.rivals(key):
+                raise ValueError(f"{key} and {min(clash)} rule each other out; remove one")
         return self
 
     def resolved(self) -> dict[str, Any]:
         """Return every setting that applies, defaults included."""
-        values = self.model_dump(exclude_none=True)
-        chosen = {key for key in self.model_fields_set if key in values}
-        for group in self.alternatives:
-            if chosen & set(group):
-                unused = {key for other in self.alternatives if other != group for key in other}
-                return {key: value for key, value in values.items() if key not in unused}
-        return values
+        ruled_out = {rival for key in self._given_keys() for rival in self.rivals(key)}
+        return self.model_dump(exclude_none=True, exclude=ruled_out)
+
+    def _given_keys(self) -> set[str]:
+        return {key for key in self.model_fields_set if getattr(self, key) is not None}

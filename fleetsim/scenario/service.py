@@ -12,15 +12,21 @@ from fleetsim.scenario.section import (
     Amount,
     Count,
     Limit,
+    PositiveAmount,
     PositiveCount,
     Section,
+    Share,
 )
 
 
 class FleetSettings(Section):
     """The vehicles."""
 
-    alternatives = (("path",), ("size", "capacity"))
+    alternatives = (
+        ("path",),
+        ("size", "capacity"),
+        ("driver_share", "capacity", "max_riders"),
+    )
     path_keys = ("path",)
 
     size: Annotated[Count, Field(le=MAX_VEHICLES)] | None = None
@@ -28,7 +34,11 @@ class FleetSettings(Section):
     capacity: Annotated[PositiveCount, Field(le=MAX_SEATS)] = 4
     """Seats for riders in each vehicle."""
     path: Path | None = None
-    """A vehicles table, in place of `size` and `capacity`."""
+    """A vehicles table, in place of the other keys."""
+    driver_share: Share | None = None
+    """The share of trips, drawn by the seed, that are made by a driver with seats to offer."""
+    max_riders: Count | None = None
+    """How many requests each of those drivers takes in all."""
 
 
 class ServiceSettings(Section):
@@ -42,6 +52,8 @@ class ServiceSettings(Section):
     """The limit on the delay after pickup, as a share of the direct drive time."""
     max_walk_s: Limit = 0.0
     """The longest that a rider walks, in all."""
+    walk_speed_kph: Annotated[PositiveAmount, Field(le=30)] = 4.83
+    """How fast riders walk."""
     dwell_s: Annotated[Amount, Field(le=3600)] = 0.0
     """How long a vehicle stands at a stop, however many riders use it."""
 

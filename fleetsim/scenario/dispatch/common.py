@@ -23,6 +23,8 @@ class DispatchSettings(Section):
 
 POLICY_SPECIFIC_KEYS = (
     "demand.willing_share",
+    "fleet.driver_share",
+    "fleet.max_riders",
     "service.max_delay_ratio",
     "service.max_walk_s",
     "service.dwell_s",
