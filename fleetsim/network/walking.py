@@ -1,0 +1,89 @@
+"""Walking: along any road but a motorway, in either direction, at one speed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, LongArray, kernel
+from fleetsim.network.graph import Network
+from fleetsim.network.search import (
+    NO_NODE,
+    Graph,
+    Search,
+    begin,
+    build_graph,
+    new_search,
+    reach,
+    settle_next,
+)
+from fleetsim.network.units import MAX_TIME_S, cost_length_m, cost_limit, cost_time_s, edge_costs
+
+MOTORWAY_CLASSES = ("motorway", "motorway_link")
+
+
+class Walks(NamedTuple):
+    """The nodes within a walk of some sources. Each source's own node is first, then by time."""
+
+    first: LongArray
+    """The walks of source `n` are `first[n]` up to `first[n + 1]`."""
+    node: IndexArray
+    time_s: FloatArray
+    distance_m: FloatArray
+
+
+def walkable_edges(network: Network) -> FlagArray:
+    """Tell which edges are not known to be motorways."""
+    if "highway" not in network.edges:
+        return np.ones(len(network.edges), np.bool_)
+    return np.asarray(~network.edges["highway"].isin(MOTORWAY_CLASSES), np.bool_)
+
+
+def walking_graph(network: Network, speed_kph: float) -> Graph:
+    """Return the footways, with packed costs. A walk costs the same there and back.
+
+    A node with only motorways has no arcs, so no walk starts or ends on a motorway.
+    """
+    kept = walkable_edges(network)
+    tail, head = network.edge_tail[kept], network.edge_head[kept]
+    length_m = network.edges["length_m"].to_numpy(np.float64)[kept]
+    cost = edge_costs(np.minimum(length_m * 3.6 / speed_kph, MAX_TIME_S), length_m)
+    return build_graph(len(network), np.r_[tail, head], np.r_[head, tail], np.r_[cost, cost])
+
+
+def walks_within(
+    footways: Graph, sources: IndexArray, limits_s: FloatArray, search: Search | None = None
+) -> Walks:
+    """Return the nodes that each source reaches within the limit beside it.
+
+    Pass a `search` to reuse its memory: allocating one takes time in proportion to the graph.
+    """
+    first, node, cost = _settle_within(
+        footways,
+        search or new_search(len(footways.first) - 1),
+        np.array(sources, np.int32),
+        np.array(limits_s, np.float64),
+    )
+    return Walks(first, node, *_unpack(cost))
+
+
+def _unpack(cost: LongArray) -> tuple[FloatArray, FloatArray]:
+    return np.asarray(cost_time_s(cost)), np.asarray(cost_length_m(cost))  # type: ignore[arg-type]
+
+
+@kernel
+def _settle_within(
+    footways: Graph, search: Search, sources: IndexArray, limits_s: FloatArray
+) -> tuple[LongArray, IndexArray, LongArray]:
+    first = np.zeros(len(sources) + 1, np.int64)
+    nodes, costs = [], []
+    for source in range(len(sources)):
+        limit = cost_limit(max(limits_s[source], 0.0))
+        begin(search)
+        reach(search, sources[source], 0, NO_NODE)
+        node = settle_next(footways, search, limit)
+        while node != NO_NODE:
+            nodes.append(np.int32(node))
+            costs.append(search.cost[node])
+            node = settle_next(footways, search, limit)
+        first[source + 1] = len(nodes)
+    return first, np.array(nodes), np.array(costs)
