@@ -9,8 +9,8 @@ from fleetsim.network.routing import Routes, table_routes
 from fleetsim.network.search import NO_NODE, Graph, Search, begin, new_search, reach, settle_next
 from fleetsim.network.units import LENGTH_BITS, LENGTH_MASK, UNREACHED
 
-MAX_TABLE_NODES = 12_000
-"""The table takes 8 bytes a pair: 1.2 GB at this size."""
+MAX_TABLE_NODES = 8_000
+"""The table takes 8 bytes a pair: 512 MB at this size. docs/routing.md weighs it up."""
 _ROWS_PER_CALL = 512
 """Rows filled before Python gets a turn, and with it Ctrl-C."""
 

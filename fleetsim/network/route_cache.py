@@ -13,8 +13,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from fleetsim.cache import cache_folder
 from fleetsim.compiled import IndexArray, Workers
@@ -23,7 +21,6 @@ from fleetsim.network.all_pairs import MAX_TABLE_NODES, build_table_words
 from fleetsim.network.hub_labels import MAX_INDEX_NODES, build_labels
 from fleetsim.network.routing import Routes, index_routes, table_routes
 from fleetsim.network.search import Graph
-from fleetsim.network.units import LENGTH_BITS, LENGTH_MASK, too_slow_error
 
 MAX_CACHE_BYTES = 4 * 2**30
 """Above this the least recently used routes are deleted, though never the newest."""
@@ -48,14 +45,12 @@ def cached_routes(reversed_roads: Graph, workers: Workers) -> Routes:
 
 def _cached(roads: Graph, kind: str, build: Callable[[], IndexArray]) -> IndexArray:
     if len(roads.first) - 1 < _MIN_CACHED_NODES:
-        _check_times_fit(roads)
         return build()
     digest = hashlib.sha256(b"".join([_FORMAT, *(part.tobytes() for part in roads)]))
     path = cache_folder("routes") / f"{digest.hexdigest()[:32]}.{kind}"
     words = _load(path)
     if words is not None:
         return words
-    _check_times_fit(roads)
     with _build_lock(path):
         # Another process may have built it while this one waited.
         words = _load(path)
@@ -66,15 +61,6 @@ def _cached(roads: Graph, kind: str, build: Callable[[], IndexArray]) -> IndexAr
                 _evict(path.parent, MAX_CACHE_BYTES - words.nbytes)
                 _store(words, path)
     return words
-
-
-def _check_times_fit(roads: Graph) -> None:
-    """Refuse roads on which a time could overflow. No path is slower than one by way of node 0."""
-    ticks = (roads.cost >> LENGTH_BITS).astype(np.float64)
-    if ticks.sum() > LENGTH_MASK:
-        arcs = csr_array((ticks, roads.head, roads.first), shape=(len(roads.first) - 1,) * 2)
-        if dijkstra(arcs, indices=[0]).max() + dijkstra(arcs.T, indices=[0]).max() > LENGTH_MASK:
-            raise too_slow_error("Crossing the network and back")
 
 
 def _build_lock(path: Path) -> ExitStack:

@@ -8,14 +8,11 @@ length in one integer. The cheapest path is thus the fastest, and the shortest o
 import numpy as np
 
 from fleetsim.compiled import FloatArray, LongArray, inline_step
-from fleetsim.errors import InputError
 
 TICKS_PER_S = 1024
 CM_PER_M = 100
 LENGTH_BITS = 31
 LENGTH_MASK = (1 << LENGTH_BITS) - 1
-MAX_TIME_S = LENGTH_MASK // TICKS_PER_S
-MAX_LENGTH_M = LENGTH_MASK // CM_PER_M
 UNREACHED = 1 << 62
 """A cost above every path's. Adding one path's cost to it cannot overflow."""
 
@@ -25,23 +22,8 @@ def on_grid_s(time_s: float) -> float:
     return round(time_s * TICKS_PER_S) / TICKS_PER_S
 
 
-def too_slow_error(what: str) -> InputError:
-    """Say that `what` takes longer than a cost can hold."""
-    return InputError(
-        f"{what} takes more than the limit of {MAX_TIME_S // 86_400} days. Check the speeds and "
-        "that times are in seconds, and remove closed roads rather than giving them a huge time."
-    )
-
-
 def edge_costs(time_s: FloatArray, length_m: FloatArray) -> LongArray:
     """Pack times and lengths. Each cost is above zero, so that no path can circle for free."""
-    if (time_s > MAX_TIME_S).any():
-        raise too_slow_error("One of the network's edges")
-    if (length_m > MAX_LENGTH_M).any():
-        raise InputError(
-            f"One of the network's edges is longer than the limit of {MAX_LENGTH_M // 1000:,} km. "
-            "Check that lengths are in metres."
-        )
     ticks = np.rint(time_s * TICKS_PER_S).astype(np.int64)
     length_cm = np.maximum(np.rint(length_m * CM_PER_M).astype(np.int64), 1)
     return (ticks << LENGTH_BITS) | length_cm

@@ -12,7 +12,7 @@ from fleetsim.errors import InputError
 from fleetsim.network import route_cache
 from fleetsim.network.routing import travel_time_s
 from fleetsim.network.search import Graph
-from tests.network.road_graphs import grid, two_way
+from tests.network.road_graphs import grid
 
 
 @pytest.fixture(autouse=True)
@@ -162,13 +162,3 @@ def test_a_network_past_the_node_limit_is_refused():
     backward = Graph(np.zeros(2_000_002, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
     with pytest.raises(InputError, match="2,000,001 nodes, above the limit of 2,000,000"):
         routes_of(backward)
-
-
-def test_paths_whose_time_would_overflow_are_refused():
-    with pytest.raises(InputError, match=r"Crossing the network .* 24 days"):
-        routes_of(two_way(4, [0, 1, 2], [1, 2, 3], 1e6).backward)
-
-
-def test_very_slow_roads_that_no_path_needs_are_accepted():
-    roads = two_way(3, [0, 1, 0], [1, 2, 2], [1.0, 1.0, 2e6])
-    assert travel_time_s(routes_of(roads.backward), 0, 2) == 2

@@ -1,7 +1,5 @@
 import numpy as np
-import pytest
 
-from fleetsim.errors import InputError
 from fleetsim.network.units import cost_length_m, cost_limit, cost_time_s, edge_costs, on_grid_s
 
 
@@ -20,12 +18,3 @@ def test_costs_are_positive_and_order_by_time_and_then_length():
 
 def test_a_limit_admits_its_own_time_at_any_length_and_nothing_slower():
     assert cost(60.0, 2e7) <= cost_limit(60.0) < cost(60.001, 0.0) < cost_limit(np.inf)
-
-
-@pytest.mark.parametrize(
-    ("time_s", "length_m", "limit"),
-    [(1e9, 1.0, "24 days"), (np.inf, 1.0, "24 days"), (1.0, 3e7, "21,474 km")],
-)
-def test_an_edge_that_a_cost_cannot_hold_is_refused(time_s, length_m, limit):
-    with pytest.raises(InputError, match=limit):
-        cost(time_s, length_m)
