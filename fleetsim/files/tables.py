@@ -1,25 +1,43 @@
 """A user's table, with typed access whose errors name the file, the row and the fix."""
 
-from dataclasses import dataclass
-from pathlib import Path
-from typing import NoReturn
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from typing import NoReturn, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from fleetsim.errors import InputError
+from fleetsim.files.numbers import NO_VALUE, parse_numbers
+
+
+def column_name(heading: object) -> str:
+    """Return a heading in the form that columns go by: " Origin Lat" is `origin_lat`."""
+    text = unicodedata.normalize("NFKC", str(heading)).replace("\ufeff", "").strip().lower()
+    return re.sub(r"[\s_-]+", "_", text)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows as the user gave them, under lower-case column names."""
+    """Rows as the user gave them, under lower-case column names.
+
+    The index of `frame` counts the file's data rows from 0, so a part of a table still names
+    the right row.
+    """
 
     name: str
     frame: pd.DataFrame
+    decimal_mark: str | None = None
+    """The file's decimal mark, if it is known."""
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def take(self, chosen: NDArray[np.bool_]) -> Self:
+        """Return the `chosen` rows."""
+        return self if chosen.all() else replace(self, frame=self.frame[chosen])
 
     def has(self, *columns: str) -> bool:
         """Tell whether all of `columns` are there."""
@@ -35,37 +53,58 @@ class Table:
 
     def fail(self, position: int, problem: str) -> NoReturn:
         """Stop with `problem`, naming the row at `position` (from 0)."""
-        raise InputError(f"{self.name}, row {position + 1}: {problem}")
+        index = self.frame.index
+        row = index[position] if index.dtype.kind == "i" else position
+        raise InputError(f"{self.name}, row {row + 1}: {problem}")
 
     def check(self, bad: NDArray[np.bool_], column: str, fix: str) -> None:
         """Stop at the first row that is `bad`, quoting its value of `column`."""
         if bad.any():
             position = int(bad.argmax())
-            self.fail(position, f"{column} is '{self.frame[column].iloc[position]}'; {fix}.")
+            value = self.frame[column].iloc[position]
+            shown = "empty" if pd.isna(value) is True else f"'{str(value)[:80]}'"
+            self.fail(position, f"{column} is {shown}; {fix}.")
+
+    def text(self, column: str) -> pd.Series:
+        """Return `column` as text without surrounding spaces."""
+        return self.frame[column].astype("str").fillna("").str.strip()
 
     def blank(self, column: str) -> NDArray[np.bool_]:
-        """Tell which cells of `column` are empty."""
-        return self.frame[column].isna().to_numpy()
+        """Tell which cells of `column` are empty, or say so with NA, NULL or the like."""
+        if self.frame[column].dtype.kind in "iufM":
+            return self.frame[column].isna().to_numpy()
+        return self.text(column).str.lower().isin(NO_VALUE).to_numpy()
+
+    def numbers_or_nan(self, column: str) -> NDArray[np.float64]:
+        """Return `column` as floats, with NaN for each cell that is not a number."""
+        return parse_numbers(self.frame[column], self.decimal_mark)
 
     def numbers(self, column: str, *, blank: float | None = None) -> NDArray[np.float64]:
         """Return `column` as floats. Empty cells become `blank`, or are an error without it."""
-        values = pd.to_numeric(self.frame[column], errors="coerce").to_numpy(np.float64, copy=True)
-        allowed = self.blank(column) & (blank is not None)
-        self.check(np.isnan(values) & ~allowed, column, "write a number")
-        if blank is not None:
-            values[allowed] = blank
+        values = self.numbers_or_nan(column)
+        unread = np.isnan(values)
+        if blank is not None and unread.any():
+            empty = self.blank(column)
+            values[empty] = blank
+            unread &= ~empty
+        self.check(unread, column, "write a number, without a unit or thousands marks")
         return values
 
     def ids(self, column: str) -> pd.Index:
         """Return `column` as integers if every cell is a plain one, and else as text."""
-        self.check(self.blank(column), column, "every row needs one")
-        text = self.frame[column].astype(str).str.strip()
-        if text.str.fullmatch(r"-?(0|[1-9]\d{0,17})").all():
-            return pd.Index(text.astype(np.int64))
-        return pd.Index(text)
-
-
-def read_table(path: Path) -> Table:
-    """Read a whole CSV or parquet file."""
-    frame = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path, dtype=str)
-    return Table(str(path), frame.rename(columns=lambda name: name.strip().lower()))
+        cells = self.frame[column]
+        if cells.dtype.kind == "i" and not cells.hasnans:
+            return pd.Index(cells.astype(np.int64))
+        text = self.text(column)
+        self.check((text == "").to_numpy(), column, "every row needs one")
+        self.check(
+            text.str.fullmatch(r"\d[.,]\d+[eE]\+\d\d").to_numpy(),
+            column,
+            "a spreadsheet has rounded this id, so export it again with the column as text",
+        )
+        # A column with gaps turns 7 into 7.0 on its way through pandas or a spreadsheet.
+        whole = text.str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
+        if whole.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+            text = whole.astype("int64[pyarrow]").astype(np.int64)
+        ids: pd.Index = pd.Index(text)
+        return ids

@@ -1,0 +1,204 @@
+"""Cells that hold a time: a timestamp, a clock time or a number of seconds."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fleetsim.files.numbers import parse_numbers, plain_text
+
+DateOrder = Literal["day_first", "month_first"]
+Floats = NDArray[np.float64]
+
+EPOCH = dt.date(1970, 1, 1)
+_DAY_S = 86_400
+_SPREADSHEET_1970 = 25_569
+_UNIX_FROM_S = 1e8
+"""No span is three years long, so a greater number is Unix time."""
+
+_STAMP = (
+    r"(?i)^(?:(?P<date>.*?)(?:[t ,_]+|,? at ))?"
+    r"(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r" *(?:(?P<half>[ap])\.? ?m\.?)? *(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?$"
+)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+_YEAR_LAST = re.compile(r"(?:[^\W\d]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = re.compile("|".join(_MONTHS), re.IGNORECASE)
+
+
+class AmbiguousDateError(ValueError):
+    """A date, the error's one argument, can be read day first or month first."""
+
+
+class Stamps(NamedTuple):
+    """Times as their clock showed them. Each array holds NaN where a cell does not say."""
+
+    clock_s: Floats
+    """Seconds since 1970 on that clock if `dated`, and else since some midnight."""
+    utc_offset_s: Floats
+    dated: NDArray[np.bool_]
+
+
+def parse_stamps(cells: pd.Series, order: DateOrder | None, decimal_mark: str | None) -> Stamps:
+    """Read a column of any type. Raises `AmbiguousDateError` if it needs an `order`."""
+    if cells.dtype.kind == "M":
+        return _from_datetimes(cells)
+    if cells.dtype.kind == "m":
+        return _from_seconds(cells.dt.total_seconds().to_numpy(np.float64, na_value=np.nan))
+    if cells.dtype.kind in "iuf":
+        return _from_seconds(parse_numbers(cells))
+    text = cells.astype("str")
+    if not text.str.contains(":", regex=False).any():
+        if not (hours := text.str.contains(r"(?i)\d *[ap]\.?m")).any():
+            return _from_seconds(parse_numbers(text, decimal_mark))
+        text = text.where(hours)
+    else:
+        try:
+            return _from_datetimes(pa.array(text).cast(pa.timestamp("us")).to_pandas())
+        except pa.ArrowInvalid:
+            pass
+    codes, distinct = text.fillna("").factorize()
+    clock_s, offset_s, dated = _from_text(pd.Series(distinct), order, decimal_mark)
+    return Stamps(clock_s[codes], offset_s[codes], dated[codes])
+
+
+def parse_days(cells: pd.Series, order: DateOrder | None) -> Floats:
+    """Return the days since 1970 of a column of dates."""
+    codes, distinct = _date_parts(cells).factorize()
+    return np.take(np.array([_day(date, order) for date in distinct], np.float64), codes)
+
+
+def proven_order(cells: pd.Series) -> DateOrder | None:
+    """Return the order that some date of `cells`, such as 13/01/2024, proves."""
+    dates: Iterable[str] = _date_parts(cells).unique()
+    matches = [match for date in dates if (match := _YEAR_LAST.fullmatch(date))]
+    day_first = any(int(match[1]) > 12 >= int(match[3]) for match in matches)
+    month_first = any(int(match[3]) > 12 >= int(match[1]) for match in matches)
+    return None if day_first == month_first else "day_first" if day_first else "month_first"
+
+
+def _date_parts(cells: pd.Series) -> pd.Series:
+    text = cells.astype("str").fillna("").str.strip()
+    return text.str.replace(r"[T ,_]+\d{1,2}(:\d\d.*| *[AaPp]\.?[Mm]\.?)$", "", regex=True)
+
+
+def _from_datetimes(cells: pd.Series) -> Stamps:
+    def seconds(naive: pd.Series) -> Floats:
+        return np.asarray(
+            (naive.to_numpy("M8[us]") - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        )
+
+    if isinstance(cells.dtype, pd.ArrowDtype):
+        cells = pa.array(cells).to_pandas(date_as_object=False)
+    if cells.dt.tz is None:
+        clock_s, offset_s = seconds(cells), np.full(len(cells), np.nan)
+    else:
+        clock_s = seconds(cells.dt.tz_localize(None))
+        offset_s = np.round(clock_s - seconds(cells.dt.tz_convert(None)))
+    return Stamps(_plausible(clock_s), offset_s, np.ones(len(cells), np.bool_))
+
+
+def _are_spreadsheet_dates(values: Floats) -> bool:
+    """Tell days since 1900, such as 42339.642951389, from seconds: they end on whole seconds."""
+    days = values[np.isfinite(values)]
+    if not len(days) or days.min() < 30_000 or days.max() > 60_000:
+        return False
+    on_seconds = np.abs(days * _DAY_S - np.round(days * _DAY_S)) < 0.001
+    return bool(on_seconds.all() and (np.abs(days - days.round(5)) > 1e-8).mean() > 0.5)
+
+
+def _from_seconds(values: Floats) -> Stamps:
+    if _are_spreadsheet_dates(values):
+        clock_s = np.round((values - _SPREADSHEET_1970) * _DAY_S)
+        return Stamps(_plausible(clock_s), np.full(len(values), np.nan), np.isfinite(values))
+    seconds = np.where(np.isfinite(values) & (values >= 0), values, np.nan)
+    seconds = np.where(seconds >= 1000 * _UNIX_FROM_S, seconds / 1000, seconds)
+    unix = seconds >= _UNIX_FROM_S
+    return Stamps(_plausible(seconds), np.where(unix, 0.0, np.nan), unix)
+
+
+def _plausible(clock_s: Floats) -> Floats:
+    """Drop the years 1 and 9999 that databases write for "unknown", and all else that far off."""
+    return np.where(
+        (clock_s > -70 * 365 * _DAY_S) & (clock_s < 230 * 365 * _DAY_S), clock_s, np.nan
+    )
+
+
+def _from_text(text: pd.Series, order: DateOrder | None, decimal_mark: str | None) -> Stamps:
+    text = plain_text(text)
+    text = text.str.replace(r"(?i)(^| )(\d\d?) *([ap]\.?m\.?)$", r"\1\2:00 \3", regex=True)
+    fields = pc.extract_regex(pa.array(text), _STAMP)
+    timed = fields.is_valid().to_numpy(zero_copy_only=False)
+
+    def field(name: str) -> pd.Series:
+        return pd.Series(pc.struct_field(fields, name).to_pandas()).fillna("")
+
+    def number(name: str) -> Floats:
+        digits = field(name).str.replace(",", ".")
+        return parse_numbers(digits.mask(digits == "", "0"))
+
+    hour, half = number("hour"), field("half").str.lower().to_numpy()
+    hour = np.where((half == "") | (hour > 12), hour, hour % 12 + 12 * (half == "p"))
+    time_of_day_s = hour * 3600 + number("minute") * 60 + number("second")
+    # Some programs leave the time off at midnight, so a cell without one may be a date.
+    plain = _from_seconds(parse_numbers(text.mask(timed), decimal_mark))
+    is_number = ~np.isnan(plain.clock_s)
+    date = field("date").where(timed, text.mask(is_number | text.str.contains(":"), ""))
+    date = date.mask(date.str.contains(":"), "no date")
+    elapsed = date.str.fullmatch(r"\d{1,3} days?").to_numpy()
+    dated = (date != "").to_numpy() & ~elapsed
+    day = np.where(dated, parse_days(date.where(dated, ""), order), np.where(timed, 0, np.nan))
+    day[elapsed] = parse_numbers(date[elapsed].str.replace(r" days?", "", regex=True))
+    codes, zones = field("zone").factorize()
+    offset_s = np.array([_offset_s(zone) for zone in zones], np.float64)[codes]
+    return Stamps(
+        np.where(is_number, plain.clock_s, _plausible(day * _DAY_S + time_of_day_s)),
+        np.where(is_number, plain.utc_offset_s, np.where(dated, offset_s, np.nan)),
+        dated | plain.dated,
+    )
+
+
+def _offset_s(zone: str) -> float:
+    if match := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
+        return float(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
+    return 0.0 if zone else np.nan
+
+
+def _day(text: str, order: DateOrder | None) -> float:
+    try:
+        return (_date(text, order) - EPOCH).days
+    except AmbiguousDateError:
+        raise
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def _date(text: str, order: DateOrder | None) -> dt.date:
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day = (int(part) for part in match.groups() if part)
+        return dt.date(year, month, day)
+    if match := _YEAR_LAST.fullmatch(text):
+        first, second, year = int(match[1]), int(match[3]), int(match[4])
+        # With points between them, the day comes first wherever dates are written that way.
+        if order is None and match[2] != "." and first != second:
+            raise AmbiguousDateError(text)
+        day, month = (second, first) if order == "month_first" else (first, second)
+        return dt.date(year + 2000 * (year < 100), month, day)
+    return _date_in_words(text)
+
+
+def _date_in_words(text: str) -> dt.date:
+    """Read 1 Dec 2015, Tuesday, December 1st, 2015, 01-DEC-15 and the like."""
+    (name,) = _MONTH.findall(text)
+    day, year = re.findall(r"\d+", text)
+    if len(day) == 4:
+        day, year = year, day
+    month = _MONTHS.index(name.lower()) + 1
+    return dt.date(int(year) + 2000 * (len(year) == 2), month, int(day))
