@@ -1,79 +1,225 @@
 """From a scenario to the requests that it simulates."""
 
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
+from fleetsim.compiled import Records
+from fleetsim.demand.draws import draw, repeats, round_by_lot, sub_keys
 from fleetsim.demand.generator import generate_trips
+from fleetsim.demand.placing import Placer, Reason
+from fleetsim.demand.reader import TripReader, Trips
 from fleetsim.demand.requests import REQUEST, Demand, Hub
-from fleetsim.files import Table, read_table
+from fleetsim.demand.zones import Zones
+from fleetsim.errors import InputError
+from fleetsim.files.sources import TableSource
 from fleetsim.network.graph import Network
-from fleetsim.scenario.demand import ENDS, LIMIT_COLUMNS
+from fleetsim.scenario.demand import ENDS, LIMIT_COLUMNS, MAX_REQUESTS, DemandSettings
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
-from fleetsim.scenario.seeds import random_stream
+from fleetsim.scenario.time import DAY_S
 
-_TLC = {
-    "tpep_pickup_datetime": "time",
-    "passenger_count": "party_size",
-    "pickup_latitude": "origin_lat",
-    "pickup_longitude": "origin_lon",
-    "dropoff_latitude": "destination_lat",
-    "dropoff_longitude": "destination_lon",
-}
+COPY_SHIFT_S = 600.0
+"""How far in time, either way, a copy may be from the trip that it enlarges."""
+_GIVEN = "the requests DataFrame"
+_FILE_KEYS = ("columns", "zones", "zone_id", "spread_s", "scale", "max_snap_m")
 
 
 def load_demand(
     scenario: Scenario, network: Network, given: pd.DataFrame | None = None, hub: Hub | None = None
 ) -> Demand:
-    """Return the requests of `scenario`, or those `given` in their place."""
-    settings, span = scenario.demand, scenario.time
-    if hub is not None:
-        raise NotImplementedError("hubs")
-    files = () if given is not None or settings.path is None else (locate(scenario, "demand.path"),)
-    if given is not None or files:
-        table = read_table(files[0]) if given is None else Table("the requests", given)
-        trips = _read(Table(table.name, table.frame.rename(columns=_TLC)), scenario, network)
-    elif settings.generate:
-        trips = generate_trips(
-            network, settings.generate, settings.requests_per_day, span.end_s, scenario.seed
-        ).assign(reason="")
+    """Return the requests of `scenario`, and an account of the rows that are not among them.
+
+    Args:
+        scenario: Names the source, the time span and the default limits.
+        network: The network to place the requests on.
+        given: Trips in any known layout, in place of the scenario's source.
+        hub: Where every request must start, or end.
+    """
+    settings = scenario.demand
+    if given is not None and not isinstance(given, pd.DataFrame):
+        raise InputError(
+            f"The requests are a {type(given).__name__}. Pass a DataFrame, or set demand.path."
+        )
+    if given is None and settings.path is None:
+        trips = _generated(scenario, network, Placer(scenario, network, None, hub))
+        return _demand(scenario, trips, [], ())
+    files = () if given is not None else _trip_files(scenario)
+    sources = (
+        [TableSource(file) for file in files] if given is None else [TableSource(given, _GIVEN)]
+    )
+    name = str(locate(scenario, "demand.path")) if files else _GIVEN
+    reader = TripReader(scenario, sources, name)
+    zones = None
+    if settings.zones is None:
+        _refuse_set(scenario, ["zone_id"], "without demand.zones")
     else:
+        files += (locate(scenario, "demand.zones"),)
+        zones = Zones(files[-1], settings.zone_id, network)
+    trips = reader.read(Placer(scenario, network, zones, hub))
+    return _demand(scenario, trips, [source.name for source in sources], files)
+
+
+def _refuse_set(scenario: Scenario, keys: Iterable[str], where: str) -> None:
+    for key in keys:
+        if getattr(scenario.demand, key) != DemandSettings.model_fields[key].default:
+            raise scenario_error(scenario, f"demand.{key} has no effect {where}. Remove it.")
+
+
+def _trip_files(scenario: Scenario) -> tuple[Path, ...]:
+    path = locate(scenario, "demand.path")
+    if path.is_dir():
+        raise scenario_error(
+            scenario,
+            f"demand.path is the folder {path}. Name a file, or a pattern such as "
+            f"{path.name}/*.csv.",
+        )
+    if path.exists():
+        return (path,)
+    # A folder that exists is no pattern, even with brackets in its name.
+    folder = next(parent for parent in path.parents if parent.is_dir())
+    pattern = str(path.relative_to(folder))
+    matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+    files = tuple(folder / name for name in sorted(matches) if (folder / name).is_file())
+    if not files:
+        raise scenario_error(scenario, f"demand.path, {path}, matches no file. Correct it.")
+    return files
+
+
+def _generated(scenario: Scenario, network: Network, placer: Placer) -> Trips:
+    settings, span = scenario.demand, scenario.time
+    if settings.generate is None:
         raise scenario_error(scenario, "no demand. Set demand.path or demand.generate.")
-    trips["row"] = np.arange(len(trips)) + 1
-    inside = trips[trips["time_s"].between(span.start_s, span.end_s, inclusive="left")]
-    kept = inside[inside["reason"] == ""].sort_values("time_s", kind="stable")
-    requests = np.zeros(len(kept), REQUEST)
-    for name in ("time_s", *ENDS):
-        requests[name] = kept[name]
-    for name in LIMIT_COLUMNS:
-        requests[name] = kept.get(name, getattr(scenario.service, name))
-    requests["party_size"] = settings.party_size or kept.get("party_size", 1)
-    draws = random_stream(scenario.seed, "willing").random(len(kept))
-    requests["willing"] = draws < settings.willing_share
-    skipped = inside.loc[inside["reason"] != "", ["row", "reason"]].reset_index(drop=True)
-    ids = pd.Index(kept.get("request_id", kept["row"]))
-    return Demand(requests, ids, skipped, len(trips) - len(inside), files)
+    _refuse_set(scenario, _FILE_KEYS, "on generated demand")
+    if settings.requests_per_day * span.end_s / DAY_S > MAX_REQUESTS:
+        raise scenario_error(
+            scenario,
+            f"that makes over {MAX_REQUESTS:,} requests. Lower demand.requests_per_day.",
+        )
+    made = generate_trips(
+        network, settings.generate, settings.requests_per_day, span.end_s, scenario.seed
+    )
+    frame = made[made["time_s"].between(span.start_s, span.end_s, inclusive="left")]
+    origin, destination, reason = placer.place_nodes(
+        *(frame[end].to_numpy(np.int32) for end in ENDS)
+    )
+    rows = frame.index.to_numpy() + 1
+    frame = frame.assign(
+        origin=origin, destination=destination, reason=reason, row=rows, key=rows.astype(np.uint64)
+    )
+    return Trips(frame.reset_index(drop=True), len(made) - len(frame), [])
 
 
-def _read(table: Table, scenario: Scenario, network: Network) -> pd.DataFrame:
-    time_s = pd.to_numeric(table.frame["time"], errors="coerce")
-    if time_s.isna().any():
-        stamps = pd.to_datetime(table.frame["time"])
-        midnight = pd.Timestamp(scenario.time.date or stamps.min().date())
-        time_s = (stamps - midnight).dt.total_seconds()
-    trips = pd.DataFrame({"time_s": time_s, "reason": ""})
+def _demand(scenario: Scenario, trips: Trips, names: list[str], files: tuple[Path, ...]) -> Demand:
+    frame, notes = trips.frame, trips.notes
+    usable = (frame["reason"] == Reason.NONE).to_numpy()
+    copies = _copy_counts(scenario, frame, usable)
+    frame.loc[usable & (copies == 0), "reason"] = np.uint8(Reason.THINNED)
+    positions, copy = repeats(copies)
+    keys = sub_keys(frame["key"].to_numpy()[positions], copy)
+    time_s = frame["time_s"].to_numpy()[positions]
+    if added := int(np.count_nonzero(copy)):
+        draws = draw(scenario.seed, "copy time", keys[copy > 0])
+        time_s[copy > 0] = _shifted_s(scenario, time_s[copy > 0], draws)
+        notes.append(f"demand.scale added {added:,} copies of trips, at slightly other times.")
+    willing = draw(scenario.seed, "willing", keys) < scenario.demand.willing_share
+    order = np.argsort(time_s, kind="stable")
+    positions, copy = positions[order], copy[order]
+    requests = _requests(scenario, frame, positions, notes)
+    requests["time_s"], requests["willing"] = time_s[order], willing[order]
+    if "nth" in frame:
+        notes.append("Rows hold counts of trips, so the counts here are of trips, not of rows.")
+    labels = _file_labels(names)
+    ids = _ids(frame, usable, positions, copy, names, labels)
+    return Demand(requests, ids, _skipped(frame, labels), trips.outside_span, files, notes, added)
+
+
+def _copy_counts(scenario: Scenario, frame: pd.DataFrame, usable: np.ndarray) -> np.ndarray:
+    """Return how often each trip is simulated."""
+    scale = scenario.demand.scale
+    if usable.sum() * scale > MAX_REQUESTS:
+        raise scenario_error(
+            scenario, f"demand.scale = {scale:g} makes over {MAX_REQUESTS:,} requests. Lower it."
+        )
+    draws = draw(scenario.seed, "scale", frame["key"].to_numpy())
+    return np.asarray(usable * round_by_lot(scale, draws))
+
+
+def _shifted_s(scenario: Scenario, time_s: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    earliest_s = np.maximum(time_s - COPY_SHIFT_S, np.minimum(time_s, scenario.time.start_s))
+    # When the clocks go back, trips come after the end of the span as it is written.
+    latest_s = np.minimum(time_s + COPY_SHIFT_S, np.maximum(time_s, scenario.time.end_s))
+    return np.asarray(earliest_s + np.floor(draws * (latest_s - earliest_s)))
+
+
+def _requests(
+    scenario: Scenario, frame: pd.DataFrame, positions: np.ndarray, notes: list[str]
+) -> Records:
+    def column(name: str, default: float) -> np.ndarray | float:
+        return frame[name].fillna(default).to_numpy()[positions] if name in frame else default
+
+    requests = np.zeros(len(positions), REQUEST)
     for end in ENDS:
-        if table.has(f"{end}_node"):
-            trips[end] = network.find_nodes(table.ids(f"{end}_node"))
-            table.check(trips[end].to_numpy() < 0, f"{end}_node", "use a node of the network")
-        else:
-            trips[end], off_m = network.snap(*(table.numbers(f"{end}_{x}") for x in ("lat", "lon")))
-            trips.loc[off_m > scenario.demand.max_snap_m, "reason"] = "far_from_road"
-    same = (trips["reason"] == "") & (trips["origin"] == trips["destination"])
-    trips.loc[same, "reason"] = "same_node"
-    for name in filter(table.has, LIMIT_COLUMNS):
-        trips[name] = table.numbers(name, blank=getattr(scenario.service, name))
-    if table.has("party_size"):
-        trips["party_size"] = np.maximum(table.numbers("party_size", blank=1), 1)
-    if table.has("request_id"):
-        trips["request_id"] = table.ids("request_id")
-    return trips
+        requests[end] = frame[end].to_numpy()[positions]
+    for name in LIMIT_COLUMNS:
+        requests[name] = column(name, getattr(scenario.service, name))
+    requests["party_size"] = scenario.demand.party_size or column("party_size", 1)
+    if (uncounted := requests["party_size"] == 0).any():
+        requests["party_size"][uncounted] = 1
+        notes.append(
+            f"{uncounted.sum():,} requests have a party size of 0 or none; each takes one seat."
+        )
+    return requests
+
+
+def _file_labels(names: list[str]) -> pd.Index | None:
+    """Return short names that tell several files apart."""
+    if len(names) < 2:
+        return None
+    folder = os.path.commonpath(names)
+    return pd.Index([Path(name).relative_to(folder).as_posix() for name in names])
+
+
+def _ids(
+    frame: pd.DataFrame,
+    usable: np.ndarray,
+    positions: np.ndarray,
+    copy: np.ndarray,
+    names: list[str],
+    labels: pd.Index | None,
+) -> pd.Index:
+    """Return each request's id: `request_id` or `[file:]row`, then `/trip` and `#copy`."""
+    ids = frame["row"]
+    if labels is not None:
+        ids = labels[frame["file"].to_numpy()].to_series(frame.index) + ":" + ids.astype("str")
+    if "request_id" in frame:
+        ids = frame["request_id"].fillna(ids.astype("str"))
+    if "nth" in frame:
+        ids = ids.astype("str") + "/" + (frame["nth"].fillna(0).astype(np.int64) + 1).astype("str")
+    if "request_id" in frame:
+        if len(repeated := frame[usable][ids[usable].duplicated()]):
+            file, row, request_id = (repeated[key].iloc[0] for key in ("file", "row", "request_id"))
+            raise InputError(
+                f"{names[file]}, row {row}: request_id is '{request_id}'; an earlier row has it "
+                "too, so change or remove one."
+            )
+        if ids[usable].str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+            ids = ids.where(usable, "0").astype("int64[pyarrow]").astype(np.int64)
+    chosen = ids.iloc[positions].reset_index(drop=True)
+    if copy.any():
+        suffix = ("#" + pd.Series(copy + 1).astype("str")).where(copy > 0, "")
+        chosen = chosen.astype("str") + suffix
+    index: pd.Index = pd.Index(chosen, name="request_id")
+    return index
+
+
+def _skipped(frame: pd.DataFrame, labels: pd.Index | None) -> pd.DataFrame:
+    rows = frame[frame["reason"] != Reason.NONE]
+    reasons = pd.Index([reason.name.lower() for reason in Reason])
+    skipped = pd.DataFrame(
+        {"row": rows["row"].to_numpy(), "reason": reasons[rows["reason"].to_numpy()]}
+    )
+    return skipped if labels is None else skipped.assign(file=labels[rows["file"].to_numpy()])

@@ -1,0 +1,225 @@
+"""Putting the two ends of each trip on nodes, or saying why that cannot be done."""
+
+from collections import Counter
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from fleetsim.compiled import FloatArray, IndexArray
+from fleetsim.demand.draws import Keys, draw
+from fleetsim.demand.layouts import Layout
+from fleetsim.demand.requests import Hub
+from fleetsim.demand.zones import Zones
+from fleetsim.errors import InputError
+from fleetsim.files.tables import Table
+from fleetsim.network.geometry import EARTH_RADIUS_M, great_circle_m, to_space_m
+from fleetsim.network.graph import Network
+from fleetsim.network.search import NO_NODE
+from fleetsim.scenario.demand import ENDS
+from fleetsim.scenario.scenario import Scenario
+
+NEARLY_ALL = 0.98
+ENOUGH_TO_JUDGE = 5
+"""Fewer trips than this can all miss by chance."""
+_SAMPLE = 1000
+
+
+class Reason(IntEnum):
+    """Why a row is skipped. Where several hold, the greatest is given."""
+
+    NONE = 0
+    THINNED = 1
+    SAME_NODE = 2
+    FAR_FROM_ROAD = 3
+    ZONE_OFF_NETWORK = 4
+    DISCONNECTED_NODE = 5
+    NOT_AT_HUB = 6
+    UNKNOWN_ZONE = 7
+    BAD_COORDINATES = 8
+    NO_LOCATION = 9
+    BAD_PARTY_SIZE = 10
+    BAD_TIME = 11
+    MALFORMED_ROW = 12
+
+
+class End(NamedTuple):
+    """One end of each trip."""
+
+    node: IndexArray
+    reason: NDArray[np.uint8]
+
+
+class Placer:
+    """Places batches of trips, and judges in the end whether the file fits the network."""
+
+    def __init__(
+        self, scenario: Scenario, network: Network, zones: Zones | None, hub: Hub | None
+    ) -> None:
+        self._seed, self._max_snap_m = scenario.seed, scenario.demand.max_snap_m
+        self._network, self._zones, self._hub = network, zones, hub
+        self._tree = KDTree(network.points_m)
+        self._tally = {end: Counter[Reason]() for end in ENDS}
+        self._missed: dict[str, FloatArray] = {end: np.empty((0, 2)) for end in ENDS}
+
+    def place(
+        self, table: Table, layout: Layout, rows: np.ndarray, keys: Keys
+    ) -> tuple[IndexArray, IndexArray, NDArray[np.uint8]]:
+        """Return the origin, destination and `Reason` of trips, each from one of `rows`."""
+        ends: dict[str, End] = {}
+        judged = np.ones(len(rows), np.bool_)
+        for end in sorted(ENDS, key=lambda end: not self._is_hub(end)):
+            other = next((placed.node for placed in ends.values()), None)
+            if layout.places[end] == ("zone",):
+                ends[end] = self._in_zones(table, end, rows, keys, other)
+            else:
+                node, reason = self._at_nodes_or_points(table, end, layout)
+                ends[end] = End(node[rows], reason[rows])
+            counts = np.bincount(ends[end].reason[judged])
+            self._tally[end].update({Reason(code): int(n) for code, n in enumerate(counts)})
+            if self._is_hub(end):
+                judged = ends[end].reason == Reason.NONE
+        return self._join(ends)
+
+    def place_nodes(
+        self, origin: IndexArray, destination: IndexArray
+    ) -> tuple[IndexArray, IndexArray, NDArray[np.uint8]]:
+        """Return the origin, destination and `Reason` of trips that are on nodes already."""
+        ends = {
+            end: self._moved_to_hub(end, End(node, np.zeros(len(node), np.uint8)))
+            for end, node in zip(ENDS, (origin, destination), strict=True)
+        }
+        return self._join(ends)
+
+    def refuse_misfit(self, source: str) -> None:
+        """Stop if an end of nearly every trip misses the network, with the cause."""
+        for end in ENDS:
+            tally = self._tally[end]
+            total = tally.total()
+            if not total or tally[Reason.NONE] > total * (1 - NEARLY_ALL):
+                continue
+            reason = tally.most_common(1)[0][0]
+            missed = self._missed[end]
+            if len(missed) and self._swap_fits(missed):
+                raise InputError(
+                    f"{source}: latitude and longitude are swapped: the {end}s fit only the other "
+                    f"way round, as in latitude {missed[0, 1]:g}, longitude {missed[0, 0]:g}. "
+                    "Exchange the two headings, or map them with demand.columns."
+                )
+            if total >= ENOUGH_TO_JUDGE and reason != Reason.NOT_AT_HUB:
+                raise InputError(
+                    f"{source}: nearly all rows miss the network: {total - tally[Reason.NONE]:,} "
+                    f"of {total:,} {end}s in the time span. {self._cause(reason, missed)}"
+                )
+
+    def _cause(self, reason: Reason, missed: FloatArray) -> str:
+        if reason == Reason.FAR_FROM_ROAD:
+            _, distance_m = self._network.snap(missed[:, 0], missed[:, 1])
+            return (
+                f"The typical one is {np.median(distance_m):,.0f} m from the nearest node. Use "
+                f"a network that covers the trips, or raise demand.max_snap_m."
+            )
+        return {
+            Reason.ZONE_OFF_NETWORK: "Their zones hold no node. Use a network that covers them.",
+            Reason.UNKNOWN_ZONE: "Their zones are not in demand.zones. Check demand.zone_id.",
+            Reason.DISCONNECTED_NODE: "Their nodes are cut off from the rest. Connect the roads.",
+            Reason.BAD_COORDINATES: "Their coordinates are not degrees. Convert them to WGS 84.",
+            Reason.NO_LOCATION: "Their cells are empty or 0. Check the columns that are read.",
+        }[reason]
+
+    def _swap_fits(self, missed: FloatArray) -> bool:
+        lat, lon = missed[:, 1], missed[:, 0]
+        # A city's trips lie about its network, even where few are on it.
+        as_given_m, swapped_m = (self._network.snap(*pair)[1] for pair in ((lon, lat), (lat, lon)))
+        return bool(np.mean((swapped_m < 20_000) & (swapped_m < as_given_m / 10)) > 0.5)
+
+    def _join(self, ends: dict[str, End]) -> tuple[IndexArray, IndexArray, NDArray[np.uint8]]:
+        origin, destination = (ends[end] for end in ENDS)
+        reason = np.maximum(origin.reason, destination.reason)
+        reason[(reason == Reason.NONE) & (origin.node == destination.node)] = Reason.SAME_NODE
+        return origin.node, destination.node, reason
+
+    def _is_hub(self, end: str) -> bool:
+        return self._hub is not None and self._hub.end == end
+
+    def _at_nodes_or_points(self, table: Table, end: str, layout: Layout) -> End:
+        node = np.full(len(table), NO_NODE, np.int32)
+        reason = np.full(len(table), Reason.NO_LOCATION, np.uint8)
+        by_node = np.zeros(len(table), np.bool_)
+        if "node" in layout.places[end]:
+            by_node = ~table.blank(f"{end}_node")
+            node[by_node], reason[by_node] = self._at_nodes(table.take(by_node), end)
+        if "point" in layout.places[end]:
+            node[~by_node], reason[~by_node] = self._at_points(table.take(~by_node), end)
+        return End(node, reason)
+
+    def _at_nodes(self, table: Table, end: str) -> End:
+        ids = table.ids(f"{end}_node")
+        node = self._network.find_nodes(ids)
+        dropped = self._network.was_dropped(ids)
+        table.check(
+            (node == NO_NODE) & ~dropped,
+            f"{end}_node",
+            "the network has no such node, so use a node_id of its nodes table",
+        )
+        reason = np.where(dropped, Reason.DISCONNECTED_NODE, Reason.NONE).astype(np.uint8)
+        return self._moved_to_hub(end, End(node, reason))
+
+    def _at_points(self, table: Table, end: str) -> End:
+        lat, lon = (table.numbers_or_nan(f"{end}_{axis}") for axis in ("lat", "lon"))
+        node = np.full(len(table), NO_NODE, np.int32)
+        reason = np.full(len(table), Reason.BAD_COORDINATES, np.uint8)
+        valid = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+        node[valid] = self._nearest(end, lat[valid], lon[valid])
+        reason[valid] = Reason.NOT_AT_HUB if self._is_hub(end) else Reason.FAR_FROM_ROAD
+        # A failed GPS fix is written as 0, which is a real place only on a network near there.
+        reason[(lat == 0) | (lon == 0)] = Reason.NO_LOCATION
+        reason[node != NO_NODE] = Reason.NONE
+        unread = np.isnan(lat) | np.isnan(lon)
+        gaps = table.take(unread)
+        empty = gaps.blank(f"{end}_lat") | gaps.blank(f"{end}_lon")
+        reason[np.flatnonzero(unread)[empty]] = Reason.NO_LOCATION
+        missed = (node == NO_NODE) & (reason != Reason.NO_LOCATION) & np.isfinite(lat + lon)
+        sample = np.column_stack([lat[missed], lon[missed]])[:_SAMPLE]
+        self._missed[end] = np.concatenate([self._missed[end], sample])[:_SAMPLE]
+        return End(node, reason)
+
+    def _nearest(self, end: str, lat: FloatArray, lon: FloatArray) -> IndexArray:
+        if self._hub is not None and self._is_hub(end):
+            distance_m = great_circle_m(
+                lat, lon, np.array([self._hub.lat]), np.array([self._hub.lon])
+            )
+            return np.where(distance_m <= self._hub.radius_m, self._hub.node, NO_NODE)
+        # The bound ends the search at once for points far away, where it is otherwise slowest.
+        half_angle = min(self._max_snap_m / (2 * EARTH_RADIUS_M), np.pi / 2)
+        reach_m = 2 * EARTH_RADIUS_M * np.sin(half_angle) + 1e-6
+        chord_m, node = self._tree.query(to_space_m(lat, lon), distance_upper_bound=reach_m)
+        return np.where(np.isfinite(chord_m), node, NO_NODE)
+
+    def _in_zones(
+        self, table: Table, end: str, rows: np.ndarray, keys: Keys, other: IndexArray | None
+    ) -> End:
+        assert self._zones is not None
+        zone = self._zones.find(table.frame[f"{end}_zone"])[rows]
+        node = self._zones.draw_nodes(zone, draw(self._seed, f"{end} node", keys), other)
+        reason = np.where(node == NO_NODE, Reason.ZONE_OFF_NETWORK, Reason.NONE).astype(np.uint8)
+        node, reason = self._moved_to_hub(end, End(node, reason))
+        if self._hub is not None and self._is_hub(end):
+            at_hub = np.isin(zone, self._zones.holding(self._hub.lat, self._hub.lon))
+            reason[reason == Reason.ZONE_OFF_NETWORK] = Reason.NOT_AT_HUB
+            node[at_hub], reason[at_hub] = self._hub.node, Reason.NONE
+        reason[zone < 0] = Reason.UNKNOWN_ZONE
+        reason[table.blank(f"{end}_zone")[rows]] = Reason.NO_LOCATION
+        return End(node, reason)
+
+    def _moved_to_hub(self, end: str, placed: End) -> End:
+        if self._hub is None or not self._is_hub(end):
+            return placed
+        lat, lon = (self._network.nodes[axis].to_numpy(np.float64) for axis in ("lat", "lon"))
+        moved = self._nearest(end, lat, lon)
+        moved[self._hub.node] = self._hub.node
+        node = np.where(placed.node == NO_NODE, NO_NODE, moved[placed.node])
+        elsewhere = (node == NO_NODE) & (placed.reason == Reason.NONE)
+        return End(node, np.where(elsewhere, Reason.NOT_AT_HUB, placed.reason).astype(np.uint8))

@@ -1,0 +1,319 @@
+"""Reading trip files a batch at a time, keeping only the trips of the time span."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.compiled import FloatArray
+from fleetsim.demand.draws import Keys, draw, repeats, round_by_lot, sub_keys
+from fleetsim.demand.layouts import Layout, recognise
+from fleetsim.demand.placing import NEARLY_ALL, Placer, Reason
+from fleetsim.demand.times import TIME_FORMS, TimeReader, date_of, day_of
+from fleetsim.errors import InputError
+from fleetsim.files.sources import MISFIT, TableSource
+from fleetsim.files.stamps import Stamps
+from fleetsim.files.tables import Table
+from fleetsim.scenario.demand import LIMIT_COLUMNS, MAX_PARTY_SIZE, MAX_REQUESTS
+from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS
+from fleetsim.scenario.scenario import Scenario, scenario_error
+from fleetsim.scenario.time import DAY_S
+
+HOUR_S = 3600
+
+
+class Trips(NamedTuple):
+    """The trips of a time span, usable or not, in the order of their source."""
+
+    frame: pd.DataFrame
+    """`row`, `key`, `reason`, `time_s`, `origin`, `destination`, and optional columns."""
+    outside_span: int
+    notes: list[str]
+
+
+class _Expanded(NamedTuple):
+    """The trips that the rows of a batch stand for."""
+
+    rows: np.ndarray
+    keys: Keys
+    nth: np.ndarray
+    clock_s: FloatArray
+
+
+class TripReader:
+    """Reads some trip files as one."""
+
+    def __init__(self, scenario: Scenario, sources: Sequence[TableSource], name: str) -> None:
+        self._scenario, self._span, self._name = scenario, scenario.time, name
+        settings = scenario.demand
+        self._files = [
+            (source, recognise(source, settings.columns or {}, by_zone=settings.zones is not None))
+            for source in sources
+        ]
+        layouts = [layout for _, layout in self._files]
+        if settings.zones and not any(("zone",) in each.places.values() for each in layouts):
+            raise scenario_error(
+                scenario,
+                f"demand.zones is set, but {name} has no origin_zone or destination_zone. Remove "
+                "it, or name those columns with demand.columns.",
+            )
+        chicago = all(layout.is_chicago for layout in layouts)
+        self._times = TimeReader(self._span, self._time_cells, "month_first" if chicago else None)
+        self._dated: bool | None = None
+        self._first_s, self._last_s = math.inf, -math.inf
+        self._before = self._after = self._kept = self._rows = self._timeless = 0
+        self._first_fault: InputError | None = None
+        self._on_quarter_hours = True
+
+    def read(self, placer: Placer) -> Trips:
+        """Return the trips of the span, placed on the network."""
+        frames = []
+        for file, (source, layout) in enumerate(self._files):
+            columns = dict(layout.columns)
+            if self._scenario.demand.party_size:
+                columns.pop("party_size", None)
+            for table, misfits in source.batches(columns):
+                frame = self._read_batch(table, misfits, layout, file, placer)
+                if len(frame):
+                    frames.append(frame.assign(file=np.int32(file)))
+        if self._first_fault and self._timeless >= self._rows * NEARLY_ALL:
+            raise self._first_fault
+        if self._needs_date():
+            raise InputError(
+                f"{self._name}: it covers {self._coverage()}, more than the time span. Set "
+                "time.date to the first day to simulate, or lengthen time.end."
+            )
+        trips = pd.concat(frames or [_no_trips()], ignore_index=True)
+        frames.clear()
+        trips = self._on_simulated_clock(trips)
+        placer.refuse_misfit(self._name)
+        return Trips(trips, self._before + self._after, self._notes(trips))
+
+    def _read_batch(
+        self, table: Table, misfits: np.ndarray, layout: Layout, file: int, placer: Placer
+    ) -> pd.DataFrame:
+        stamps = self._stamps(table, misfits)
+        trips = self._expand(table, stamps.clock_s, file)
+        inside = self._inside(trips.clock_s)
+        trips = _Expanded(*(values[inside] for values in trips))
+        self._kept += len(trips.rows)
+        self._refuse_too_many(self._kept)
+        timed = ~np.isnan(trips.clock_s)
+        frame = pd.DataFrame(
+            {
+                "row": table.frame.index.to_numpy()[trips.rows] + 1,
+                "key": trips.keys,
+                "time_s": trips.clock_s,
+            }
+        )
+        if not np.isnan(stamps.utc_offset_s).all():
+            frame["utc_offset_s"] = stamps.utc_offset_s[trips.rows]
+        if table.has("trips"):
+            frame["nth"] = trips.nth
+        used = np.zeros(len(table), np.bool_)
+        used[trips.rows[timed]] = True
+        rows = (np.cumsum(used) - 1)[trips.rows[timed]]
+        origin, destination = np.zeros((2, len(frame)), np.int32)
+        reason = np.where(misfits[trips.rows], Reason.MALFORMED_ROW, Reason.BAD_TIME)
+        if used.any():
+            table = table.take(used)
+            origin[timed], destination[timed], reason[timed] = placer.place(
+                table, layout, rows, trips.keys[timed]
+            )
+            own = self._own_columns(table).iloc[rows].set_axis(frame.index[timed])
+            frame = frame.join(own)
+        if "party_size" in frame:
+            reason[timed & frame["party_size"].isna().to_numpy()] = Reason.BAD_PARTY_SIZE
+        return frame.assign(origin=origin, destination=destination, reason=reason.astype(np.uint8))
+
+    def _stamps(self, table: Table, misfits: np.ndarray) -> Stamps:
+        """Return the time of each row, or NaN."""
+        column = "time" if table.has("time") else "hour"
+        if column == "hour":
+            hour = table.numbers_or_nan("hour")
+            as_clock = table.text("hour").where(np.isnan(hour), (hour * HOUR_S).astype(str))
+            timed = Table(table.name, table.frame.assign(hour=as_clock), ".")
+        else:
+            timed = table
+        if misfits.any():
+            timed = Table(timed.name, timed.frame.astype("str"), timed.decimal_mark)
+            timed.frame.loc[misfits, :] = None
+        stamps = self._times.read(timed, column, "date" if table.has("date") else None)
+        known = ~np.isnan(stamps.clock_s)
+        if known.any():
+            dated = bool(stamps.dated[known].mean() >= 0.5)
+            if self._dated not in (None, dated):
+                table.check(known, column, "give every time a date, or none, as in earlier rows")
+            self._dated = dated
+            known &= stamps.dated == dated
+        self._rows += len(table)
+        self._timeless += int((~known).sum())
+        self._keep_first_fault(table, column, known, misfits)
+        self._on_quarter_hours &= column == "time" and not (stamps.clock_s[known] % 900).any()
+        return stamps._replace(clock_s=np.where(known, stamps.clock_s, np.nan))
+
+    def _keep_first_fault(
+        self, table: Table, column: str, known: np.ndarray, misfits: np.ndarray
+    ) -> None:
+        """Keep the error that is due if nearly every row turns out to be like this one."""
+        if self._first_fault is None and not known.all():
+            try:
+                if misfits[position := int(known.argmin())]:
+                    table.fail(position, MISFIT)
+                beside = ", and a date such as 2024-03-31 beside it" if table.has("date") else ""
+                table.check(~known, column, TIME_FORMS + beside)
+            except InputError as fault:
+                self._first_fault = InputError(f"{fault} Nearly all rows are as unusable.")
+
+    def _expand(self, table: Table, clock_s: FloatArray, file: int) -> _Expanded:
+        """Return a trip for each row, or as many as it counts, with times spread."""
+        seed = self._scenario.seed
+        keys = sub_keys(np.full(len(table), file, np.uint64), table.frame.index.to_numpy())
+        spread_s = self._scenario.demand.spread_s or (HOUR_S if table.has("hour") else 0)
+        rows, nth = np.arange(len(table)), np.zeros(len(table), np.int64)
+        self._first_s = np.fmin.reduce(clock_s, initial=self._first_s)
+        self._last_s = np.fmax.reduce(clock_s, initial=self._last_s)
+        if table.has("trips"):
+            timed = ~np.isnan(clock_s)
+            amounts = np.ones(len(table))
+            amounts[timed] = table.take(timed).numbers("trips", blank=0)
+            in_range = (amounts >= 0) & (amounts <= MAX_REQUESTS)
+            table.check(~in_range, "trips", f"write a number from 0 to {MAX_REQUESTS:,}")
+            counts = round_by_lot(amounts, draw(seed, "trip count", keys))
+            start_s, end_s = self._bounds_s()
+            early, late = clock_s + spread_s < start_s, clock_s >= end_s
+            self._before += int(counts[early].sum())
+            self._after += int(counts[late & ~early].sum())
+            counts[early | late] = 0
+            self._refuse_too_many(self._kept + int(counts.sum()))
+            rows, nth = repeats(counts)
+            keys = sub_keys(keys[rows], nth)
+        clock_s = clock_s[rows]
+        if spread_s:
+            clock_s = clock_s + np.floor(draw(seed, "spread", keys) * spread_s * 1000) / 1000
+        return _Expanded(rows, keys, nth, clock_s)
+
+    def _bounds_s(self) -> tuple[float, float]:
+        """Return the span on the clock of the file."""
+        if not self._dated:
+            return self._span.start_s, self._span.end_s
+        if self._needs_date():
+            return math.inf, math.inf
+        # Without a date, a later row may still move the first day back; `_on_simulated_clock`
+        # then has the last word.
+        midnight_s = self._first_day() * DAY_S
+        if self._span.date is None and self._span.end_s > DAY_S:
+            return -math.inf, math.inf
+        return midnight_s + self._span.start_s, midnight_s + self._span.end_s
+
+    def _inside(
+        self, clock_s: FloatArray, bounds_s: tuple[float, float] | None = None
+    ) -> np.ndarray:
+        """Tell which times are in the span or unknown, and count the rest."""
+        start_s, end_s = bounds_s or self._bounds_s()
+        before, after = clock_s < start_s, clock_s >= end_s
+        self._before += int(before.sum())
+        self._after += int(after.sum())
+        return np.asarray(~(before | after))
+
+    def _first_day(self) -> int:
+        return day_of(self._span.date) if self._span.date else int(self._first_s // DAY_S)
+
+    def _needs_date(self) -> bool:
+        if not self._dated or self._span.date:
+            return False
+        return bool(self._last_s // DAY_S - self._first_day() >= self._span.end_s / DAY_S)
+
+    def _own_columns(self, table: Table) -> pd.DataFrame:
+        """Return the optional columns of each row. A party size that is no count becomes NaN."""
+        own = pd.DataFrame(index=pd.RangeIndex(len(table)))
+        if table.has("request_id"):
+            own["request_id"] = table.ids("request_id").astype("str")
+        if table.has("party_size"):
+            size = table.numbers_or_nan("party_size")
+            if np.isnan(size).any():
+                size[table.blank("party_size")] = 0
+            is_count = (size >= 0) & (size <= MAX_PARTY_SIZE) & (size == np.floor(size))
+            own["party_size"] = np.where(is_count, size, np.nan).astype(np.float32)
+        for column in filter(table.has, LIMIT_COLUMNS):
+            default = getattr(self._scenario.service, column)
+            own[column] = limits = table.numbers(column, blank=default)
+            table.check(limits < 0, column, "write 0 or more, or leave it empty")
+            key, policy = f"service.{column}", self._scenario.dispatch
+            if key in POLICY_SPECIFIC_KEYS and key not in policy.honours:
+                fix = "so remove the column or change dispatch.policy"
+                table.check(
+                    limits != default, column, f"the {policy.policy} policy cannot honour it, {fix}"
+                )
+        return own
+
+    def _on_simulated_clock(self, trips: pd.DataFrame) -> pd.DataFrame:
+        if not self._dated:
+            return trips
+        midnight_s = self._first_day() * DAY_S
+        bounds_s = (midnight_s + self._span.start_s, midnight_s + self._span.end_s)
+        if not (inside := self._inside(trips["time_s"].to_numpy(), bounds_s)).all():
+            trips = trips[inside].reset_index(drop=True)
+        clock_s = trips["time_s"].to_numpy()
+        offset_s = np.full(len(trips), np.nan)
+        if "utc_offset_s" in trips:
+            offset_s = np.where(np.isnan(clock_s), np.nan, trips.pop("utc_offset_s"))
+        trips["time_s"] = self._times.elapsed_s(clock_s, offset_s, self._first_day(), self._name)
+        return trips
+
+    def _refuse_too_many(self, count: int) -> None:
+        if count > MAX_REQUESTS:
+            raise InputError(
+                f"{self._name}: over {MAX_REQUESTS:,} trips in the time span. Shorten it with "
+                "time.start and time.end."
+            )
+
+    def _time_cells(self) -> Iterator[Table]:
+        for source, layout in self._files:
+            columns = {key: layout.columns[key] for key in layout.columns.keys() & _TIME_COLUMNS}
+            yield from (rows.table for rows in source.batches(columns))
+
+    def _coverage(self) -> str:
+        def shown(clock_s: float) -> str:
+            day, clock_s = divmod(clock_s, DAY_S) if self._dated else (None, clock_s)
+            clock = f"{int(clock_s // HOUR_S):02}:{int(clock_s % HOUR_S // 60):02}"
+            return clock if day is None else f"{date_of(day)} {clock}"
+
+        return f"{shown(self._first_s)} to {shown(self._last_s)}"
+
+    def _notes(self, trips: pd.DataFrame) -> list[str]:
+        span, notes = self._span, list(self._times.notes)
+        if self._dated and span.date is None:
+            notes.append(f"The first day is {date_of(self._first_day())}, that of the first trip.")
+        if not self._rows:
+            notes.append(f"{self._name} has no rows.")
+        elif trips["time_s"].isna().all():
+            notes.append(f"No trip falls in the time span: {self._name} covers {self._coverage()}.")
+        elif self._after and span.end_s == DAY_S and not (self._dated and span.date):
+            notes.append(
+                f"Left out {self._after:,} trips from 24:00 on: the file covers "
+                f"{self._coverage()}. Set a later time.end to simulate them."
+            )
+        elif self._dated and span.date and self._before + self._after:
+            notes.append(
+                f"Left out {self._before:,} trips before the time span and {self._after:,} after "
+                f"it: the file covers {self._coverage()}."
+            )
+        rounded = self._rows >= 20 and self._on_quarter_hours
+        if rounded and not self._scenario.demand.spread_s:
+            notes.append(
+                "Every time is on a quarter hour, so requests come in bursts. If the publisher "
+                "rounded them, set demand.spread_s = 900."
+            )
+        return notes
+
+
+_TIME_COLUMNS = {"time", "date", "hour"}
+
+
+def _no_trips() -> pd.DataFrame:
+    kinds = {"row": np.int64, "key": np.uint64, "time_s": np.float64, "reason": np.uint8}
+    others = dict.fromkeys(("origin", "destination", "file"), np.int32)
+    return pd.DataFrame({name: np.empty(0, kind) for name, kind in {**kinds, **others}.items()})

@@ -1,0 +1,161 @@
+"""From the times in a table to seconds since midnight of the first day.
+
+Rows are chosen by the local clock, as `time.start` and `time.end` are written. From the start of
+the span on, simulated time is elapsed time, so it parts from the clock when the clocks change.
+"""
+
+import datetime as dt
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.compiled import FloatArray
+from fleetsim.errors import InputError
+from fleetsim.files.stamps import (
+    EPOCH,
+    AmbiguousDateError,
+    DateOrder,
+    Stamps,
+    parse_days,
+    parse_stamps,
+    proven_order,
+)
+from fleetsim.files.tables import Table
+from fleetsim.scenario.time import DAY_S, TimeSettings
+
+TIME_FORMS = "write a time such as 2024-03-31 07:30:00, 07:30 or 27000 (seconds)"
+
+
+def read_times_s(
+    table: Table, column: str, span: TimeSettings, *, blank: float | None = None
+) -> FloatArray:
+    """Return a column of timestamps, clock times or seconds as seconds since the first midnight.
+
+    The first day is `span.date`, or else that of the earliest stamp. Empty cells become `blank`,
+    or are an error without it.
+    """
+    reader = TimeReader(span, lambda: [table])
+    clock_s, offset_s, dated = reader.read(table, column)
+    empty = table.blank(column) & (blank is not None)
+    table.check(np.isnan(clock_s) & ~empty, column, TIME_FORMS)
+    if (dated := dated & ~empty).any():
+        first_day = day_of(span.date) if span.date else int(clock_s[dated].min() // DAY_S)
+        clock_s[dated] = reader.elapsed_s(clock_s[dated], offset_s[dated], first_day, table.name)
+    return clock_s if blank is None else np.where(empty, blank, clock_s)
+
+
+def day_of(date: dt.date) -> int:
+    """Return the days since 1970."""
+    return (date - EPOCH).days
+
+
+def date_of(day: float) -> dt.date:
+    """Return the date that is `day` days after the start of 1970."""
+    return EPOCH + dt.timedelta(int(day))
+
+
+class TimeReader:
+    """Reads the batches of one source alike, and keeps notes on what it had to assume."""
+
+    def __init__(
+        self,
+        span: TimeSettings,
+        all_batches: Callable[[], Iterable[Table]],
+        usual_order: DateOrder | None = None,
+    ) -> None:
+        """`all_batches` is read only if a date leaves the order of day and month open."""
+        self._span = span
+        self._all_batches = all_batches
+        self._order = span.date_order or usual_order
+        self.notes: list[str] = []
+
+    def read(self, table: Table, column: str, date_column: str | None = None) -> Stamps:
+        """Return `column` on the local clock. Times without a date take that of `date_column`."""
+        try:
+            stamps = parse_stamps(table.frame[column], self._order, table.decimal_mark)
+            if date_column and not stamps.dated.all():
+                day = parse_days(table.frame[date_column].mask(stamps.dated), self._order)
+                clock_s = stamps.clock_s + np.where(stamps.dated, 0, day * DAY_S)
+                stamps = Stamps(clock_s, stamps.utc_offset_s, np.ones(len(table), np.bool_))
+        except AmbiguousDateError as error:
+            self._order = self._find_order(table, str(error), column, date_column)
+            return self.read(table, column, date_column)
+        return self._on_local_clock(stamps)
+
+    def elapsed_s(
+        self, clock_s: FloatArray, offset_s: FloatArray, first_day: int, source: str
+    ) -> FloatArray:
+        """Return the simulated time of dated stamps that `read` gave."""
+        time_s = clock_s - first_day * DAY_S
+        stated = ~np.isnan(offset_s)
+        if not stated.any():
+            return time_s
+        if self._span.timezone:
+            start_s = np.array([first_day * DAY_S + self._span.start_s])
+            first_offset_s = _offsets_of_clock_s(start_s, self._span.timezone)[0]
+        else:
+            first_offset_s = offset_s[np.nanargmin(clock_s - offset_s)]
+            self._check_offsets(offset_s[stated], source)
+        shift_s = np.where(stated, first_offset_s - offset_s, 0)
+        if shift_s.any():
+            self.notes.append(
+                "The clocks change within the span. Times count elapsed seconds, so after the "
+                "change they differ from the local clock."
+            )
+        return np.asarray(np.round(time_s + shift_s, 6))
+
+    def _check_offsets(self, offset_s: FloatArray, source: str) -> None:
+        if np.ptp(offset_s) > 3600:
+            raise InputError(
+                f"{source}: its stamps are in several time zones. Set time.timezone to the "
+                'city\'s, such as "America/New_York".'
+            )
+        if not offset_s.any():
+            self.notes.append(
+                "The stamps are in UTC, and so are the span and the results. For local time, "
+                "set time.timezone."
+            )
+
+    def _find_order(self, table: Table, date: str, *columns: str | None) -> DateOrder:
+        for batch in self._all_batches():
+            for column in columns:
+                if column in batch.frame and (order := proven_order(batch.frame[column])):
+                    return order
+        column = next(
+            c for c in columns if c and table.text(c).str.contains(date, regex=False).any()
+        )
+        return table.fail(
+            int(table.text(column).str.contains(date, regex=False).argmax()),
+            f"the date {date} is ambiguous, and the other rows do not settle it. Set "
+            'time.date_order to "day_first" or "month_first".',
+        )
+
+    def _on_local_clock(self, stamps: Stamps) -> Stamps:
+        zone = self._span.timezone
+        if zone is None:
+            return stamps
+        clock_s, offset_s = stamps.clock_s.copy(), stamps.utc_offset_s.copy()
+        known = stamps.dated & ~np.isnan(clock_s)
+        naive = known & np.isnan(offset_s)
+        offset_s[naive] = _offsets_of_clock_s(clock_s[naive], zone)
+        utc_s = clock_s[known] - offset_s[known]
+        utc = _index(utc_s)
+        local = utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        offset_s[known] = (local - utc).total_seconds()
+        clock_s[known] = utc_s + offset_s[known]
+        return Stamps(clock_s, offset_s, stamps.dated)
+
+
+def _index(seconds: FloatArray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.floor(seconds).astype(np.int64).astype("M8[s]"))
+
+
+def _offsets_of_clock_s(clock_s: FloatArray, zone: str) -> FloatArray:
+    """Return the UTC offset at each local time; in a repeated or missing hour, the earlier one."""
+    clock = _index(clock_s)
+    local = clock.tz_localize(zone, ambiguous=np.ones(len(clock), np.bool_), nonexistent="NaT")
+    offset_s = np.array((clock - local.tz_convert(None)).total_seconds(), np.float64)
+    if (missing := np.isnan(offset_s)).any():
+        offset_s[missing] = _offsets_of_clock_s(clock_s[missing] - 3600, zone)
+    return offset_s
