@@ -48,7 +48,7 @@ def parse_numbers(cells: pd.Series, file_mark: str | None = None) -> NDArray[np.
     """
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(np.float64, na_value=np.nan, copy=True)
-    text = cells.astype("str")
+    text = as_text(cells)
     if file_mark != ",":
         try:
             return _floats(text)
@@ -70,6 +70,14 @@ def parse_numbers(cells: pd.Series, file_mark: str | None = None) -> NDArray[np.
         text = text.mask(text.str.fullmatch(_grouped(",")))
     text = text.str.replace(",", ".")
     return _floats(text.where(text.str.fullmatch(_PLAIN)))
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    """Return a column of any type as text, even one of bytes, as parquet holds geometry."""
+    try:
+        return cells.astype("str")
+    except UnicodeDecodeError:
+        return cells.map(repr, na_action="ignore").astype("str")
 
 
 def plain_text(text: pd.Series) -> pd.Series:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fleetsim.errors import InputError
-from fleetsim.files.numbers import NO_VALUE, parse_numbers
+from fleetsim.files.numbers import NO_VALUE, as_text, parse_numbers
 
 
 def column_name(heading: object) -> str:
@@ -67,7 +67,7 @@ class Table:
 
     def text(self, column: str) -> pd.Series:
         """Return `column` as text without surrounding spaces."""
-        return self.frame[column].astype("str").fillna("").str.strip()
+        return as_text(self.frame[column]).fillna("").str.strip()
 
     def blank(self, column: str) -> NDArray[np.bool_]:
         """Tell which cells of `column` are empty, or say so with NA, NULL or the like."""

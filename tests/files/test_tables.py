@@ -122,6 +122,12 @@ def test_a_number_is_read_only_where_its_marks_are_certain(cells, mark, expected
     np.testing.assert_array_equal(table.numbers_or_nan("x"), expected)
 
 
+def test_a_column_of_bytes_has_blanks_and_no_numbers():
+    table = Table("table", pd.DataFrame({"geometry": [b"\x01\xdd", None]}))
+    assert list(table.blank("geometry")) == [False, True]
+    assert np.isnan(table.numbers_or_nan("geometry")).all()
+
+
 def test_errors_name_the_row_of_the_file_even_in_a_part(read):
     table = read("id,x\n1,NULL\n1.23457E+11,abc\n")
     with pytest.raises(InputError, match="row 2: x is 'abc'"):
