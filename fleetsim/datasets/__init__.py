@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fleetsim.errors import InputError
-from fleetsim.scenario.paths import download_folder
 
 __all__ = ["NAMES", "download"]
 
@@ -32,6 +31,7 @@ def download(
     if name not in NAMES:
         raise InputError(f"There is no data set '{name}'. Choose from {', '.join(NAMES)}.")
     from fleetsim.datasets import manhattan
+    from fleetsim.scenario.paths import download_folder
 
     target = Path(folder or download_folder()).expanduser().resolve() / name
     try:

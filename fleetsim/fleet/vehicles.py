@@ -8,6 +8,7 @@ import pandas as pd
 
 from fleetsim.compiled import IndexArray, Records
 from fleetsim.demand.requests import Demand
+from fleetsim.demand.times import read_times_s
 from fleetsim.files import Table, read_table
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
@@ -84,7 +85,9 @@ def _read_vehicles(path: Path, scenario: Scenario, network: Network) -> Vehicles
     if table.has("max_riders"):
         records["max_riders"] = _counts(table, "max_riders", NO_RIDER_CAP, blank=NO_RIDER_CAP)
     if table.has("start_time"):
-        records["start_time_s"] = table.numbers("start_time", blank=0.0)
+        records["start_time_s"] = read_times_s(table, "start_time", scenario.time, blank=0.0)
+        early = records["start_time_s"] < 0
+        table.check(early, "start_time", "that is before the first day, so correct it or time.date")
     return Vehicles(records, ids, table=table, files=(path,))
 
 
@@ -102,10 +105,10 @@ def _places(
     by_id, lat, lon = (f"{prefix}_{suffix}" for suffix in ("node", "lat", "lon"))
     nodes = np.full(len(table), NO_NODE, np.int32)
     if table.has(by_id):
-        given = np.flatnonzero(~table.blank(by_id))
-        ids = Table(table.name, table.frame.iloc[given]).ids(by_id)
+        given = ~table.blank(by_id)
+        ids = table.take(given).ids(by_id)
         nodes[given] = network.find_nodes(ids)
-        for position, node_id in zip(given.tolist(), ids, strict=True):
+        for position, node_id in zip(np.flatnonzero(given).tolist(), ids, strict=True):
             if nodes[position] == NO_NODE:
                 table.fail(position, f"{by_id} {node_id} {network.why_absent(node_id)}.")
     if table.has(lat) or table.has(lon):

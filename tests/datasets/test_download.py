@@ -8,7 +8,10 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
+import typer
+from typer.testing import CliRunner
 
+from fleetsim.cli.data import data as data_command
 from fleetsim.datasets import download, manhattan, transfer
 from fleetsim.errors import InputError
 from fleetsim.network.graph import Network
@@ -136,3 +139,14 @@ def test_the_real_files_are_made_again(server, data, tmp_path):
         pd.testing.assert_frame_equal(made, wanted, check_exact=True)
     made = gzip.decompress((folder / manhattan.TRIPS_FILE).read_bytes())
     assert hashlib.sha256(made).digest() == hashlib.sha256(trips).digest()
+
+
+def test_the_command_says_where_the_files_are_or_what_failed(small, tmp_path):
+    app = typer.Typer()
+    app.command()(data_command)
+    small.cut = "trips"
+    failed = CliRunner().invoke(app, ["manhattan", "--out", str(tmp_path)])
+    assert (failed.exit_code, "Run the command again" in failed.stderr) == (1, True)
+    small.cut = None
+    done = CliRunner().invoke(app, ["manhattan", "--out", str(tmp_path)])
+    assert (done.exit_code, f"--data {tmp_path.resolve()}" in done.stdout) == (0, True)
