@@ -20,6 +20,9 @@ TIMINGS = "timings.json"
 PROVENANCE = "provenance.json"
 NETWORK = "network"
 GIVEN_REQUESTS = "given_requests.parquet"
+REPORT = "report.html"
+REPORT_MARK = '<meta name="generator" content="fleetsim">'
+"""Stands at the top of a report. A page without it is somebody else's."""
 WORK = ".fleetsim-work"
 """Holds the events of a run under way."""
 MARK = ".fleetsim-run"
@@ -68,6 +71,7 @@ def begin_run(folder: Path, inputs: Iterable[Path], *, force: bool) -> None:
         mark.write("This file marks the folder as a fleetsim run.\n")
     for name in _OWN_FILES:
         (folder / name).unlink(missing_ok=True)
+    remove_report(folder)
     shutil.rmtree(folder / WORK, ignore_errors=True)
     (folder / WORK).mkdir()
 
@@ -81,6 +85,20 @@ def finish_run(folder: Path, summary: Mapping[str, Any]) -> None:
             os.fsync(file.fileno())
     draft.replace(folder / SUMMARY)
     shutil.rmtree(folder / WORK)
+
+
+def is_own_report(path: Path) -> bool:
+    """Tell whether `path` is a report that fleetsim wrote."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return REPORT_MARK.encode() in file.read(256)
+
+
+def remove_report(folder: Path) -> None:
+    """Remove the report of results that are about to change, if fleetsim wrote it."""
+    if is_own_report(folder / REPORT):
+        (folder / REPORT).unlink()
 
 
 def write_json(path: Path, values: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """A finished run."""
 
+import html
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,6 +12,7 @@ import pandas as pd
 from fleetsim.errors import InputError
 from fleetsim.network import Network
 from fleetsim.results import folder as layout
+from fleetsim.results.describe import summary_lines
 from fleetsim.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -97,6 +99,15 @@ class Result(Tables):
 
     def __repr__(self) -> str:
         return f"<Result: {self.summary['served']:,} of {self.summary['requests']:,} served>"
+
+    def _repr_html_(self) -> str:
+        # Jupyter reads text between dollar signs as TeX, except under these classes.
+        cell = 'style="text-align: left" class="tex2jax_ignore mathjax_ignore"'
+        rows = (
+            f"<tr><th {cell}>{html.escape(label)}</th><td {cell}>{html.escape(text)}</td></tr>"
+            for label, text in summary_lines(self.summary)
+        )
+        return f"<table>{''.join(rows)}</table>"
 
     def audit(self) -> "Audit":
         """Check the run against its limits, from its tables and network alone."""
