@@ -134,7 +134,8 @@ def _demand(scenario: Scenario, trips: Trips, names: list[str], files: tuple[Pat
         notes.append("Rows hold counts of trips, so the counts here are of trips, not of rows.")
     labels = _file_labels(names)
     ids = _ids(frame, usable, positions, copy, names, labels)
-    return Demand(requests, ids, _skipped(frame, labels), trips.outside_span, files, notes, added)
+    skipped = _skipped(frame, labels)
+    return Demand(requests, ids, skipped, trips.outside_span, files, notes, added, trips.first_date)
 
 
 def _copy_counts(scenario: Scenario, frame: pd.DataFrame, usable: np.ndarray) -> np.ndarray:

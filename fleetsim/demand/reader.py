@@ -1,5 +1,6 @@
 """Reading trip files a batch at a time, keeping only the trips of the time span."""
 
+import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -31,6 +32,7 @@ class Trips(NamedTuple):
     """`row`, `key`, `reason`, `time_s`, `origin`, `destination`, and optional columns."""
     outside_span: int
     notes: list[str]
+    first_date: dt.date | None = None
 
 
 class _Expanded(NamedTuple):
@@ -89,7 +91,8 @@ class TripReader:
         frames.clear()
         trips = self._on_simulated_clock(trips)
         placer.refuse_misfit(self._name)
-        return Trips(trips, self._before + self._after, self._notes(trips))
+        first_date = date_of(self._first_day()) if self._dated else None
+        return Trips(trips, self._before + self._after, self._notes(trips), first_date)
 
     def _read_batch(
         self, table: Table, misfits: np.ndarray, layout: Layout, file: int, placer: Placer

@@ -1,5 +1,6 @@
 """The requests of a run, ready to simulate."""
 
+import datetime as dt
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -44,6 +45,8 @@ class Demand:
     """What was assumed on the way, in sentences for the user."""
     added: int = 0
     """How many of the requests are copies that `demand.scale` made."""
+    first_date: dt.date | None = None
+    """The day from whose midnight times count, if the trips have dates."""
 
 
 class Hub(NamedTuple):

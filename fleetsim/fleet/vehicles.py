@@ -61,7 +61,7 @@ def load_vehicles(scenario: Scenario, network: Network, demand: Demand) -> Vehic
     """Return the vehicles that `[fleet]` describes."""
     settings = scenario.fleet
     if settings.path is not None:
-        return _read_vehicles(locate(scenario, "fleet.path"), scenario, network)
+        return _read_vehicles(locate(scenario, "fleet.path"), scenario, network, demand)
     if settings.size is None:
         raise scenario_error(scenario, "no fleet. Set fleet.size or fleet.path.")
     places = demand.requests["origin"] if len(demand.requests) else np.arange(len(network))
@@ -71,7 +71,7 @@ def load_vehicles(scenario: Scenario, network: Network, demand: Demand) -> Vehic
     return Vehicles(new_vehicles(start_nodes, settings.capacity), pd.RangeIndex(settings.size))
 
 
-def _read_vehicles(path: Path, scenario: Scenario, network: Network) -> Vehicles:
+def _read_vehicles(path: Path, scenario: Scenario, network: Network, demand: Demand) -> Vehicles:
     table = read_table(path)
     if len(table) > MAX_VEHICLES:
         table.fail(MAX_VEHICLES, f"the limit is {MAX_VEHICLES:,} vehicles; remove some.")
@@ -85,7 +85,8 @@ def _read_vehicles(path: Path, scenario: Scenario, network: Network) -> Vehicles
     if table.has("max_riders"):
         records["max_riders"] = _counts(table, "max_riders", NO_RIDER_CAP, blank=NO_RIDER_CAP)
     if table.has("start_time"):
-        records["start_time_s"] = read_times_s(table, "start_time", scenario.time, blank=0.0)
+        span = scenario.time.model_copy(update={"date": scenario.time.date or demand.first_date})
+        records["start_time_s"] = read_times_s(table, "start_time", span, blank=0.0)
         early = records["start_time_s"] < 0
         table.check(early, "start_time", "that is before the first day, so correct it or time.date")
     return Vehicles(records, ids, table=table, files=(path,))

@@ -26,6 +26,10 @@ def test_start_times_are_written_like_request_times_and_ends_may_be_blank(read):
     assert list(records["end_node"]) == [9, -1, 3, -1]
 
 
+def test_start_times_count_from_the_first_day_of_the_requests(read):
+    assert list(read("a;4;0;;2024-05-07 01:00\n")["start_time_s"]) == [90_000]
+
+
 def test_a_start_before_the_first_day_is_refused(read):
     with pytest.raises(InputError, match=r"row 1: start_time .* before the first day"):
         read("a;4;0;;2024-05-05 23:00\n", date="2024-05-06")
