@@ -38,6 +38,16 @@ def walkable_edges(network: Network) -> FlagArray:
     return np.asarray(~network.edges["highway"].isin(MOTORWAY_CLASSES), np.bool_)
 
 
+def stopping_places(network: Network) -> FlagArray:
+    """Tell at which nodes a rider may get in or out: on a street, and not on a motorway itself."""
+    ends = np.stack([network.edge_tail, network.edge_head])
+    allowed = np.zeros(len(network), np.bool_)
+    allowed[ends[:, walkable_edges(network)]] = True
+    if "highway" in network.edges:
+        allowed[ends[:, network.edges["highway"].isin(["motorway"]).to_numpy()]] = False
+    return allowed
+
+
 def walking_graph(network: Network, speed_kph: float) -> Graph:
     """Return the footways, with packed costs. A walk costs the same there and back.
 

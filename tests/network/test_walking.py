@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from fleetsim.network import Network
-from fleetsim.network.walking import walking_graph, walks_within
+from fleetsim.network.walking import stopping_places, walking_graph, walks_within
 from tests.network.road_graphs import tangle
 
 ONE_M_PER_S = 3.6
@@ -40,6 +40,12 @@ def test_nobody_walks_along_a_motorway_or_its_ramps():
     walks = walks_within(walking_graph(ring, ONE_M_PER_S), [1, 2], [np.inf, np.inf])
     assert walks.node.tolist() == [1, 0, 3, 2]
     assert walks.time_s.tolist() == [0, 10, 20, 0]
+
+
+def test_riders_may_stop_at_the_foot_of_a_ramp_but_not_on_it_or_on_the_motorway():
+    highway = ["residential", "motorway_link", "motorway_link", "motorway", None]
+    ring = network_of([0, 1, 2, 3, 4], [1, 2, 3, 4, 0], 10.0, highway=highway)
+    assert stopping_places(ring).tolist() == [True, True, False, False, False]
 
 
 def test_no_sources_give_no_walks():

@@ -1,0 +1,111 @@
+"""Setting RSVP up: the hub, the taxis, and the inputs that it refuses."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.compiled import Workers
+from fleetsim.demand.requests import Demand, Hub
+from fleetsim.dispatch.protocol import Dispatcher, Policy
+from fleetsim.dispatch.rsvp.dispatcher import RsvpDispatcher, pool_departures_s
+from fleetsim.dispatch.rsvp.drop_offs import HubMap
+from fleetsim.fleet.vehicles import Vehicles, new_vehicles
+from fleetsim.network.search import NO_NODE
+from fleetsim.scenario.dispatch.rsvp import MAX_POOL_SIZE, RsvpSettings
+from fleetsim.scenario.scenario import scenario_error
+
+MAX_HUB_OFFSET_M = 1000.0
+"""How far `hub_lat` and `hub_lon` may be from a node: a terminal can be far from public roads."""
+
+
+class RsvpPolicy(Policy):
+    """`dispatch.policy = "rsvp"`."""
+
+    def hub(self) -> Hub:
+        """Return the hub, or refuse one that is off the network."""
+        settings = self._settings
+        if settings.hub_lat is None or settings.hub_lon is None:
+            node = self._named_node()
+            lat, lon = self.network.nodes[["lat", "lon"]].iloc[node]
+        else:
+            lat, lon = settings.hub_lat, settings.hub_lon
+            node = self._nearest_node(lat, lon)
+        end = "destination" if settings.direction == "to_hub" else "origin"
+        return Hub(node, float(lat), float(lon), settings.hub_radius_m, end)
+
+    def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
+        """Return taxis on call, or else a fleet, which starts at the hub unless a table says."""
+        self._refuse_no_requests(demand)
+        self._refuse_huge_pools(demand)
+        fleet = self.scenario.fleet
+        if self._on_call:
+            records = new_vehicles(demand.requests["origin"], fleet.capacity)
+            return Vehicles(records, pd.RangeIndex(len(records)), on_call=True), demand
+        vehicles, demand = super().vehicles(demand)
+        if fleet.path is None:
+            at_hub = np.full(len(vehicles), self.hub().node, np.int32)
+            vehicles = replace(vehicles, records=new_vehicles(at_hub, fleet.capacity))
+        return vehicles, demand
+
+    def dispatcher(self, workers: Workers) -> Dispatcher:
+        """Return the dispatcher for one run."""
+        return RsvpDispatcher(self.hub_map, self._settings, on_call=self._on_call)
+
+    @cached_property
+    def hub_map(self) -> HubMap:
+        """The network as seen from the hub."""
+        speed_kph, hub = self.scenario.service.walk_speed_kph, self.hub()
+        return HubMap(self.network, hub.node, speed_kph, to_hub=hub.end == "destination")
+
+    @property
+    def _settings(self) -> RsvpSettings:
+        assert isinstance(self.scenario.dispatch, RsvpSettings)
+        return self.scenario.dispatch
+
+    @property
+    def _on_call(self) -> bool:
+        return self.scenario.fleet.size is None and self.scenario.fleet.path is None
+
+    def _named_node(self) -> int:
+        node_id = self._settings.hub_node
+        node = int(self.network.find_nodes(pd.Index([node_id]))[0])
+        if node == NO_NODE:
+            problem = f"dispatch.hub_node {node_id!r} {self.network.why_absent(node_id)}."
+            raise scenario_error(self.scenario, problem)
+        return node
+
+    def _nearest_node(self, lat: float, lon: float) -> int:
+        (node,), (offset_m,) = self.network.snap(np.array([lat]), np.array([lon]))
+        if offset_m > MAX_HUB_OFFSET_M:
+            raise scenario_error(
+                self.scenario,
+                f"the hub is off the network: dispatch.hub_lat {lat:g} and hub_lon {lon:g} are "
+                f"{offset_m / 1000:,.1f} km from the nearest node, {self.network.node_ids[node]}, "
+                f"and the limit is {MAX_HUB_OFFSET_M / 1000:g} km. Check that the two are not "
+                "swapped, or set dispatch.hub_node.",
+            )
+        return int(node)
+
+    def _refuse_no_requests(self, demand: Demand) -> None:
+        elsewhere = int((demand.skipped["reason"] == "not_at_hub").sum())
+        if elsewhere and len(demand.requests) == 0:
+            hub = self.hub()
+            raise scenario_error(
+                self.scenario,
+                f"no usable request has its {hub.end} within dispatch.hub_radius_m "
+                f"({hub.radius_m:g} m) of the hub, at latitude {hub.lat:.5f} and longitude "
+                f"{hub.lon:.5f}; {elsewhere:,} in the time span have it farther away. Check the "
+                "hub's place, or raise the radius.",
+            )
+
+    def _refuse_huge_pools(self, demand: Demand) -> None:
+        departures_s = pool_departures_s(demand.requests["time_s"], self._settings)
+        largest = np.unique(departures_s, return_counts=True)[1].max(initial=0)
+        if min(largest, self._settings.max_pool_size) > MAX_POOL_SIZE:
+            raise scenario_error(
+                self.scenario,
+                f"one pool has {largest:,} requests, and the limit is {MAX_POOL_SIZE:,}. Shorten "
+                "dispatch.window_s, or set dispatch.max_pool_size.",
+            )

@@ -1,0 +1,81 @@
+"""The `[dispatch]` section for `policy = "rsvp"`."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, StrictInt, StrictStr, model_validator
+
+from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.section import Amount, Count, CountLimit, Limit, PositiveCount
+
+MAX_GROUP = 8
+MAX_POOL_SIZE = 1000
+
+_Lead = Annotated[Amount, Field(le=86_400)]
+_PositiveLimit = Annotated[CountLimit, Field(ge=1)]
+
+
+class RsvpSettings(DispatchSettings):
+    """Virtual pools at a hub, with walking."""
+
+    alternatives = (("hub_node",), ("hub_lat", "hub_lon"))
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "service.max_wait_s": math.inf,
+        "service.max_delay_s": math.inf,
+        "service.max_delay_ratio": 0.1,
+        "service.max_walk_s": 300.0,
+        "rebalance.policy": "none",
+    }
+    honours = frozenset(
+        {
+            "demand.willing_share",
+            "service.max_delay_ratio",
+            "service.max_walk_s",
+            "service.walk_speed_kph",
+        }
+    )
+
+    policy: Literal["rsvp"] = "rsvp"
+    """The dispatcher."""
+    window_s: Annotated[Amount, Field(ge=1, le=86_400)] = 300.0
+    """The length of a pool's interval, counted from midnight. The pool leaves at its end."""
+    hub_node: StrictInt | StrictStr | None = None
+    """The id of the hub's node."""
+    hub_lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """The hub's latitude, in place of `hub_node`. Taxis use the nearest node."""
+    hub_lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    """The hub's longitude."""
+    hub_radius_m: Limit = 150.0
+    """Requests this near to the hub start there; the others are skipped."""
+    direction: Literal["from_hub", "to_hub"] = "from_hub"
+    """`to_hub` pools the requests that end at the hub, and riders walk to pickup points."""
+    curb_walk_s: _Lead = 0.0
+    """The time from a request until the rider is at the curb. It counts as waiting."""
+    close_early_s: _Lead = 0.0
+    """A pool takes no new requests for this long before it leaves."""
+    max_pool_size: _PositiveLimit = math.inf
+    """A pool is full with this many requests, and later ones join the next."""
+    max_pickups: _PositiveLimit = math.inf
+    """How many taxis the curb can load in one interval."""
+    max_roll_overs: Annotated[Count, Field(le=100)] = 0
+    """How many more pools an unmatched rider tries before leaving alone."""
+    max_group: Annotated[PositiveCount, Field(le=MAX_GROUP)] = 2
+    """The most requests in one taxi."""
+    max_groups_per_request: _PositiveLimit = 50
+    """How many groups of each size from three up are tried for one request."""
+    max_solver_nodes: _PositiveLimit = 50
+    """How many branch-and-bound nodes the solver may open to choose among such groups."""
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.hub_node is None and None in (self.hub_lat, self.hub_lon):
+            raise ValueError("the rsvp policy needs a hub. Set hub_node, or hub_lat and hub_lon")
+        if self.direction == "to_hub":
+            self._refuse_changed(("curb_walk_s", "max_pickups"), 'direction = "from_hub"')
+        return self
+
+    def _refuse_changed(self, keys: tuple[str, ...], needed: str) -> None:
+        for key in keys:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{key} applies only with {needed}; remove it")
