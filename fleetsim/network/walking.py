@@ -6,6 +6,7 @@ import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, LongArray, kernel
 from fleetsim.network.graph import Network
+from fleetsim.network.limits import MAX_TIME_S
 from fleetsim.network.search import (
     NO_NODE,
     Graph,
@@ -16,7 +17,7 @@ from fleetsim.network.search import (
     reach,
     settle_next,
 )
-from fleetsim.network.units import MAX_TIME_S, cost_length_m, cost_limit, cost_time_s, edge_costs
+from fleetsim.network.units import cost_length_m, cost_limit, cost_time_s, edge_costs
 
 MOTORWAY_CLASSES = ("motorway", "motorway_link")
 

@@ -27,14 +27,7 @@ class RsvpSettings(DispatchSettings):
         "service.max_walk_s": 300.0,
         "rebalance.policy": "none",
     }
-    honours = frozenset(
-        {
-            "demand.willing_share",
-            "service.max_delay_ratio",
-            "service.max_walk_s",
-            "service.walk_speed_kph",
-        }
-    )
+    honours = frozenset({"demand.willing_share", "service.max_delay_ratio", "service.max_walk_s"})
 
     policy: Literal["rsvp"] = "rsvp"
     """The dispatcher."""
