@@ -1,0 +1,252 @@
+"""The commands about many runs."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fleetsim.cli import options
+from fleetsim.errors import InputError
+
+if TYPE_CHECKING:
+    from fleetsim.sweeps.result import Sweep
+
+_FORMATS = {
+    "service_rate": ("Served", "{:.1%}"),
+    "mean_wait_s": ("Wait (s)", "{:.0f}"),
+    "mean_delay_s": ("Delay (s)", "{:.0f}"),
+    "mean_vehicle_km": ("km a vehicle", "{:,.1f}"),
+}
+_BAR_WIDTH = 30
+
+Seeds = Annotated[int, typer.Option(metavar="N", help="Run each case with this many seeds.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of this machine's cores."),
+]
+WorkerCount = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Runs at a time; by default as cores and memory allow."),
+]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads for each run.")]
+
+
+def sweep(
+    scenario: options.ScenarioFile = None,
+    over: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2,...", help="Values of a setting. Several make a grid."),
+    ] = None,
+    cases: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table with a column a setting and a row a case."),
+    ] = None,
+    seeds: Seeds = 1,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder to write; by default runs/NAME-sweep."),
+    ] = None,
+    overrides: options.Overrides = None,
+    data: options.DataFolder = None,
+    scheduler: Scheduler = None,
+    workers: WorkerCount = None,
+    threads: Threads = None,
+) -> None:
+    """Simulate a scenario under many settings. The same command resumes."""
+    started = time.perf_counter()
+    settings = options.open_scenario(scenario, overrides, data)
+    grid = _grid(over or [])
+    if not grid and cases is None and seeds == 1:
+        raise InputError(
+            "There is nothing to sweep. Give --over fleet.size=100,200, --cases FILE or --seeds N."
+        )
+    folder = out or _default_folder(scenario, "sweep")
+
+    from fleetsim.sweeps import sweeping
+
+    with _resumable():
+        outcome = sweeping.sweep(
+            settings,
+            grid if cases is None else _crossed(cases, grid),
+            folder,
+            seeds=seeds,
+            scheduler=scheduler,
+            workers=workers,
+            threads=threads,
+            progress=True,
+        )
+    typer.echo(_means_text(outcome))
+    typer.echo(f"\nWrote {folder} in {time.perf_counter() - started:.1f} s.")
+    if failed := int((outcome.runs["status"] == "failed").sum()):
+        typer.echo(
+            f"{failed:,} of {len(outcome.runs):,} runs failed: see {folder / 'errors'}. "
+            "The same command tries them again.",
+            err=True,
+        )
+        raise typer.Exit(1)
+
+
+def size(
+    scenario: options.ScenarioFile = None,
+    service_rate: Annotated[
+        float, typer.Option(metavar="SHARE", help="The share of requests to serve.")
+    ] = 0.95,
+    tolerance: Annotated[
+        float,
+        typer.Option(metavar="SHARE", help="How near is near enough; 0 for a single vehicle."),
+    ] = 0.01,
+    seeds: Seeds = 1,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder to write; by default runs/NAME-size."),
+    ] = None,
+    overrides: options.Overrides = None,
+    data: options.DataFolder = None,
+    scheduler: Scheduler = None,
+    workers: WorkerCount = None,
+    threads: Threads = None,
+) -> None:
+    """Find the smallest fleet that reaches a service rate."""
+    settings = options.open_scenario(scenario, overrides, data)
+    folder = out or _default_folder(scenario, "size")
+
+    from fleetsim.sweeps.session import Venue
+    from fleetsim.sweeps.sizing import FailedRunError, size_fleet
+
+    venue = Venue(scheduler, None, workers, threads, progress=True)
+    try:
+        with _resumable():
+            found = size_fleet(
+                settings, service_rate, folder, venue, seeds=seeds, tolerance=tolerance
+            )
+    except FailedRunError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(1) from None
+    typer.echo(_means_text(found.sweep, curve=True) + f"\n\nWrote {folder}.")
+    rates = found.sweep.means("service_rate").set_index("fleet.size")["service_rate"]
+    target = f"{service_rate * 100:g}%"
+    if found.size is None:
+        typer.echo(
+            f"No fleet reaches {target}: the service rate levels off at {rates.max():.2%}. "
+            "The runs' reject reasons say why."
+        )
+        raise typer.Exit(1)
+    typer.echo(f"Smallest fleet for {target}: {found.size:,}, serving {rates[found.size]:.2%}.")
+    if len(smaller := rates[rates.index < found.size]):
+        typer.echo(f"A fleet of {smaller.index[-1]:,} serves {smaller.iloc[-1]:.2%}.")
+
+
+def audit_sweep(folder: Path, *, verbose: bool) -> bool:
+    """Audit each run of a sweep, and tell whether all are finished and pass."""
+    from fleetsim.sweeps.cases import label
+    from fleetsim.sweeps.result import load_sweep
+
+    swept = load_sweep(folder)
+    passed = 0
+    for row in swept.runs.astype(object).where(swept.runs.notna(), None).to_dict("records"):
+        name = f"{row['run_id']} {label({key: row[key] for key in (*swept.keys, 'seed')})}"
+        try:
+            outcome = swept.result(row["run_id"]).audit()
+        except InputError as error:
+            typer.echo(f"{name}: Not audited. {error}")
+        else:
+            passed += outcome.passed
+            typer.echo(f"{name}: {outcome!r}")
+            for rule in outcome.checks if verbose else ():
+                typer.echo(f"  {'BROKEN' if rule.violations else 'holds':<7}{rule.rule}")
+    typer.echo(f"\n{passed:,} of {len(swept.runs):,} runs pass the audit.")
+    return passed == len(swept.runs)
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo("Stopped. The same command resumes, keeping the finished runs.", err=True)
+        raise typer.Exit(130) from None
+    except ConnectionError as error:
+        typer.echo(f"Error: {error}. The same command resumes.", err=True)
+        raise typer.Exit(1) from None
+
+
+def _default_folder(scenario: Path | None, kind: str) -> Path:
+    return Path(f"{options.default_folder(scenario, reuse=True)}-{kind}")
+
+
+def _grid(axes: list[str]) -> dict[str, list[Any]]:
+    grid = {}
+    for axis in axes:
+        key, text = options.split_setting(axis, "--over")
+        if key in grid:
+            raise InputError(f"--over names {key} twice. Give all its values at once.")
+        # As TOML if it can be, so that quotes and brackets may hold commas.
+        values = options.parse_value(f"[{text}]")
+        if not isinstance(values, list):
+            values = [options.parse_value(part.strip()) for part in text.split(",")]
+        if None in values:
+            raise InputError(f"--over {axis}: a value is empty. Remove the spare comma.")
+        grid[key] = values
+    return grid
+
+
+def _crossed(file: Path, grid: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    """Combine each case of `file` with each point of the grid."""
+    import itertools
+
+    cases = _read_cases(file)
+    if both := [key for key in grid if any(key in case for case in cases)]:
+        raise InputError(f"{both[0]} is in both {file} and --over. Remove one.")
+    for case, *values in itertools.product(cases, *grid.values()):
+        yield case | dict(zip(grid, values, strict=True))
+
+
+def _read_cases(file: Path) -> list[dict[str, Any]]:
+    """Read a table of cases. An empty cell keeps the scenario's value."""
+    from fleetsim.files import read_table
+
+    table = read_table(file.expanduser())
+    if not len(table):
+        raise InputError(f"{file} has no cases. Write dotted keys on top, and a row for each case.")
+    cases: list[dict[str, Any]] = [{} for _ in range(len(table))]
+    for key in table.frame.columns:
+        for case, text, number in zip(
+            cases, table.text(key), table.numbers_or_nan(key), strict=True
+        ):
+            if text:
+                value = options.parse_value(text)
+                # A decimal comma is a number to the table, and text to TOML.
+                is_number = isinstance(value, str) and "," in text and number == number
+                case[key] = float(number) if is_number else value
+    return cases
+
+
+def _means_text(swept: "Sweep", *, curve: bool = False) -> str:
+    """Set out each case's main figures, with the half-width of their 95% intervals."""
+    import pandas as pd
+
+    figures = [name for name in _FORMATS if name in swept.figures]
+    means = swept.means(figures)
+    columns = {key: [_setting_text(value) for value in means[key]] for key in swept.keys}
+    columns["Runs"] = [str(count) for count in means["runs"]]
+    for name in figures:
+        heading, form = _FORMATS[name]
+        columns[heading] = [
+            " ± ".join(form.format(part) for part in (mean, high - mean) if pd.notna(part)) or "-"
+            for mean, high in zip(means[name], means[f"{name}_high"], strict=True)
+        ]
+    widths = [max(map(len, (heading, *cells))) for heading, cells in columns.items()]
+    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    for row, rate in enumerate(means["service_rate"] if curve else (), 1):
+        lines[row] += f"  |{'#' * round(rate * _BAR_WIDTH):<{_BAR_WIDTH}}|"
+    return "\n".join(lines)
+
+
+def _setting_text(value: Any) -> str:
+    import pandas as pd
+
+    return "-" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)

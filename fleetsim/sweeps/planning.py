@@ -1,0 +1,198 @@
+"""Checking each case's inputs, naming its runs by a hash, and listing what they need."""
+
+import copy
+import hashlib
+import json
+import pickle
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import pandas as pd
+import tomli_w
+
+from fleetsim.errors import InputError
+from fleetsim.inputs import Inputs, load_inputs
+from fleetsim.network import Network
+from fleetsim.network.all_pairs import MAX_TABLE_NODES
+from fleetsim.results.provenance import file_digest
+from fleetsim.scenario import Scenario
+from fleetsim.sweeps import code
+from fleetsim.sweeps.cases import Case
+from fleetsim.sweeps.worker import Job, path_settings
+
+_DOWNLOAD_KEYS = ("place", "bbox", "nominatim_url", "overpass_url")
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+
+# Generous guesses at what one run holds, which limit how many run at once.
+_PROCESS_BYTES = 600 << 20
+_REQUEST_BYTES = 1500
+_TABLE_PAIR_BYTES = 8
+_INDEX_NODE_BYTES = 4000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file as it was when the sweep was planned."""
+
+    path: Path
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Run:
+    """One case with one seed."""
+
+    values: Mapping[str, Any]
+    seed: int
+    job: Job
+    sources: Mapping[str, Source]
+    """What a worker needs, by its name in the worker's store."""
+    memory_bytes: int
+
+
+class Planner:
+    """Turns cases into runs.
+
+    Attributes:
+        arguments: The objects given in place of the scenario's, packed for the workers.
+        notes: What was dropped or assumed in reading the inputs.
+        request_count: The requests of the case that was planned last.
+    """
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self._given = {name: value for name, value in given.items() if value is not None}
+        self._source = cache(lambda path: Source(path, file_digest(path)))
+        self._digests: dict[str, str] = {}
+        self._modules: set[str] = set()
+        self.notes: dict[str, None] = {}
+        self.request_count = 0
+        if isinstance(network := self._given.get("network"), Network):
+            # Each machine has its own routing table, and none of the network's files.
+            network = self._given["network"] = copy.copy(network)
+            network._routes, network.files = None, ()
+        for name in ("dispatcher", "rebalancer"):
+            if name in self._given:
+                _pack(self._given[name], f"The {name}")
+                self._digests[name], modules = code.fingerprint(self._given[name])
+                self._modules |= modules
+        self.arguments = _pack(self._given, "The network or the requests")
+
+    def plan(self, case: Case, seeds: Iterable[int]) -> list[Run]:
+        """Read every input of `case`, and return a run for each seed."""
+        scenario = case.scenario
+        inputs = load_inputs(scenario, self._given.get("network"), self._given.get("requests"))
+        self.notes |= dict.fromkeys(inputs.notes)
+        self.request_count = len(inputs.demand.requests)
+        modules = code.source_files(self._modules | _policy_modules(scenario), scenario._search())
+        own = {name: path for name, path in modules.items() if not code.is_installed(path)}
+        files = [path for path in _with_companions(inputs.files) if path not in modules.values()]
+        sources = {_stored(path): self._source(path) for path in files}
+        sources |= {name: self._source(path) for name, path in own.items()}
+
+        document, download = tomllib.loads(scenario.to_toml()), None
+        identity = {
+            "settings": _without_folders(document, scenario),
+            "files": [(path.name, self._source(path).sha256) for path in files],
+            "modules": {name: self._source(path).sha256 for name, path in modules.items()},
+            "given": self._given_digests(inputs),
+            "simulator": code.simulator_digest(),
+        }
+        if "network" not in self._given and (scenario.network.place or scenario.network.bbox):
+            # Sent as a file, so that all workers have the same roads and none needs the internet.
+            download = document["network"]
+            kept = {key: value for key, value in download.items() if key not in _DOWNLOAD_KEYS}
+            document["network"] = kept | {"path": str(inputs.network.files[0])}
+        originals = {}
+        for table, key in path_settings(document, scenario):
+            if Path(table[key]).is_absolute():
+                originals[_stored(Path(table[key]))] = table[key]
+                table[key] = _stored(Path(table[key]))
+        hashes = {str(source.path): source.sha256 for source in sources.values()}
+        top_level = tuple({name.split("/")[0].removesuffix(".py") for name in own})
+        runs = []
+        for seed in seeds:
+            text = json.dumps([identity, seed], sort_keys=True, default=str)
+            job = Job(
+                run_id=hashlib.sha256(text.encode()).hexdigest()[:16],
+                settings=tomli_w.dumps(document | {"seed": seed}),
+                originals=originals,
+                download=download,
+                input_sha256=hashes,
+                modules=top_level,
+                simulator=code.simulator_digest(),
+            )
+            runs.append(Run(case.values, seed, job, sources, _memory_bytes(inputs)))
+        return runs
+
+    def _given_digests(self, inputs: Inputs) -> dict[str, str]:
+        if "requests" in self._given and "requests" not in self._digests:
+            self._digests["requests"] = _table_digest(self._given["requests"])
+        if "network" not in self._given:
+            return self._digests
+        roads = _table_digest(inputs.network.nodes) + _table_digest(inputs.network.edges)
+        return self._digests | {"network": roads}
+
+
+def _pack(value: object, name: str) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except (TypeError, ValueError, AttributeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"{name} cannot be sent to a worker ({error}). Open files, locks and connections "
+            "when they are first used, not beforehand."
+        ) from None
+
+
+def _policy_modules(scenario: Scenario) -> set[str]:
+    policies = (scenario.dispatch.policy, scenario.rebalance.policy)
+    return {policy.partition(":")[0] for policy in policies if ":" in policy}
+
+
+def _with_companions(files: Sequence[Path]) -> Iterator[Path]:
+    """Add what a library reads unasked: a folder's files, and the other parts of a shapefile."""
+    for path in files:
+        if path.is_dir():
+            yield from sorted(inner for inner in path.rglob("*") if inner.is_file())
+            continue
+        yield path
+        if path.suffix.lower() == ".shp":
+            for other in sorted(path.parent.iterdir()):
+                if other.stem == path.stem and other.suffix.lower() in _SHAPEFILE_PARTS:
+                    yield other
+
+
+def _stored(path: Path) -> str:
+    """Name a file in a worker's store. Folders are kept, so patterns and companions still work."""
+    drive = "".join(filter(str.isalnum, path.drive))
+    return Path("input-files", drive, *path.parts[1:]).as_posix()
+
+
+def _without_folders(document: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """Files count by their content, so that a project can move and keep its runs."""
+    settings = copy.deepcopy({name: table for name, table in document.items() if name != "seed"})
+    for table, key in path_settings(settings, scenario):
+        table[key] = Path(table[key]).name
+    return settings
+
+
+def _table_digest(table: pd.DataFrame) -> str:
+    digest = hashlib.sha256(
+        repr([(name, str(kind)) for name, kind in table.dtypes.items()]).encode()
+    )
+    for _, column in table.items():
+        cells = column.map(repr) if column.dtype == object else column
+        digest.update(pd.util.hash_pandas_object(cells, index=False).to_numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _memory_bytes(inputs: Inputs) -> int:
+    nodes = len(inputs.network)
+    routing = (
+        _TABLE_PAIR_BYTES * nodes**2 if nodes <= MAX_TABLE_NODES else _INDEX_NODE_BYTES * nodes
+    )
+    return _PROCESS_BYTES + routing + _REQUEST_BYTES * len(inputs.demand.requests)

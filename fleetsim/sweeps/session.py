@@ -1,0 +1,186 @@
+"""One sitting of a sweep: its folder, its cluster, and the table of its runs."""
+
+import errno
+import os
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fleetsim.errors import InputError
+from fleetsim.sweeps import folder as layout
+from fleetsim.sweeps.cases import label
+from fleetsim.sweeps.cluster import Cluster, joined_cluster, local_cluster, local_size
+from fleetsim.sweeps.planning import Run
+from fleetsim.sweeps.result import FAILED, FINISHED, PENDING
+from fleetsim.sweeps.worker import DISK_FULL, Outcome
+
+_TABLE_TIME_SHARE = 0.05
+"""The most of its time that a large sweep spends on rewriting sweep.parquet."""
+
+
+@dataclass(frozen=True)
+class Venue:
+    """Where the runs are made, and whether that is shown."""
+
+    scheduler: str | None = None
+    client: Any = None
+    workers: int | None = None
+    threads: int | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        for name, count in (("workers", self.workers), ("threads", self.threads)):
+            if count is not None and not (isinstance(count, Integral) and count >= 1):
+                raise InputError(f"{name} is {count!r}; it must be a whole number, 1 or more.")
+        if self.scheduler is not None and self.client is not None:
+            raise InputError("scheduler and client rule each other out. Pass one.")
+        if self.scheduler is not None and not str(self.scheduler).strip():
+            raise InputError("The scheduler's address is empty. Write it as tcp://HOST:8786.")
+        if self.client is not None and getattr(self.client, "asynchronous", True):
+            raise InputError(f"client is {self.client!r}. Pass a synchronous distributed.Client.")
+        if self.workers is not None and not self.is_local:
+            raise InputError("workers sizes a local cluster. Remove it, and scale your own.")
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the sweep starts a cluster of its own."""
+        return self.scheduler is None and self.client is None
+
+    def say(self, line: str) -> None:
+        """Print a line of progress."""
+        if self.progress:
+            print(line, file=sys.stderr, flush=True)  # noqa: T201
+
+
+class Session:
+    """Makes the runs that a folder lacks. Open one with `open_session`."""
+
+    def __init__(self, folder: Path, venue: Venue, arguments: bytes, exits: ExitStack) -> None:
+        self.runs: list[Run] = []
+        self.summaries: dict[str, Mapping[str, Any]] = {}
+        self.errors: dict[str, str] = {}
+        self._folder = folder
+        self._venue = venue
+        self._arguments = arguments
+        self._exits = exits
+        self._cluster: Cluster | None = None
+        self._table_due_s = 0.0
+
+    def complete(self, runs: Sequence[Run]) -> None:
+        """Add `runs` to the sweep, and make those that are not on disk."""
+        self.runs += runs
+        by_id = {run.job.run_id: run for run in runs}
+        for run_id in by_id:
+            if summary := layout.finished_summary(self._folder, run_id):
+                self.summaries[run_id] = summary
+        missing = [run for run_id, run in by_id.items() if run_id not in self.summaries]
+        if kept := len(by_id) - len(missing):
+            self._venue.say(f"Keeping {kept:,} of {len(by_id):,} runs, which are finished.")
+        self.write_table()
+        if not missing:
+            return
+        with closing(self._started(missing).make(missing)) as outcomes:
+            for count, (job, outcome) in enumerate(outcomes, 1):
+                run = by_id[job.run_id]
+                name = label({**run.values, "seed": run.seed})
+                self._venue.say(f"[{count}/{len(missing)}] {name}: {self._record(run, outcome)}")
+                if time.monotonic() >= self._table_due_s:
+                    self.write_table()
+        self.write_table()
+
+    def write_table(self) -> None:
+        """Bring sweep.parquet up to date."""
+        started_s = time.monotonic()
+        layout.write_table(self._folder, self._table())
+        self._table_due_s = started_s + (time.monotonic() - started_s) / _TABLE_TIME_SHARE
+
+    def _started(self, runs: Sequence[Run]) -> Cluster:
+        venue = self._venue
+        if self._cluster is None:
+            if venue.is_local:
+                memory_bytes = max(run.memory_bytes for run in runs)
+                workers, threads = local_size(len(runs), memory_bytes, venue.workers, venue.threads)
+                venue.say(
+                    f"Starting {_counted(workers, 'worker')} of {_counted(threads, 'thread')}."
+                )
+                opening = local_cluster((self._folder / layout.WORK).resolve(), workers, threads)
+            else:
+                opening = joined_cluster(
+                    venue.client, venue.scheduler, venue.threads or 1, venue.say
+                )
+            self._cluster = self._exits.enter_context(opening)
+            self._cluster.send_arguments(self._arguments)
+        return self._cluster
+
+    def _record(self, run: Run, outcome: Outcome) -> str:
+        """Store what came back, and describe it."""
+        run_id = run.job.run_id
+        if outcome.disk_full and self._venue.is_local:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        if outcome.error is not None:
+            self.errors[run_id] = outcome.error
+            layout.store_error(self._folder, run_id, outcome.trace or outcome.error)
+            return f"failed: {outcome.error}"
+        layout.store_run(self._folder, run_id, outcome.files)
+        summary = self.summaries[run_id] = layout.finished_summary(self._folder, run_id) or {}
+        return f"{summary['service_rate']:.1%} served" if summary["requests"] else "no requests"
+
+    def _table(self) -> pd.DataFrame:
+        ids = [run.job.run_id for run in self.runs]
+        status = dict.fromkeys(self.errors, FAILED) | dict.fromkeys(self.summaries, FINISHED)
+        columns = {"run_id": pd.Series(ids, dtype="str")}
+        for key in self.runs[0].values:
+            columns[key] = _column([run.values[key] for run in self.runs])
+        columns["seed"] = pd.Series([run.seed for run in self.runs])
+        columns["status"] = pd.Series([status.get(run_id, PENDING) for run_id in ids], dtype="str")
+        columns["error"] = pd.Series([self.errors.get(run_id) for run_id in ids], dtype="str")
+        summaries = [self.summaries.get(run_id, {}) for run_id in ids]
+        for name in dict.fromkeys(name for summary in summaries for name in summary):
+            values = [summary.get(name) for summary in summaries]
+            if name != "format_version" and all(isinstance(v, int | float | None) for v in values):
+                columns[name] = pd.to_numeric(pd.Series(values, dtype=object))
+        return pd.DataFrame(columns)
+
+
+@contextmanager
+def open_session(folder: Path, venue: Venue, arguments: bytes) -> Iterator[Session]:
+    """Claim `folder`, and leave it in order however the sweep ends."""
+    kept = f"The finished runs in {folder} are kept"
+    try:
+        with layout.claimed(folder), ExitStack() as exits:
+            session = Session(folder, venue, arguments, exits)
+            try:
+                yield session
+            except BaseException:
+                if session.runs:
+                    with suppress(OSError):
+                        session.write_table()
+                raise
+    except CancelledError:
+        raise ConnectionError(f"The cluster stopped, or cancelled the runs. {kept}") from None
+    except OSError as error:
+        if error.errno not in DISK_FULL:
+            raise
+        raise OSError(error.errno, f"The disk is full ({error.strerror}). {kept}") from None
+
+
+def _column(values: list[Any]) -> pd.Series:
+    """Give a swept key one type, so that parquet can hold it."""
+    kinds = {type(value) for value in values if value is not None}
+    if kinds == {bool}:
+        return pd.Series(values, dtype="boolean" if None in values else bool)
+    if kinds <= {int, float}:
+        return pd.to_numeric(pd.Series(values, dtype=object))
+    return pd.Series([None if value is None else str(value) for value in values], dtype="str")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
