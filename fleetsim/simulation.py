@@ -126,7 +126,7 @@ class Clock:
             census = movement.census(self.fleet, self.inputs.vehicles.on_call)
             counts = open_count, self.pool.assigned_count
             self._recorder.add_window(now_s, *counts, decision.objective, decision.bound, census)
-            self._finish_if_done(census)
+            self._finish_if_done(census, holds=decision.holds)
 
     def _start_vehicles(self) -> None:
         vehicles = self.fleet.vehicles
@@ -186,9 +186,10 @@ class Clock:
             f"At {self.time_s:g} s the {author} broke a rule: {rule} ({'; '.join(involved)})."
         )
 
-    def _finish_if_done(self, census: Records) -> None:
+    def _finish_if_done(self, census: Records, *, holds: bool) -> None:
         """End the run once no rider and no driver has anywhere left to go."""
         at_work = census.sum() > census[movement.STANDING] + census[movement.REBALANCE]
+        at_work |= holds and len(self.pool.open) > 0
         to_come = self.pool.admitted < len(self.pool.requests)
         if at_work or to_come or (self.fleet.vehicles["duty"][self._drivers] != FINISHED).any():
             self._busy_s = self.time_s

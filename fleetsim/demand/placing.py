@@ -18,6 +18,7 @@ from fleetsim.files.tables import Table
 from fleetsim.network.geometry import EARTH_RADIUS_M, great_circle_m, to_space_m
 from fleetsim.network.graph import Network
 from fleetsim.network.search import NO_NODE
+from fleetsim.network.walking import stopping_places
 from fleetsim.scenario.demand import ENDS
 from fleetsim.scenario.scenario import Scenario
 
@@ -60,7 +61,10 @@ class Placer:
     ) -> None:
         self._seed, self._max_snap_m = scenario.seed, scenario.demand.max_snap_m
         self._network, self._zones, self._hub = network, zones, hub
-        self._tree = KDTree(network.points_m)
+        # Riders of a hub walk, and nobody is to be let out on a motorway that passes their door.
+        on_street = stopping_places(network) & (hub is not None)
+        self._doors = np.flatnonzero(on_street) if on_street.any() else np.arange(len(network))
+        self._tree = KDTree(network.points_m[self._doors])
         self._tally = {end: Counter[Reason]() for end in ENDS}
         self._missed: dict[str, FloatArray] = {end: np.empty((0, 2)) for end in ENDS}
 
@@ -196,7 +200,7 @@ class Placer:
         half_angle = min(self._max_snap_m / (2 * EARTH_RADIUS_M), np.pi / 2)
         reach_m = 2 * EARTH_RADIUS_M * np.sin(half_angle) + 1e-6
         chord_m, node = self._tree.query(to_space_m(lat, lon), distance_upper_bound=reach_m)
-        return np.where(np.isfinite(chord_m), node, NO_NODE)
+        return np.where(np.isfinite(chord_m), self._doors.take(node, mode="clip"), NO_NODE)
 
     def _in_zones(
         self, table: Table, end: str, rows: np.ndarray, keys: Keys, other: IndexArray | None

@@ -9,6 +9,7 @@ from fleetsim.scenario import Scenario
 # By name, so that a run loads only its own solver and kernels.
 _POLICIES = {
     "rtv": "fleetsim.dispatch.rtv.dispatcher:RtvPolicy",
+    "rsvp": "fleetsim.dispatch.rsvp.policy:RsvpPolicy",
 }
 
 

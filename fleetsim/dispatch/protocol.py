@@ -31,6 +31,8 @@ class Decision:
     in_reach: IndexArray | None = None
     """The open requests that some vehicle could have served, which decides the reason they are
     given if their wait runs out."""
+    holds: bool = False
+    """Some open requests are kept for a later window on purpose, so the run must not give up."""
 
 
 class Dispatcher(Protocol):

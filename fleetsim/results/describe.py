@@ -14,6 +14,9 @@ _LINES = (
     ),
     ("In-vehicle delay", "mean {mean_in_vehicle_delay_s:.0f} s"),
     ("Shared", "{shared_rate:.1%} of those served"),
+    ("Taxi trips", "{taxi_trips:,}, {trip_reduction:.1%} fewer than one a request"),
+    ("Distance saved", "{distance_saved_km:,.0f} km ({distance_saved_share:.1%})"),
+    ("Walk", "mean {mean_walk_s:.0f} s; {walking_rate:.1%} of those served walk"),
     ("Vehicles", "{vehicles:,}, carrying {mean_passengers:.2f} passengers on average"),
     ("Distance", "{mean_vehicle_km:,.1f} km a vehicle, {total_vehicle_km:,.0f} km in all"),
     (
