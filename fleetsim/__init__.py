@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from fleetsim.results.result import load as load
     from fleetsim.runner import run as run
     from fleetsim.scenario import Scenario as Scenario
+    from fleetsim.sweeps.result import Sweep as Sweep
+    from fleetsim.sweeps.result import load_sweep as load_sweep
+    from fleetsim.sweeps.sweeping import sweep as sweep
 
 # Loaded on first use, so that the command line starts without numba or pandas.
 _HOMES = {
@@ -33,9 +36,12 @@ _HOMES = {
     "Result": "fleetsim.results.result",
     "Scenario": "fleetsim.scenario",
     "Stop": "fleetsim.fleet.plans",
+    "Sweep": "fleetsim.sweeps.result",
     "Walk": "fleetsim.fleet.plans",
     "load": "fleetsim.results.result",
+    "load_sweep": "fleetsim.sweeps.result",
     "run": "fleetsim.runner",
+    "sweep": "fleetsim.sweeps.sweeping",
 }
 
 if not TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from fleetsim.cli import options
+from fleetsim.cli import options, sweeps
 
 
 def run(
@@ -67,12 +67,15 @@ def check(
 
 
 def audit(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a sweep.")],
     verbose: Annotated[bool, typer.Option("--verbose", help="List every rule.")] = False,
 ) -> None:
-    """Re-check a finished run against its limits."""
+    """Re-check a finished run, or each run of a sweep, against its limits."""
+    from fleetsim.results.folder import SWEEP
     from fleetsim.results.result import load
 
+    if (folder / SWEEP).exists():
+        raise typer.Exit(0 if sweeps.audit_sweep(folder, verbose=verbose) else 1)
     outcome = load(folder).audit()
     for rule in outcome.checks if verbose else ():
         typer.echo(f"{'BROKEN' if rule.violations else 'holds':<7}{rule.rule} ({rule.rows:,} rows)")

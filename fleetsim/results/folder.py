@@ -23,6 +23,8 @@ GIVEN_REQUESTS = "given_requests.parquet"
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="fleetsim">'
 """Stands at the top of a report. A page without it is somebody else's."""
+SWEEP = "sweep.json"
+"""Marks a folder as a sweep's, which holds many runs."""
 WORK = ".fleetsim-work"
 """Holds the events of a run under way."""
 MARK = ".fleetsim-run"
@@ -45,6 +47,8 @@ def refuse_to_overwrite(folder: Path, *, force: bool) -> None:
     blocker = next(path for path in (folder, *folder.parents) if path.exists())
     if not blocker.is_dir():
         raise InputError(f"{blocker} is a file. Name a folder for the results.")
+    if (folder / SWEEP).exists():
+        raise InputError(f"{folder} holds a sweep. Choose another folder.")
     if _holds_run(folder):
         if not force:
             state = "a run" if (folder / SUMMARY).exists() else "an unfinished run"
@@ -111,6 +115,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Name the folder that a run wrote.")
     if not (folder / SUMMARY).exists():
+        if (folder / SWEEP).exists():
+            raise InputError(f"{folder} holds a sweep. Open it with fleetsim.load_sweep.")
         if (folder / MARK).exists():
             raise InputError(f"{folder} holds an unfinished run. Run it again with --force.")
         raise InputError(f"{folder} has no {SUMMARY}. Name the folder that a run wrote.")
