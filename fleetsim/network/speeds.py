@@ -1,6 +1,7 @@
 """Travel times from speed limits and road classes."""
 
 import re
+import unicodedata
 from statistics import fmean
 
 import numpy as np
@@ -52,7 +53,8 @@ _CREDIBLE_KPH = (1, 300)
 
 def tag_values(tag: object) -> list[str]:
     """Split a tag that may be a list, a printed list, or values between `;` or `|`."""
-    parts = re.split(r"[;|]|,(?!\d\b)", re.sub(r"""[][(){}'"]""", "", str(tag).lower()))
+    text = unicodedata.normalize("NFKC", str(tag)).lower()
+    parts = re.split(r"[;|]|,(?!\d\b)", re.sub(r"""[][(){}'"]""", "", text))
     return [part.strip() for part in parts if part.strip()]
 
 
@@ -98,15 +100,31 @@ def add_travel_times(raw: RawNetwork, speed_kph: float | None) -> None:
         kept = ~(untimed & raw.edges["highway"].isin(_NOT_FOR_CARS).to_numpy())
     if not kept.all():
         raw.notes.append(f"Left out {(~kept).sum():,} edges that are footways, cycleways or paths.")
-    if (untimed & ~unknown).any() or (unknown.any() and not unknown.all()):
-        for edges, origin in ((untimed & ~unknown, "their road class"), (unknown, "speed_kph")):
-            if (imputed := edges & kept & np.isnan(posted_kph)).any():
-                share = length_m[imputed].sum() / max(length_m[kept].sum(), 1e-9)
+    if not unknown.all():
+        imputed = kept & untimed & np.isnan(posted_kph)
+        for edges, origin in ((~unknown, "their road class"), (unknown, "speed_kph")):
+            if (imputed & edges).any():
+                share = length_m[imputed & edges].sum() / max(length_m[kept].sum(), 1e-9)
                 raw.notes.append(
                     f"Speeds were imputed for {share:.1%} of the road length: edges without a time "
                     f"or a speed limit take theirs from {origin}."
                 )
+        raw.notes += _unknown_tags(raw.edges[imputed])
     raw.edges = raw.edges[kept]
+
+
+def _unknown_tags(imputed: pd.DataFrame) -> list[str]:
+    """Name the commonest tags that gave no speed, since they may be slips of the pen."""
+    notes = []
+    for column, known in (("maxspeed", [""]), ("highway", list(CLASS_SPEED_KPH))):
+        if column in imputed:
+            tags = imputed[column][~imputed[column].isin(known)].value_counts()
+            if len(tags):
+                examples = ", ".join(f"'{str(tag)[:30]}'" for tag in tags.index[:3])
+                notes.append(
+                    f"No speed is known for the {column} of {tags.sum():,} edges: {examples}."
+                )
+    return notes
 
 
 def _check_fallback_speed(raw: RawNetwork, unknown: np.ndarray, speed_kph: float | None) -> None:

@@ -91,8 +91,11 @@ def _edges(table: Table, node_ids: pd.Index, *, typed: bool) -> pd.DataFrame:
     edges["length_m"] = table.numbers("length_m")
     if table.has("travel_time_s"):
         edges["travel_time_s"] = table.numbers("travel_time_s", blank=np.nan)
-    for column in filter(table.has, ("highway", "maxspeed")):
-        edges[column] = np.where(table.blank(column), np.array(None), table.frame[column].map(str))
+    if table.has("highway"):
+        edges["highway"] = table.text("highway").mask(table.blank("highway"))
+    if table.has("maxspeed"):
+        # Not masked, since "none" is a limit and no blank.
+        edges["maxspeed"] = table.text("maxspeed")
     if table.has("geometry"):
         shapes = np.where(table.blank("geometry"), np.array(None), table.frame["geometry"])
         edges["geometry"] = shapely.to_wkb(parse_lines(shapes.tolist(), table.fail))

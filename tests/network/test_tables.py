@@ -47,6 +47,18 @@ def test_a_class_takes_its_speed_from_the_network_s_own_limits_when_it_has_enoug
     assert load(edges=edges + "2,1,1000,20,primary\n" * 19).edges["travel_time_s"][0] == 72
 
 
+def test_the_limit_none_is_not_taken_for_a_blank(load):
+    edges = "from_node,to_node,length_m,maxspeed,highway\n1,2,1300,none,road\n2,1,1300,NA,road\n"
+    assert load(edges=edges).edges["travel_time_s"].tolist() == [36, 156]
+
+
+def test_tags_that_give_no_speed_are_named(load):
+    edges = "from_node,to_node,length_m,maxspeed,highway\n1,2,120,3O,road\n2,1,120,,primry\n"
+    notes = " ".join(load(edges=edges).notes)
+    assert "maxspeed of 1 edges: '3O'" in notes
+    assert "highway of 1 edges: 'primry'" in notes
+
+
 def test_footways_are_left_out_and_counted(load):
     edges = "from_node,to_node,length_m,highway\n1,2,120,primary\n2,1,120,primary\n1,2,9,steps\n"
     network = load(edges=edges)
@@ -106,7 +118,9 @@ def test_a_network_whose_edges_add_up_past_the_limits_loads_if_its_paths_do_not(
 def test_saved_tables_give_the_same_network_again(ids, tmp_path):
     graph = nx.DiGraph()
     for number, node in enumerate(ids):
-        graph.add_node(node, lat=52 + number / 700, lon=4, homes=number / 3, Shops=np.pi)
+        graph.add_node(
+            node, lat=52 + number / 700, lon=4, homes=number / 3, **{"Shop floor": np.pi}
+        )
     nx.add_cycle(graph, ids, length=1000 / 3, highway="primary")
     bend = shapely.LineString([(4, 52), (4.001, 52.001), (4, 52 + 1 / 700)])
     graph.edges[ids[0], ids[1]].update(geometry=bend, highway=None, travel_time=1 / 3)
@@ -115,7 +129,7 @@ def test_saved_tables_give_the_same_network_again(ids, tmp_path):
     again = Network.load(tmp_path / "saved")
     assert {file.name for file in (tmp_path / "saved").iterdir()} == set(SAVED_FILES)
     assert again.nodes["node_id"].tolist() == ids
-    assert list(again.nodes) == ["node_id", "lat", "lon", "homes", "shops"]
+    assert list(again.nodes) == ["node_id", "lat", "lon", "homes", "shop_floor"]
     assert again.edges["geometry"].dropna().tolist() == [bend.wkb]
     pd.testing.assert_frame_equal(again.nodes, network.nodes, check_exact=True)
     pd.testing.assert_frame_equal(again.edges, network.edges, check_exact=True)

@@ -54,6 +54,7 @@ def download_roads(settings: NetworkSettings) -> RawNetwork:
             f"{name}: the download could not be used and is removed. {error}"
         ) from None
     raw.name = name
+    raw.notes = [note.replace(" ways ", " street segments ") for note in raw.notes]
     raw.notes.append(f"Roads © OpenStreetMap contributors (ODbL). Delete {file} to refresh them.")
     return raw
 

@@ -17,6 +17,7 @@ import shapely
 
 from fleetsim.compiled import FloatArray
 from fleetsim.errors import InputError
+from fleetsim.files.tables import column_name
 from fleetsim.network.geometry import parse_lines
 from fleetsim.network.raw import RawNetwork
 from fleetsim.network.readers.packed import read_unpacked
@@ -112,8 +113,8 @@ def _add_node_columns(
             raw.fail_node(position, "its x and y are not degrees. Set the graph's crs to theirs.")
     raw.nodes["lat"], raw.nodes["lon"] = points[:, 1], points[:, 0]
     for key in dict.fromkeys(key for values in nodes for key in values):
-        column = str(key).strip().lower()
-        if column not in _NOT_WEIGHTS:
+        column = column_name(key)
+        if column and column not in _NOT_WEIGHTS:
             try:
                 raw.nodes[column] = _numbers(nodes, (key,), raw.fail_node)
             except InputError:

@@ -1,11 +1,9 @@
 """Network files that may be compressed."""
 
-import bz2
-import gzip
-import zlib
 from pathlib import Path
 
 from fleetsim.errors import InputError
+from fleetsim.files.text import open_bytes
 
 MAX_UNPACKED_BYTES = 2 * 2**30
 _CHUNK_BYTES = 2**24
@@ -25,19 +23,13 @@ def compression(path: Path) -> str:
 
 def read_unpacked(path: Path) -> bytes:
     """Return the content of a plain or compressed file."""
-    opener = {".gz": gzip.open, ".bz2": bz2.open}.get(compression(path), open)
     chunks: list[bytes] = []
-    try:
-        with opener(path, "rb") as file:  # type: ignore[operator]
-            while chunk := file.read(_CHUNK_BYTES):
-                chunks.append(chunk)
-                if max(path.stat().st_size, sum(map(len, chunks))) > MAX_UNPACKED_BYTES:
-                    raise InputError(
-                        f"{path}: it holds more than the limit of {MAX_UNPACKED_BYTES >> 30} GB. "
-                        "Use a smaller area."
-                    )
-    except (EOFError, OSError, zlib.error) as error:
-        raise InputError(
-            f"{path}: the file is truncated or damaged ({error}). Download or save it again."
-        ) from None
+    with open_bytes(path) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            chunks.append(chunk)
+            if max(path.stat().st_size, sum(map(len, chunks))) > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"{path}: it holds more than the limit of {MAX_UNPACKED_BYTES >> 30} GB. "
+                    "Use a smaller area."
+                )
     return b"".join(chunks)

@@ -1,27 +1,16 @@
 import copy
-import json
 import socket
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qs, urlsplit
 
 import osmnx
 import pytest
-import shapely
 
 from fleetsim import InputError, Scenario
 from fleetsim.network.sources import load_network
+from tests.network.osm_services import place, serve
 
 BOX = [3.99, 51.99, 4.01, 52.02]
-TOWN = {
-    "importance": 0.5,
-    "lat": "52",
-    "lon": "4",
-    "display_name": "Town",
-    "boundingbox": ["51.99", "52.02", "3.99", "4.01"],
-    "geojson": shapely.geometry.mapping(shapely.box(*BOX)),
-}
+TOWN = place(*BOX)
 NORTH_M = {1: 0, 2: 900, 3: 1000, 4: 9000}
 WAYS = [
     ([1, 2], {"maxspeed": "30"}),
@@ -41,27 +30,6 @@ ROADS = {
 }
 
 
-class Services(BaseHTTPRequestHandler):
-    """Answers as Nominatim does to GET and as Overpass does to POST."""
-
-    def do_GET(self):
-        self.server.asked.append(parse_qs(urlsplit(self.path).query)["q"][0])
-        self.answer(200, self.server.places)
-
-    def do_POST(self):
-        form = self.rfile.read(int(self.headers["Content-Length"])).decode()
-        self.server.asked.append(parse_qs(form)["data"][0])
-        self.answer(*(self.server.faults.pop(0) if self.server.faults else (200, ROADS)))
-
-    def answer(self, status, body):
-        self.send_response(status)
-        self.end_headers()
-        self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture(autouse=True)
 def isolated(monkeypatch, tmp_path):
     monkeypatch.setenv("FLEETSIM_CACHE", str(tmp_path))
@@ -71,11 +39,8 @@ def isolated(monkeypatch, tmp_path):
 
 @pytest.fixture
 def server():
-    with HTTPServer(("127.0.0.1", 0), Services) as server:
-        server.asked, server.places, server.faults = [], [TOWN], []
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+    with serve([TOWN], ROADS) as server:
         yield server
-        server.shutdown()
 
 
 def download(port, **settings):
