@@ -1,0 +1,20 @@
+"""Plots of a run or a sweep.
+
+Each function draws on the matplotlib axes that it is given, or on a new figure, and returns the
+axes. None changes matplotlib's global settings. The names here are the public ones.
+"""
+
+from fleetsim.plots.distributions import delays, waits
+from fleetsim.plots.maps import demand_map, rejection_map, wait_map
+from fleetsim.plots.timeline import demand, occupancy, service_rate
+
+__all__ = [
+    "delays",
+    "demand",
+    "demand_map",
+    "occupancy",
+    "rejection_map",
+    "service_rate",
+    "wait_map",
+    "waits",
+]

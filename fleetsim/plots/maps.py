@@ -1,0 +1,156 @@
+"""Requests by where they start, in hexagons over the streets. The axes are in degrees."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from fleetsim.compiled import FloatArray
+from fleetsim.network import Network
+from fleetsim.plots import style
+from fleetsim.plots.streets import Frame, bends, busy_bounds, node_points
+from fleetsim.results.result import Result
+
+_SIZE_IN = (5.0, 5.6)
+_MOST_CELLS_ALONG = 36
+_REQUESTS_A_CELL = 30
+
+
+class _Layer(NamedTuple):
+    label: str
+    colours: str
+    is_count: bool = False
+    is_share: bool = False
+
+
+def demand_map(result: Result, ax: Axes | None = None) -> Axes:
+    """Map how many requests start in each place."""
+    ones = np.ones(result.summary["requests"])
+    return _hexagons(result, ones, _Layer("Requests per hexagon", "Blues", is_count=True), ax)
+
+
+def wait_map(result: Result, ax: Axes | None = None) -> Axes:
+    """Map the mean wait of the served requests that start in each place."""
+    wait_min = result.table("requests", ["wait_s"])["wait_s"].to_numpy() / 60
+    return _hexagons(result, wait_min, _Layer("Mean wait (min)", "YlGnBu"), ax)
+
+
+def rejection_map(result: Result, ax: Axes | None = None) -> Axes:
+    """Map the share of the requests from each place that were rejected."""
+    rejected = np.where(result.table("requests", ["status"])["status"] == "rejected", 1.0, 0.0)
+    return _hexagons(result, rejected, _Layer("Requests rejected", "YlOrBr", is_share=True), ax)
+
+
+def fewest_in_cell(result: Result) -> int:
+    """Return how many requests a hexagon needs before its mean is shown."""
+    return 5 if result.summary["requests"] >= 2000 else 1
+
+
+def map_shape(result: Result) -> float:
+    """Return the height of a map of a run with requests, over its width."""
+    frame = Frame.of(result.network)
+    low, high = busy_bounds(_origins(result, frame), frame.degree_m)
+    width_m, height_m = (high - low) * frame.degree_m
+    return float(height_m / width_m)
+
+
+def _origins(result: Result, frame: Frame) -> FloatArray:
+    ids = pd.Index(result.table("requests", ["origin_node"])["origin_node"])
+    return frame.unwrap(node_points(result.network))[result.network.find_nodes(ids)]
+
+
+def _hexagons(result: Result, values: FloatArray, layer: _Layer, ax: Axes | None) -> Axes:
+    ax = style.axes_or_new(ax, _SIZE_IN)
+    if np.isnan(values).all():
+        return style.say_instead(
+            ax, "No request was served." if len(values) else "There were no requests."
+        )
+    network = result.network
+    frame = Frame.of(network)
+    points = _origins(result, frame)
+    low, high = busy_bounds(points, frame.degree_m)
+    side_m = (high - low) * frame.degree_m
+    along = np.clip(np.sqrt(len(points) / _REQUESTS_A_CELL), 10, _MOST_CELLS_ALONG)
+    # Rows of regular hexagons repeat after the root of three times their width.
+    columns, rows = np.maximum(side_m / side_m.max() * along / [1, np.sqrt(3)], 1).round()
+    known = ~np.isnan(values)
+    cells = ax.hexbin(
+        points[known, 0],
+        points[known, 1],
+        C=values[known],
+        reduce_C_function=np.sum if layer.is_count else np.mean,
+        mincnt=1 if layer.is_count else fewest_in_cell(result),
+        gridsize=(int(columns), int(rows)),
+        extent=(low[0], high[0], low[1], high[1]),
+        cmap=ListedColormap(colormaps[layer.colours](np.linspace(0.12, 1, 128))),
+        linewidths=0.2,
+    )
+    extend = _set_colour_range(cells, layer)
+    _draw_streets(ax, network, frame, low, high)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])
+    ax.set_aspect(frame.degree_m[1] / frame.degree_m[0])
+    ax.spines[:].set_color(style.RULE)
+    _draw_scale(ax, side_m[0])
+    key = ax.figure.colorbar(
+        cells,
+        ax=ax,
+        location="bottom",
+        pad=0.02,
+        shrink=0.85,
+        aspect=26,
+        extend=extend,
+        ticks=MaxNLocator(4, integer=layer.is_count, steps=[1, 2, 5, 10]),
+        format=FuncFormatter(lambda x, _: f"{100 * x:.6g}%" if layer.is_share else f"{x:,.10g}"),
+    )
+    key.set_label(layer.label, color=style.MUTED)
+    key.ax.tick_params(colors=style.MUTED)
+    key.ax.spines[:].set_visible(False)
+    return ax
+
+
+def _set_colour_range(cells: Collection, layer: _Layer) -> str:
+    """Keep a few extreme cells from washing out the rest, and return the ends that they pass."""
+    values = np.asarray(cells.get_array())
+    if len(values) == 0 or np.ptp(values) == 0:
+        cells.set_clim(0, np.max(values, initial=0) or 1)
+        return "neither"
+    low, high = np.percentile(values, [2, 98], method="nearest")
+    if low == high:
+        low, high = values.min(), values.max()
+    if layer.is_count or layer.is_share:
+        low = 0
+    cells.set_clim(low, high)
+    return ("neither", "min", "max", "both")[(values.min() < low) + 2 * (values.max() > high)]
+
+
+def _draw_streets(
+    ax: Axes, network: Network, frame: Frame, low: FloatArray, high: FloatArray
+) -> None:
+    nodes = frame.unwrap(node_points(network))
+    tail, head = network.edge_tail, network.edge_head
+    in_view = np.asarray(((nodes >= low) & (nodes <= high)).all(axis=1))
+    edges = np.flatnonzero(in_view[tail] | in_view[head])
+    points, counts = bends(network, edges)
+    # One line with gaps draws far faster than a line for each street.
+    ends = np.cumsum(counts + 3)
+    line = np.full((int((counts + 3).sum()), 2), np.nan)
+    line[ends - counts - 3], line[ends - 2] = nodes[tail[edges]], nodes[head[edges]]
+    is_bend = np.isnan(line[:, 0])
+    is_bend[ends - 1] = False
+    line[is_bend] = frame.unwrap(points)
+    width = float(np.clip(25 / np.sqrt(len(edges) + 1), 0.08, 0.6))
+    ax.plot(*line.T, color=style.INK, alpha=0.3, linewidth=width, rasterized=True)
+
+
+def _draw_scale(ax: Axes, width_m: float) -> None:
+    power = 10 ** np.floor(np.log10(width_m / 4))
+    length_m = max(step * power for step in (1, 2, 5) if step * power <= width_m / 4)
+    left = 0.95 - length_m / width_m
+    ax.plot([left, 0.95], [0.03, 0.03], transform=ax.transAxes, color=style.INK, linewidth=1.5)
+    text = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
+    ax.text(0.95, 0.045, text, transform=ax.transAxes, ha="right", fontsize=9, color=style.INK)

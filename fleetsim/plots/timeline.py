@@ -1,0 +1,144 @@
+"""Plots against the time of day. Their x axis is in hours since midnight of the first day."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MultipleLocator, PercentFormatter
+
+from fleetsim.plots import style
+from fleetsim.results.result import Result
+
+HOUR_S = 3600
+_PERIODS_S = {"minute": 60, "5 minutes": 300, "15 minutes": 900, "hour": HOUR_S, "day": 86_400}
+_MOST_PERIODS = {"minute": 30, "5 minutes": 24, "15 minutes": 24, "hour": 24 * 15}
+_TICKS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440)
+_MOST_POINTS = 400
+_ROOMY_IN = 6
+
+
+def occupancy(result: Result, ax: Axes | None = None) -> Axes:
+    """Stack the vehicles by how many riders they carry, and the empty ones by what they do."""
+    ax = style.axes_or_new(ax, (9.0, 4.0))
+    census = result.windows.set_index("time_s").filter(like="vehicles_")
+    census = census.rename(columns=lambda name: name.removeprefix("vehicles_"))
+    if not census.any(axis=None):
+        return style.say_instead(ax, "No vehicle was in service.")
+    loads = census.filter(like="with_").rename(columns=lambda name: int(name.removeprefix("with_")))
+    most_riders = max(map(int, loads.columns[loads.any()]), default=0)
+    layers = {
+        band: loads[list(band.loads)].sum(axis=1) for band in style.load_bands(most_riders)[::-1]
+    }
+    layers |= {band: census[name] for name, band in style.EMPTY_BANDS.items() if census[name].any()}
+    group = np.arange(len(census)) // math.ceil(len(census) / _MOST_POINTS)
+    hours = (census.index.to_series() / HOUR_S).groupby(group).mean()
+    areas = ax.stackplot(
+        hours,
+        [counts.groupby(group).mean() for counts in layers.values()],
+        colors=[band.colour for band in layers],
+        linewidth=0,
+    )
+    labels = [band.label for band in layers]
+    style.legend(ax, areas[::-1], labels[::-1], beside=style.width_in(ax) > _ROOMY_IN)
+    style.as_counts(ax.yaxis)
+    ax.set_ylim(0, census.sum(axis=1).max())
+    _as_clock(ax, census.index[0], census.index[-1])
+    return style.finish(ax, "Time of day", "Vehicles")
+
+
+def demand(result: Result, ax: Axes | None = None) -> Axes:
+    """Stack the served and the rejected requests by hour, or by minutes in a short run."""
+    ax = style.axes_or_new(ax)
+    period, counts = requests_by_period(result)
+    if counts.empty:
+        return style.say_instead(ax, "There were no requests.")
+    middles_h = (counts["start_s"] + counts["end_s"]) / 2 / HOUR_S
+    width_h = _PERIODS_S[period] / HOUR_S * (0.86 if len(counts) <= 48 else 1)
+    served, rejected = counts["served"], counts["requests"] - counts["served"]
+    bars = [
+        ax.bar(middles_h, served, width_h, color=style.BLUE),
+        ax.bar(middles_h, rejected, width_h, bottom=served, color=style.VERMILION),
+    ]
+    style.legend(ax, [bar[0] for bar in bars], ["Served", "Rejected"])
+    style.as_counts(ax.yaxis)
+    ax.set_ylim(0, counts["requests"].max() * 1.05)
+    _as_clock(ax, counts["start_s"].min(), counts["end_s"].max())
+    return style.finish(ax, "Time of request", f"Requests per {period}")
+
+
+def service_rate(result: Result, ax: Axes | None = None) -> Axes:
+    """Draw the share of requests that were served, by hour, or by minutes in a short run."""
+    ax = style.axes_or_new(ax)
+    period, counts = requests_by_period(result)
+    if counts.empty:
+        return style.say_instead(ax, "There were no requests.")
+    overall = result.summary["service_rate"]
+    lines = ax.plot(
+        (counts["start_s"] + counts["end_s"]) / 2 / HOUR_S,
+        counts["served"] / counts["requests"],
+        color=style.BLUE,
+        marker="o",
+        markersize=4 if len(counts) <= 48 else 1.5,
+        clip_on=False,
+        zorder=3,
+    )
+    lines.append(ax.axhline(overall, color=style.MUTED, linestyle="--", linewidth=1))
+    style.legend(ax, lines, [f"Each {period}", f"Overall {overall:.1%}"])
+    ax.set_ylim(0, 1.05)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    _as_clock(ax, counts["start_s"].min(), counts["end_s"].max())
+    return style.finish(ax, "Time of request", "Requests served")
+
+
+def requests_by_period(result: Result) -> tuple[str, pd.DataFrame]:
+    """Return a period that suits the run, and `start_s`, `end_s`, `requests`, `served` of each."""
+    requests = result.table("requests", ["request_time_s", "status"])
+    time_s = requests["request_time_s"].to_numpy()
+    span_s = np.ptp(time_s) if len(time_s) else 0
+    fitting = (name for name, most in _MOST_PERIODS.items() if span_s <= most * _PERIODS_S[name])
+    period = next(fitting, "day")
+    period_s = _PERIODS_S[period]
+    number = (time_s // period_s).astype(np.int64)
+    first = number.min() if len(number) else 0
+    made = np.bincount(number - first)
+    served = np.bincount((number - first)[requests["status"] == "served"], minlength=len(made))
+    start_s = (first + np.arange(len(made))) * period_s
+    columns = {"start_s": start_s, "end_s": start_s + period_s, "requests": made, "served": served}
+    return period, pd.DataFrame(columns)
+
+
+def peak_use(windows: pd.DataFrame) -> tuple[float, int, int]:
+    """Return when most vehicles carry riders, how many do, and how many are then in service."""
+    carrying = windows.filter(like="vehicles_with_").sum(axis=1).to_numpy()
+    peak = windows.iloc[int(carrying.argmax())]
+    return float(peak["time_s"]), int(carrying.max()), int(peak.filter(like="vehicles_").sum())
+
+
+def clock_text(time_s: float, *, with_day: bool = False) -> str:
+    """Return `07:30`, or with the day `Day 2 07:30`. Without it, hours count on past 24."""
+    hours, minutes = divmod(round(time_s / 60), 60)
+    if with_day:
+        return f"Day {hours // 24 + 1} {hours % 24:02}:{minutes:02}"
+    return f"{hours:02}:{minutes:02}"
+
+
+def spans_days(end_s: float) -> bool:
+    """Tell whether a run goes on too long after midnight for times such as 25:00."""
+    return end_s > 30 * HOUR_S
+
+
+def _as_clock(ax: Axes, start_s: float, end_s: float) -> None:
+    end_s = max(end_s, start_s + 60)
+    room = max(2.0, style.width_in(ax) / 0.62)
+    least_min = (end_s - start_s) / 60 / room
+    whole_days_min = 1440 * math.ceil(least_min / 1440)
+    tick_min = next((tick for tick in _TICKS_MIN if tick >= least_min), whole_days_min)
+
+    def label(hours: float, _: int) -> str:
+        text = clock_text(hours * HOUR_S, with_day=spans_days(end_s))
+        return "\n".join(text.rsplit(" ", 1)[::-1])
+
+    ax.set_xlim(start_s / HOUR_S, end_s / HOUR_S)
+    ax.xaxis.set_major_locator(MultipleLocator(tick_min / 60))
+    ax.xaxis.set_major_formatter(FuncFormatter(label))

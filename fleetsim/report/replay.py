@@ -1,0 +1,259 @@
+"""What the replay needs to show any instant of a run.
+
+A vehicle has two timelines: its moves say where it is, and its states say what colour it has. A
+move is stored as its first node and a turn at each junction, which takes a bit or two a street.
+Riders outside a vehicle are marks, each with a start and an end. Times are in ticks since the
+replay starts.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.compiled import FloatArray, IndexArray
+from fleetsim.errors import InputError
+from fleetsim.network import Network
+from fleetsim.plots import style
+from fleetsim.plots.streets import Frame, busy_bounds, node_points
+from fleetsim.plots.timeline import clock_text, peak_use, spans_days
+from fleetsim.report.packing import pack
+from fleetsim.report.paths import street_columns, turns_of
+from fleetsim.results.result import Result
+
+MAX_MOVES = 2_000_000
+"""A longer replay is cut short here, to keep the file small and the browser's memory low."""
+REJECTION_SHOWN_S = 120
+TRANSFER_SHOWN_S = 60
+
+_TICKS_PER_S = 10
+_EMPTY_STATES = ("absent", "own_trip", "to_pickup", "rebalancing", "idle")
+"""A state is a position here, or for a vehicle with riders the last position plus their number."""
+_ABSENT, _OWN_TRIP, _TO_PICKUP, _REBALANCING, _IDLE = range(len(_EMPTY_STATES))
+_STATE_OF_PURPOSE = {"own_trip": _OWN_TRIP, "pickup": _TO_PICKUP, "rebalance": _REBALANCING}
+
+
+class Span(NamedTuple):
+    """A stretch of simulated time."""
+
+    start_s: float
+    end_s: float
+
+    def ticks(self, time_s: "pd.Series | FloatArray") -> IndexArray:
+        """Return times as ticks since the start."""
+        return np.rint((np.asarray(time_s) - self.start_s) * _TICKS_PER_S).astype(np.int32)
+
+    def touching(self, stretches: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows whose `start_s` to `end_s` has an instant in this span."""
+        ends_after = stretches["end_s"] >= self.start_s
+        return stretches[ends_after & (stretches["start_s"] <= self.end_s)]
+
+
+def whole_span(result: Result) -> Span | None:
+    """Return the time from the first dispatch window to the last, if there was one."""
+    time_s = result.windows["time_s"]
+    return Span(float(time_s.min()), float(time_s.max())) if len(time_s) else None
+
+
+def choose_span(result: Result, whole: Span, asked: Span | None) -> Span:
+    """Return the span that was asked for, or else as much of the run as fits."""
+    start_s, end_s = whole if asked is None else asked
+    if start_s > whole.end_s or end_s < whole.start_s:
+        raise InputError(
+            f"The run lasts from {clock_text(whole.start_s)} to {clock_text(whole.end_s)}. "
+            "Ask for a replay within that time."
+        )
+    span = Span(max(start_s, whole.start_s), min(end_s, whole.end_s))
+    starts_s = span.touching(result.table("moves", ["start_s", "end_s"]))["start_s"].to_numpy()
+    if len(starts_s) <= MAX_MOVES:
+        return span
+    fits_s = max(float(np.partition(starts_s, MAX_MOVES)[MAX_MOVES] // 60 * 60), span.start_s)
+    if asked is not None:
+        raise InputError(
+            f"That replay has {len(starts_s):,} moves, above the limit of {MAX_MOVES:,}. "
+            f"End it by {clock_text(fits_s - 60)}."
+        )
+    return Span(span.start_s, fits_s)
+
+
+def replay_data(result: Result, span: Span) -> dict[str, Any]:
+    """Return the replay of `span`, as page/fleet.js reads it."""
+    network, vehicles = result.network, result.vehicles
+    frame = Frame.of(network)
+    moves = result.table("moves")
+    moves["vehicle"] = pd.Index(vehicles["vehicle_id"]).get_indexer(pd.Index(moves["vehicle_id"]))
+    moves = moves.sort_values(["vehicle", "move"], ignore_index=True)
+    shown = span.touching(moves)
+    turns, turn_counts = turns_of(network, shown)
+    earlier = moves[moves["end_s"] < span.start_s].drop_duplicates("vehicle", keep="last")
+    home = _nodes(network, vehicles["start_node"])
+    home[earlier["vehicle"]] = _nodes(network, earlier["to_node"])
+    states = _states(result, moves, span)
+    marks = _marks(result, span)
+    origins = _nodes(network, shown["from_node"])
+    visited = np.concatenate(
+        [origins, _nodes(network, shown["to_node"])]
+        + [_nodes(network, table["from_node"]) for table in marks.values()]
+    )
+    points_m = frame.to_metres(node_points(network))
+    return {
+        "startS": span.start_s,
+        "endS": span.end_s,
+        "openingS": _opening_s(result, span),
+        "ticksPerS": _TICKS_PER_S,
+        "withDay": spans_days(span.end_s),
+        "bounds": busy_bounds(points_m[visited] if len(visited) else points_m, np.ones(2)).tolist(),
+        "streets": street_columns(network, frame),
+        "vehicles": {
+            "ids": [str(vehicle_id) for vehicle_id in vehicles["vehicle_id"]],
+            "home": pack(home),
+            "moveCount": pack(np.bincount(shown["vehicle"], minlength=len(vehicles))),
+            "stateCount": pack(np.bincount(states["vehicle"], minlength=len(vehicles))),
+        },
+        "moves": {
+            **_time_columns(shown, span),
+            "from": pack(origins),
+            "turnCount": pack(turn_counts),
+            "turns": pack(turns),
+        },
+        "states": {"start": pack(states["tick"], steps=True), "state": pack(states["state"])},
+        **_legend(states["state"].to_numpy()),
+        "marks": {
+            kind: {
+                **_time_columns(table, span),
+                **{
+                    end: pack(_nodes(network, table[f"{end}_node"]))
+                    for end in ("from", "to")
+                    if f"{end}_node" in table
+                },
+            }
+            for kind, table in marks.items()
+        },
+    }
+
+
+def _nodes(network: Network, ids: pd.Series) -> IndexArray:
+    nodes = network.find_nodes(pd.Index(ids))
+    if (nodes < 0).any():
+        raise InputError(
+            f"The run's tables name node {ids.iloc[nodes.argmin()]}, which its network lacks. "
+            "Restore the folder or run again."
+        )
+    return nodes
+
+
+def _time_columns(stretches: pd.DataFrame, span: Span) -> dict[str, Any]:
+    start = span.ticks(stretches["start_s"])
+    return {
+        "start": pack(start, steps=True),
+        "duration": pack(span.ticks(stretches["end_s"]) - start),
+    }
+
+
+def _opening_s(result: Result, span: Span) -> float:
+    """Return when most vehicles carry riders, as a first picture with something to see."""
+    windows = result.windows[result.windows["time_s"].between(*span)]
+    return peak_use(windows)[0] if len(windows) else span.start_s
+
+
+def _states(result: Result, moves: pd.DataFrame, span: Span) -> pd.DataFrame:
+    """Return the `vehicle`, `tick` and new `state` of each change, in that order."""
+    events = pd.concat([*_empty_states(result, moves), *_boardings(result)], ignore_index=True)
+    # The sort is stable, so of events at one instant the one listed later has the last word.
+    events = events[events["time_s"] <= span.end_s].sort_values(["vehicle", "time_s"])
+    riders = events["boarding"].fillna(0).groupby(events["vehicle"]).cumsum()
+    if_empty = events.groupby("vehicle")["if_empty"].ffill().fillna(_ABSENT)
+    changes = pd.DataFrame(
+        {
+            "vehicle": events["vehicle"],
+            "tick": span.ticks(events["time_s"].clip(lower=span.start_s)),
+            "state": np.where(riders > 0, len(_EMPTY_STATES) - 1 + riders, if_empty).astype(int),
+        }
+    ).drop_duplicates(["vehicle", "tick"], keep="last")
+    return changes[changes[["vehicle", "state"]].diff().ne(0).any(axis=1)]
+
+
+def _empty_states(result: Result, moves: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Yield each `vehicle` and `time_s` from which it has a new state `if_empty`."""
+    vehicles = result.vehicles
+    is_driver = vehicles["end_node"].notna().to_numpy()
+    # Taxis that exist only while they have a plan are never counted as idle.
+    resting = _IDLE if result.windows["vehicles_idle"].any() else _ABSENT
+    standing = np.where(is_driver, _OWN_TRIP, resting)
+    numbers = np.arange(len(vehicles))
+    first = np.where(is_driver & ~np.isin(numbers, moves["vehicle"]), _ABSENT, standing)
+    yield pd.DataFrame({"vehicle": numbers, "time_s": vehicles["start_time_s"], "if_empty": first})
+    following = moves.groupby("vehicle")["purpose"].shift(-1)
+    awaits_rider = (moves["purpose"] == "pickup") & (following == "carry")
+    is_home = is_driver[moves["vehicle"]] & following.isna()
+    after = np.select([awaits_rider, is_home], [_TO_PICKUP, _ABSENT], standing[moves["vehicle"]])
+    yield moves[["vehicle"]].assign(time_s=moves["end_s"], if_empty=after)
+    lasting = moves[moves["end_s"] > moves["start_s"]]
+    during = lasting["purpose"].map(_STATE_OF_PURPOSE).astype(float)
+    yield lasting[["vehicle"]].assign(time_s=lasting["start_s"], if_empty=during)
+
+
+def _boardings(result: Result) -> Iterator[pd.DataFrame]:
+    """Yield each `vehicle` and `time_s` at which riders are `boarding`, or negative, alighting."""
+    legs = result.table("legs", ["request_id", "mode", "vehicle_id", "start_s", "end_s"])
+    parties = result.table("requests", ["request_id", "party_size"])
+    rides = legs[legs["mode"] == "ride"].merge(parties, on="request_id")
+    vehicle = pd.Index(result.vehicles["vehicle_id"]).get_indexer(pd.Index(rides["vehicle_id"]))
+    for time_s, sign in ((rides["start_s"], 1), (rides["end_s"], -1)):
+        yield pd.DataFrame(
+            {"vehicle": vehicle, "time_s": time_s, "boarding": sign * rides["party_size"]}
+        )
+
+
+def _legend(states: IndexArray) -> dict[str, Any]:
+    """Return the bands that occur, emptiest first, and the band and the words for each state."""
+    most_riders = max(0, int(states.max(initial=0)) - len(_EMPTY_STATES) + 1)
+    loaded = style.load_bands(most_riders)
+    empty = {state: style.EMPTY_BANDS[name] for state, name in enumerate(_EMPTY_STATES) if state}
+    bands = [band for state, band in empty.items() if state in states][::-1] + loaded
+    band_of = [None, *empty.values(), *(band for band in loaded for _ in band.loads)]
+    words = ["Not in service", *(band.label for band in empty.values())]
+    words += [f"{riders} rider{'s' * (riders > 1)}" for riders in range(1, most_riders + 1)]
+    return {
+        "bands": [
+            {
+                "label": band.label,
+                "colour": band.colour,
+                "fullness": (loaded.index(band) + 1) / max(len(loaded), 4) if band.loads else 0,
+            }
+            for band in bands
+        ],
+        "bandOfState": [bands.index(band) if band and band in bands else -1 for band in band_of],
+        "wordsOfState": words,
+    }
+
+
+def _marks(result: Result, span: Span) -> dict[str, pd.DataFrame]:
+    """Return the riders outside a vehicle, by what they are doing, each kind in order of time."""
+    columns = ["request_id", "request_time_s", "origin_node", "status"]
+    requests = result.table("requests", columns).set_index("request_id")
+    legs = result.table("legs", ["request_id", "mode", "from_node", "to_node", "start_s", "end_s"])
+    asked_s = legs["request_id"].map(requests["request_time_s"])
+    free_s = legs.groupby("request_id")["end_s"].shift().fillna(asked_s)
+    is_ride = legs["mode"] == "ride"
+    is_transfer = is_ride & (is_ride.groupby(legs["request_id"]).cumsum() > 1)
+    standing = legs[["from_node"]].assign(start_s=free_s, end_s=legs["start_s"])
+    refused = requests[requests["status"] == "rejected"]
+    kinds = {
+        "waiting": standing[is_ride & ~is_transfer & (standing["end_s"] > free_s)],
+        "walking": legs[legs["mode"] == "walk"],
+        "own": legs[legs["mode"] == "own"],
+        "transfer": standing.assign(end_s=np.maximum(legs["start_s"], free_s + TRANSFER_SHOWN_S))[
+            is_transfer
+        ],
+        "rejected": pd.DataFrame(
+            {
+                "from_node": refused["origin_node"],
+                "start_s": refused["request_time_s"],
+                "end_s": refused["request_time_s"] + REJECTION_SHOWN_S,
+            }
+        ),
+    }
+    shown = {kind: span.touching(table).sort_values("start_s") for kind, table in kinds.items()}
+    return {kind: table for kind, table in shown.items() if len(table)}
