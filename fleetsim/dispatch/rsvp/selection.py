@@ -38,7 +38,7 @@ def match_pairs(alone: LongArray, pairs: Groups) -> Selection:
 def partition(
     alone: LongArray, by_size: Sequence[Groups], start: Selection, max_nodes: float
 ) -> Selection:
-    """Solve the set partitioning, first for taxis and then for driving. Never worse than `start`."""
+    """Solve the set partitioning, for taxis and then for driving. Never worse than `start`."""
     by_size = [Groups(np.arange(len(alone))[:, None], alone), *by_size]
     groups = [tuple(row) for sized in by_size for row in sized.members.tolist()]
     drive_s = (np.concatenate([sized.cost for sized in by_size]) >> LENGTH_BITS) / TICKS_PER_S
@@ -58,7 +58,7 @@ def partition(
 def _improve(
     cost: FloatArray, rows: Any, totals: FloatArray, known: FlagArray, max_nodes: float
 ) -> tuple[FlagArray, bool]:
-    """Return the cheapest columns found whose `rows` sum to `totals`, and whether none is cheaper."""
+    """Return the cheapest columns found whose `rows` sum to `totals`, and if that is proved."""
     from ortools.linear_solver.python import model_builder_helper as ortools
 
     model = ortools.ModelBuilderHelper()
