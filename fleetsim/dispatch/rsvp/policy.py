@@ -32,8 +32,8 @@ class RsvpPolicy(Policy):
         else:
             lat, lon = settings.hub_lat, settings.hub_lon
             node = self._nearest_node(lat, lon)
-        end = "destination" if settings.direction == "to_hub" else "origin"
-        return Hub(node, float(lat), float(lon), settings.hub_radius_m, end)
+        place = node, float(lat), float(lon), settings.hub_radius_m
+        return Hub(*place, "destination" if settings.direction == "to_hub" else "origin")
 
     def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
         """Return taxis on call, or else a fleet, which starts at the hub unless a table says."""

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy.sparse import csr_matrix, vstack
 
 from fleetsim.compiled import FlagArray, FloatArray, LongArray
 from fleetsim.dispatch.rsvp.groups import Groups
+from fleetsim.dispatch.rsvp.matching import best_matching
 from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S
 
 Group = tuple[int, ...]
@@ -24,13 +24,9 @@ class Selection(NamedTuple):
 
 
 def match_pairs(alone: LongArray, pairs: Groups) -> Selection:
-    """Return the largest matching of least cost, given what each rider costs `alone`."""
-    saving = alone[pairs.members].sum(axis=1) - pairs.cost
-    # Whole numbers keep networkx exact. All largest matchings gain the same from the shift.
-    weights = saving - saving.min(initial=0) + 1
-    graph = nx.Graph()
-    graph.add_weighted_edges_from(zip(*pairs.members.T.tolist(), weights.tolist(), strict=True))
-    matched = [tuple(sorted(pair)) for pair in nx.max_weight_matching(graph, maxcardinality=True)]
+    """Return the largest matching of least driving time, given what each rider costs `alone`."""
+    saving = (alone[pairs.members] >> LENGTH_BITS).sum(axis=1) - (pairs.cost >> LENGTH_BITS)
+    matched = [tuple(pair) for pair in pairs.members[best_matching(pairs.members, saving)].tolist()]
     single = set(range(len(alone))).difference(*matched)
     return Selection(sorted([*matched, *((rider,) for rider in single)]), is_fewest=True)
 

@@ -56,8 +56,8 @@ class ShareabilityGraph:
         searches = (new_search(len(hub_map.direct)) for _ in range(2))
         self._searches = _Searches(hub_map.outward, hub_map.inward, hub_map.direct, *searches)
         self._last_riders: dict[tuple[int, float], int] = {}
-        self._last_cost = np.empty((0, 0), np.int64)
-        self._last_tested = np.empty((0, 0), np.bool_)
+        self._last_cost: LongArray = np.empty((0, 0), np.int64)
+        self._last_tested: FlagArray = np.empty((0, 0), np.bool_)
 
     def costs(
         self, requests: IndexArray, spare_s: FloatArray, points: DropOffs, allowed: FlagArray
