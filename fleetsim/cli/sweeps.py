@@ -1,5 +1,7 @@
 """The commands about many runs."""
 
+import itertools
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -63,6 +65,8 @@ def sweep(
         raise InputError(
             "There is nothing to sweep. Give --over fleet.size=100,200, --cases FILE or --seeds N."
         )
+    listed = [{}] if cases is None else _read_cases(cases)
+    _refuse_twice_named(grid, listed, overrides or [])
     folder = out or _default_folder(scenario, "sweep")
 
     from fleetsim.sweeps import sweeping
@@ -70,7 +74,7 @@ def sweep(
     with _resumable():
         outcome = sweeping.sweep(
             settings,
-            grid if cases is None else _crossed(cases, grid),
+            grid if cases is None else _crossed(listed, grid),
             folder,
             seeds=seeds,
             scheduler=scheduler,
@@ -193,13 +197,18 @@ def _grid(axes: list[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def _crossed(file: Path, grid: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    """Combine each case of `file` with each point of the grid."""
-    import itertools
-
-    cases = _read_cases(file)
+def _refuse_twice_named(
+    grid: dict[str, list[Any]], cases: list[dict[str, Any]], overrides: list[str]
+) -> None:
     if both := [key for key in grid if any(key in case for case in cases)]:
-        raise InputError(f"{both[0]} is in both {file} and --over. Remove one.")
+        raise InputError(f"{both[0]} is in both --cases and --over. Remove one.")
+    for key, _ in (options.split_setting(text, "--set") for text in overrides):
+        if key in grid or all(key in case for case in cases):
+            raise InputError(f"--set {key} has no effect, since every case sets it. Remove one.")
+
+
+def _crossed(cases: list[dict[str, Any]], grid: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    """Combine each case with each point of the grid."""
     for case, *values in itertools.product(cases, *grid.values()):
         yield case | dict(zip(grid, values, strict=True))
 
@@ -219,7 +228,7 @@ def _read_cases(file: Path) -> list[dict[str, Any]]:
             if text:
                 value = options.parse_value(text)
                 # A decimal comma is a number to the table, and text to TOML.
-                is_number = isinstance(value, str) and "," in text and number == number
+                is_number = isinstance(value, str) and "," in text and not math.isnan(number)
                 case[key] = float(number) if is_number else value
     return cases
 

@@ -6,8 +6,7 @@ import logging
 import os
 import sys
 import uuid
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -22,7 +21,7 @@ from distributed.system import MEMORY_LIMIT
 
 from fleetsim.errors import InputError
 from fleetsim.sweeps.planning import Run, Source
-from fleetsim.sweeps.worker import Arguments, Delivery, Job, Outcome, simulate
+from fleetsim.sweeps.worker import DISK_FULL, Arguments, Delivery, Job, Outcome, simulate
 
 PIECE_BYTES = 64 << 20
 CONNECT_TIMEOUT_S = 10
@@ -32,7 +31,8 @@ _LOOPBACK = "127.0.0.1"
 _LOCAL_CONFIG = {
     # A solver may hold the interpreter for minutes, which is no sign of a dead worker.
     "distributed.scheduler.worker-ttl": None,
-    "distributed.scheduler.allowed-failures": 1,
+    # A run whose worker dies is tried again at the end, when it has all the memory to itself.
+    "distributed.scheduler.allowed-failures": 0,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
@@ -60,7 +60,7 @@ class Cluster:
         """Give every worker the objects that stand in for the scenario's."""
         self._arguments = self._register(Arguments(packed))
 
-    def make(self, runs: Sequence[Run]) -> Iterator[tuple[Job, Outcome]]:
+    def make(self, runs: Sequence[Run]) -> Generator[tuple[Job, Outcome], None, None]:
         """Yield the outcome of each run as it ends."""
         self._send_files({name: file for run in runs for name, file in run.sources.items()})
         suspects = []
@@ -142,6 +142,10 @@ class Cluster:
                 f"The cluster cannot import fleetsim ({error}). Install the same version on the "
                 "scheduler and on every worker."
             ) from None
+        except OSError as error:
+            if error.errno not in DISK_FULL:
+                raise
+            raise OSError(error.errno, "a worker has no room for the inputs") from None
         return name
 
 
@@ -198,9 +202,7 @@ def joined_cluster(
 
 def _connect(address: str | None) -> Any:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResourceWarning)
-            return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Give the address that "

@@ -1,6 +1,7 @@
 """Checking each case's inputs, naming its runs by a hash, and listing what they need."""
 
 import copy
+import glob
 import hashlib
 import json
 import pickle
@@ -88,13 +89,14 @@ class Planner:
         inputs = load_inputs(scenario, self._given.get("network"), self._given.get("requests"))
         self.notes |= dict.fromkeys(inputs.notes)
         self.request_count = len(inputs.demand.requests)
-        modules = code.source_files(self._modules | _policy_modules(scenario), scenario._search())
+        folders = [*scenario._folders[:1], Path.cwd()]
+        modules = code.source_files(self._modules | _policy_modules(scenario), folders)
         own = {name: path for name, path in modules.items() if not code.is_installed(path)}
-        files = [path for path in _with_companions(inputs.files) if path not in modules.values()]
+        document, download = tomllib.loads(scenario.to_toml()), None
+        read = dict.fromkeys(_with_companions([*inputs.files, *self._named(document, scenario)]))
+        files = [path for path in read if path not in modules.values()]
         sources = {_stored(path): self._source(path) for path in files}
         sources |= {name: self._source(path) for name, path in own.items()}
-
-        document, download = tomllib.loads(scenario.to_toml()), None
         identity = {
             "settings": _without_folders(document, scenario),
             "files": [(path.name, self._source(path).sha256) for path in files],
@@ -128,6 +130,16 @@ class Planner:
             )
             runs.append(Run(case.values, seed, job, sources, _memory_bytes(inputs)))
         return runs
+
+    def _named(self, document: Mapping[str, Any], scenario: Scenario) -> Iterator[Path]:
+        """Yield the files that the settings name or match, unless an object stands in for them."""
+        sections = (("network", "network"), ("requests", "demand"))
+        displaced = [document[section] for given, section in sections if given in self._given]
+        for table, key in path_settings(document, scenario):
+            path = Path(table[key])
+            if path.is_absolute() and not (key == "path" and table in displaced):
+                matches = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
+                yield from filter(Path.is_file, [path] if path.exists() else map(Path, matches))
 
     def _given_digests(self, inputs: Inputs) -> dict[str, str]:
         if "requests" in self._given and "requests" not in self._digests:

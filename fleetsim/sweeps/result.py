@@ -104,7 +104,9 @@ class Sweep:
         keys = list(self.keys)
         by = [self.runs[key] for key in keys] or [pd.Series(0, self.runs.index)]
         case = self.runs.groupby(by, dropna=False, sort=False).ngroup()
-        columns = {"runs": (self.runs["status"] == FINISHED).groupby(case).sum()}
+        columns: dict[str, pd.Series] = {
+            "runs": (self.runs["status"] == FINISHED).groupby(case).sum()
+        }
         for name in names:
             values = self.runs[name].astype(float).groupby(case)
             mean = values.mean()

@@ -136,7 +136,7 @@ class Session:
     def _table(self) -> pd.DataFrame:
         ids = [run.job.run_id for run in self.runs]
         status = dict.fromkeys(self.errors, FAILED) | dict.fromkeys(self.summaries, FINISHED)
-        columns = {"run_id": pd.Series(ids, dtype="str")}
+        columns: dict[str, pd.Series] = {"run_id": pd.Series(ids, dtype="str")}
         for key in self.runs[0].values:
             columns[key] = _column([run.values[key] for run in self.runs])
         columns["seed"] = pd.Series([run.seed for run in self.runs])

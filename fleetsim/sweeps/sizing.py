@@ -100,14 +100,15 @@ def smallest_size(
 
 
 def _crossing(rates: Mapping[int, float], target: float) -> float:
-    """Extend the line through the two runs nearest the target, on a straightening scale."""
+    """Extend the line through the last run and the one nearest the target, on a log scale."""
 
     def height(rate: float) -> float:
         # Each vehicle serves about the same share of the riders who are left.
         return -math.log(1.002 - rate)
 
-    near, far = sorted(rates, key=lambda size: abs(height(rates[size]) - height(target)))[:2]
-    slope = (height(rates[far]) - height(rates[near])) / (far - near)
+    *earlier, last = rates
+    near = min(earlier, key=lambda size: abs(height(rates[size]) - height(target)))
+    slope = (height(rates[last]) - height(rates[near])) / (last - near)
     return near + (height(target) - height(rates[near])) / slope if slope > 0 else math.inf
 
 
