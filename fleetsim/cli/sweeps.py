@@ -71,7 +71,7 @@ def sweep(
 
     from fleetsim.sweeps import sweeping
 
-    with _resumable():
+    with _resumable(), _naming(cases):
         outcome = sweeping.sweep(
             settings,
             grid if cases is None else _crossed(listed, grid),
@@ -175,6 +175,16 @@ def _resumable() -> Iterator[None]:
     except ConnectionError as error:
         typer.echo(f"Error: {error}. The same command resumes.", err=True)
         raise typer.Exit(1) from None
+
+
+@contextmanager
+def _naming(cases: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if cases is None or not str(error).startswith("case "):
+            raise
+        raise InputError(f"{cases}, {error}") from None
 
 
 def _default_folder(scenario: Path | None, kind: str) -> Path:

@@ -18,10 +18,19 @@ import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, as_completed
 from distributed.system import MEMORY_LIMIT
+from distributed.utils import silence_logging_cmgr
 
 from fleetsim.errors import InputError
 from fleetsim.sweeps.planning import Run, Source
-from fleetsim.sweeps.worker import DISK_FULL, Arguments, Delivery, Job, Outcome, simulate
+from fleetsim.sweeps.worker import (
+    DISK_FULL,
+    Arguments,
+    Delivery,
+    IgnoreInterrupts,
+    Job,
+    Outcome,
+    simulate,
+)
 
 PIECE_BYTES = 64 << 20
 CONNECT_TIMEOUT_S = 10
@@ -176,6 +185,7 @@ def local_cluster(scratch: Path, workers: int, threads: int) -> Iterator[Cluster
             memory_limit=0,
             local_directory=str(scratch),
             silence_logs=logging.CRITICAL,
+            plugins=[IgnoreInterrupts()],
         )
         stack.enter_context(processes)
         client = stack.enter_context(Client(processes, set_as_default=False))  # type: ignore[no-untyped-call]
@@ -189,6 +199,8 @@ def joined_cluster(
     """Use the caller's `client`, or connect to `address`. The cluster is left running."""
     with ExitStack() as stack:
         if client is None:
+            # Dask would log a traceback for a lost scheduler, which the sweep reports itself.
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
             client = stack.enter_context(_connect(address))
         for name in client.run_on_scheduler(_abandoned_plugins()):
             with suppress(ValueError):

@@ -5,6 +5,7 @@ import importlib
 import json
 import pickle
 import shutil
+import signal
 import sys
 import tempfile
 import threading
@@ -86,6 +87,14 @@ class Arguments(WorkerPlugin):
 
     def __init__(self, packed: bytes) -> None:
         self.packed = packed
+
+
+class IgnoreInterrupts(WorkerPlugin):
+    """Ctrl-C reaches every process of a terminal, but it is for the sweep to stop its workers."""
+
+    def setup(self, worker: Worker) -> None:
+        """Ignore it from now on."""
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def simulate(job: Job, store: str, arguments: str, threads: int) -> Outcome:

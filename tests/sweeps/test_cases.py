@@ -82,6 +82,7 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(
         (["--cases", "gone.csv"], "gone.csv"),
         (["--cases", "cases.csv", "--over", "fleet.size=1"], "in both"),
         (["--cases", "cases.csv", "--set", "fleet.size=1"], "--set"),
+        (["--cases", "cases.csv", "--over", "fleet.capacity=0"], "cases.csv, case 1"),
         (["--seeds", "2", "--out", "cases.csv"], "is a file"),
         (["--seeds", "2", "--out", "."], "which no sweep wrote"),
         (["--seeds", "2", "--scheduler", "tcp://127.0.0.1:1"], "No Dask scheduler answers"),
