@@ -6,6 +6,7 @@ axes. None changes matplotlib's global settings. The names here are the public o
 
 from fleetsim.plots.distributions import delays, waits
 from fleetsim.plots.maps import demand_map, rejection_map, wait_map
+from fleetsim.plots.sweeps import sweep_figure
 from fleetsim.plots.timeline import demand, occupancy, service_rate
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "occupancy",
     "rejection_map",
     "service_rate",
+    "sweep_figure",
     "wait_map",
     "waits",
 ]

@@ -1,6 +1,6 @@
-"""Requests by where they start, in hexagons over the streets. The axes are in degrees."""
+"""Requests by where they start or end, in hexagons over the streets. The axes are in degrees."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fleetsim.compiled import FloatArray
+from fleetsim.errors import InputError
 from fleetsim.network import Network
 from fleetsim.plots import style
 from fleetsim.plots.streets import Frame, bends, busy_bounds, node_points
 from fleetsim.results.result import Result
+
+End = Literal["origin", "destination"]
 
 _SIZE_IN = (5.0, 5.6)
 _MOST_CELLS_ALONG = 36
@@ -28,22 +31,22 @@ class _Layer(NamedTuple):
     is_share: bool = False
 
 
-def demand_map(result: Result, ax: Axes | None = None) -> Axes:
-    """Map how many requests start in each place."""
+def demand_map(result: Result, ax: Axes | None = None, *, at: End = "origin") -> Axes:
+    """Map how many requests start in each place, or with `at="destination"` end there."""
     ones = np.ones(result.summary["requests"])
-    return _hexagons(result, ones, _Layer("Requests per hexagon", "Blues", is_count=True), ax)
+    return _hexagons(result, at, ones, _Layer("Requests per hexagon", "Blues", is_count=True), ax)
 
 
-def wait_map(result: Result, ax: Axes | None = None) -> Axes:
-    """Map the mean wait of the served requests that start in each place."""
+def wait_map(result: Result, ax: Axes | None = None, *, at: End = "origin") -> Axes:
+    """Map the mean wait of the served requests by their origin or destination."""
     wait_min = result.table("requests", ["wait_s"])["wait_s"].to_numpy() / 60
-    return _hexagons(result, wait_min, _Layer("Mean wait (min)", "YlGnBu"), ax)
+    return _hexagons(result, at, wait_min, _Layer("Mean wait (min)", "YlGnBu"), ax)
 
 
-def rejection_map(result: Result, ax: Axes | None = None) -> Axes:
-    """Map the share of the requests from each place that were rejected."""
+def rejection_map(result: Result, ax: Axes | None = None, *, at: End = "origin") -> Axes:
+    """Map the share of requests that were rejected, by their origin or destination."""
     rejected = np.where(result.table("requests", ["status"])["status"] == "rejected", 1.0, 0.0)
-    return _hexagons(result, rejected, _Layer("Requests rejected", "YlOrBr", is_share=True), ax)
+    return _hexagons(result, at, rejected, _Layer("Requests rejected", "YlOrBr", is_share=True), ax)
 
 
 def fewest_in_cell(result: Result) -> int:
@@ -51,20 +54,21 @@ def fewest_in_cell(result: Result) -> int:
     return 5 if result.summary["requests"] >= 2000 else 1
 
 
-def map_shape(result: Result) -> float:
-    """Return the height of a map of a run with requests, over its width."""
+def map_size_m(result: Result, at: End) -> FloatArray:
+    """Return the width and the height of a map of a run that has requests."""
     frame = Frame.of(result.network)
-    low, high = busy_bounds(_origins(result, frame), frame.degree_m)
-    width_m, height_m = (high - low) * frame.degree_m
-    return float(height_m / width_m)
+    low, high = busy_bounds(_places(result, at, frame), frame.degree_m)
+    return np.asarray((high - low) * frame.degree_m)
 
 
-def _origins(result: Result, frame: Frame) -> FloatArray:
-    ids = pd.Index(result.table("requests", ["origin_node"])["origin_node"])
+def _places(result: Result, at: End, frame: Frame) -> FloatArray:
+    ids = pd.Index(result.table("requests", [f"{at}_node"])[f"{at}_node"])
     return frame.unwrap(node_points(result.network))[result.network.find_nodes(ids)]
 
 
-def _hexagons(result: Result, values: FloatArray, layer: _Layer, ax: Axes | None) -> Axes:
+def _hexagons(result: Result, at: End, values: FloatArray, layer: _Layer, ax: Axes | None) -> Axes:
+    if at not in get_args(End):
+        raise InputError(f'at is {at!r}; it must be "origin" or "destination".')
     ax = style.axes_or_new(ax, _SIZE_IN)
     if np.isnan(values).all():
         return style.say_instead(
@@ -72,7 +76,7 @@ def _hexagons(result: Result, values: FloatArray, layer: _Layer, ax: Axes | None
         )
     network = result.network
     frame = Frame.of(network)
-    points = _origins(result, frame)
+    points = _places(result, at, frame)
     low, high = busy_bounds(points, frame.degree_m)
     side_m = (high - low) * frame.degree_m
     along = np.clip(np.sqrt(len(points) / _REQUESTS_A_CELL), 10, _MOST_CELLS_ALONG)
@@ -88,7 +92,8 @@ def _hexagons(result: Result, values: FloatArray, layer: _Layer, ax: Axes | None
         gridsize=(int(columns), int(rows)),
         extent=(low[0], high[0], low[1], high[1]),
         cmap=ListedColormap(colormaps[layer.colours](np.linspace(0.12, 1, 128))),
-        linewidths=0.2,
+        # With one width, matplotlib takes a lone hexagon for a marker and draws it too small.
+        linewidths=np.full(2, 0.2),
     )
     extend = _set_colour_range(cells, layer)
     _draw_streets(ax, network, frame, low, high)
@@ -150,7 +155,8 @@ def _draw_streets(
 def _draw_scale(ax: Axes, width_m: float) -> None:
     power = 10 ** np.floor(np.log10(width_m / 4))
     length_m = max(step * power for step in (1, 2, 5) if step * power <= width_m / 4)
-    left = 0.95 - length_m / width_m
-    ax.plot([left, 0.95], [0.03, 0.03], transform=ax.transAxes, color=style.INK, linewidth=1.5)
     text = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
-    ax.text(0.95, 0.045, text, transform=ax.transAxes, ha="right", fontsize=9, color=style.INK)
+    ends = [0.04, 0.04 + length_m / width_m]
+    ax.plot(ends, [0.915, 0.915], transform=ax.transAxes, color=style.INK, linewidth=1.5)
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    ax.text(0.04, 0.935, text, transform=ax.transAxes, fontsize=9, color=style.INK, bbox=backing)

@@ -60,5 +60,5 @@ def busy_bounds(points: FloatArray, unit_m: FloatArray) -> FloatArray:
     """Return the low and the high corner of a box round all but the remotest points."""
     low, high = np.percentile(points, [_OUTLIERS_PERCENT, 100 - _OUTLIERS_PERCENT], axis=0)
     side_m = (high - low) * unit_m
-    side_m = np.maximum(side_m, max(side_m.max() / 2, _LEAST_SIDE_M)) + 0.08 * side_m.max()
+    side_m = np.maximum(side_m, max(side_m.max() / 2, _LEAST_SIDE_M)) + 0.1 * side_m.max()
     return np.asarray((low + high) / 2 + np.outer([-0.5, 0.5], side_m / unit_m))

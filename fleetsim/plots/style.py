@@ -38,7 +38,7 @@ EMPTY_BANDS = {
     "rebalancing": Band("Empty, rebalancing", VERMILION),
     "idle": Band("Idle", "#bcc1c7"),
 }
-"""By the name in the windows table, after `vehicles_`."""
+"""By their names in `activity.EMPTY_STATES`."""
 
 
 def load_bands(most_riders: int) -> list[Band]:

@@ -7,43 +7,49 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MultipleLocator, PercentFormatter
 
-from fleetsim.plots import style
+from fleetsim.plots import activity, style
 from fleetsim.results.result import Result
 
 HOUR_S = 3600
 _PERIODS_S = {"minute": 60, "5 minutes": 300, "15 minutes": 900, "hour": HOUR_S, "day": 86_400}
 _MOST_PERIODS = {"minute": 30, "5 minutes": 24, "15 minutes": 24, "hour": 24 * 15}
 _TICKS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440)
-_MOST_POINTS = 400
 _ROOMY_IN = 6
 
 
 def occupancy(result: Result, ax: Axes | None = None) -> Axes:
     """Stack the vehicles by how many riders they carry, and the empty ones by what they do."""
-    ax = style.axes_or_new(ax, (9.0, 4.0))
-    census = result.windows.set_index("time_s").filter(like="vehicles_")
-    census = census.rename(columns=lambda name: name.removeprefix("vehicles_"))
-    if not census.any(axis=None):
+    counts = activity.mean_counts(result, activity.state_changes(result))
+    return stack_states(counts, style.axes_or_new(ax, (9.0, 4.0)))
+
+
+def stack_states(counts: pd.DataFrame, ax: Axes) -> Axes:
+    """Draw a table of `activity.mean_counts`."""
+    if not counts.any(axis=None):
         return style.say_instead(ax, "No vehicle was in service.")
-    loads = census.filter(like="with_").rename(columns=lambda name: int(name.removeprefix("with_")))
-    most_riders = max(map(int, loads.columns[loads.any()]), default=0)
+    most_riders = max(map(int, counts.columns[counts.any()])) - activity.IDLE
     layers = {
-        band: loads[list(band.loads)].sum(axis=1) for band in style.load_bands(most_riders)[::-1]
+        band: counts[[activity.IDLE + load for load in band.loads]].sum(axis=1)
+        for band in style.load_bands(max(most_riders, 0))[::-1]
     }
-    layers |= {band: census[name] for name, band in style.EMPTY_BANDS.items() if census[name].any()}
-    group = np.arange(len(census)) // math.ceil(len(census) / _MOST_POINTS)
-    hours = (census.index.to_series() / HOUR_S).groupby(group).mean()
+    for state, name in enumerate(activity.EMPTY_STATES):
+        if state in counts and counts[state].any():
+            layers[style.EMPTY_BANDS[name]] = counts[state]
+    middles_s = counts.index.to_numpy()
+    # The first and the last period reach to the ends of the axis.
+    half_s = (middles_s[1] - middles_s[0]) / 2 if len(middles_s) > 1 else 30
+    times_s = np.concatenate([[middles_s[0] - half_s], middles_s, [middles_s[-1] + half_s]])
     areas = ax.stackplot(
-        hours,
-        [counts.groupby(group).mean() for counts in layers.values()],
+        times_s / HOUR_S,
+        [np.pad(layer.to_numpy(), 1, mode="edge") for layer in layers.values()],
         colors=[band.colour for band in layers],
         linewidth=0,
     )
     labels = [band.label for band in layers]
     style.legend(ax, areas[::-1], labels[::-1], beside=style.width_in(ax) > _ROOMY_IN)
     style.as_counts(ax.yaxis)
-    ax.set_ylim(0, census.sum(axis=1).max())
-    _as_clock(ax, census.index[0], census.index[-1])
+    ax.set_ylim(0, math.ceil(round(counts.sum(axis=1).max(), 6)))
+    _as_clock(ax, times_s[0], times_s[-1])
     return style.finish(ax, "Time of day", "Vehicles")
 
 
@@ -106,13 +112,6 @@ def requests_by_period(result: Result) -> tuple[str, pd.DataFrame]:
     start_s = (first + np.arange(len(made))) * period_s
     columns = {"start_s": start_s, "end_s": start_s + period_s, "requests": made, "served": served}
     return period, pd.DataFrame(columns)
-
-
-def peak_use(windows: pd.DataFrame) -> tuple[float, int, int]:
-    """Return when most vehicles carry riders, how many do, and how many are then in service."""
-    carrying = windows.filter(like="vehicles_with_").sum(axis=1).to_numpy()
-    peak = windows.iloc[int(carrying.argmax())]
-    return float(peak["time_s"]), int(carrying.max()), int(peak.filter(like="vehicles_").sum())
 
 
 def clock_text(time_s: float, *, with_day: bool = False) -> str:

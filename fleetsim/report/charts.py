@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 Size = tuple[float, float]
 Drawing = Callable[[Axes], object]
 
-HALF_IN, WIDE_IN, PHONE_IN = (5.4, 3.2), (11.2, 4.0), (3.9, 3.3)
+THIRD_IN, HALF_IN, WIDE_IN = (3.7, 3.0), (5.4, 3.2), (11.2, 4.0)
+_PHONE_IN = (3.9, 3.3)
 
 # Text stays text, and the salt makes the same run give the same file.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "fleetsim", "agg.path.chunksize": 10_000}
@@ -30,8 +31,8 @@ class Chart(NamedTuple):
 
 def chart(title: str, caption: str, draw: Drawing, size_in: Size = HALF_IN) -> Chart:
     """Draw a plot for a page, twice if it is too wide to read on a phone."""
-    phone_in = (PHONE_IN[0], max(PHONE_IN[1], size_in[1]))
-    narrow = _image(draw, phone_in) if size_in[0] > PHONE_IN[0] else None
+    phone_in = (_PHONE_IN[0], max(_PHONE_IN[1], size_in[1]))
+    narrow = _image(draw, phone_in) if size_in[0] > _PHONE_IN[0] else None
     return Chart(title, caption, _image(draw, size_in), narrow)
 
 

@@ -6,7 +6,6 @@ Riders outside a vehicle are marks, each with a start and an end. Times are in t
 replay starts.
 """
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +14,9 @@ import pandas as pd
 from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.errors import InputError
 from fleetsim.network import Network
-from fleetsim.plots import style
+from fleetsim.plots import activity, style
 from fleetsim.plots.streets import Frame, busy_bounds, node_points
-from fleetsim.plots.timeline import clock_text, peak_use, spans_days
+from fleetsim.plots.timeline import clock_text, spans_days
 from fleetsim.report.packing import pack
 from fleetsim.report.paths import street_columns, turns_of
 from fleetsim.results.result import Result
@@ -28,10 +27,6 @@ REJECTION_SHOWN_S = 120
 TRANSFER_SHOWN_S = 60
 
 _TICKS_PER_S = 10
-_EMPTY_STATES = ("absent", "own_trip", "to_pickup", "rebalancing", "idle")
-"""A state is a position here, or for a vehicle with riders the last position plus their number."""
-_ABSENT, _OWN_TRIP, _TO_PICKUP, _REBALANCING, _IDLE = range(len(_EMPTY_STATES))
-_STATE_OF_PURPOSE = {"own_trip": _OWN_TRIP, "pickup": _TO_PICKUP, "rebalance": _REBALANCING}
 
 
 class Span(NamedTuple):
@@ -77,19 +72,17 @@ def choose_span(result: Result, whole: Span, asked: Span | None) -> Span:
     return Span(span.start_s, fits_s)
 
 
-def replay_data(result: Result, span: Span) -> dict[str, Any]:
-    """Return the replay of `span`, as page/fleet.js reads it."""
+def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, Any]:
+    """Return the replay of `span`, given the run's `state_changes`, as page/fleet.js reads it."""
     network, vehicles = result.network, result.vehicles
     frame = Frame.of(network)
-    moves = result.table("moves")
-    moves["vehicle"] = pd.Index(vehicles["vehicle_id"]).get_indexer(pd.Index(moves["vehicle_id"]))
-    moves = moves.sort_values(["vehicle", "move"], ignore_index=True)
+    moves = activity.numbered_moves(result)
     shown = span.touching(moves)
     turns, turn_counts = turns_of(network, shown)
     earlier = moves[moves["end_s"] < span.start_s].drop_duplicates("vehicle", keep="last")
     home = _nodes(network, vehicles["start_node"])
     home[earlier["vehicle"]] = _nodes(network, earlier["to_node"])
-    states = _states(result, moves, span)
+    states = _states(changes, span)
     marks = _marks(result, span)
     origins = _nodes(network, shown["from_node"])
     visited = np.concatenate(
@@ -100,7 +93,6 @@ def replay_data(result: Result, span: Span) -> dict[str, Any]:
     return {
         "startS": span.start_s,
         "endS": span.end_s,
-        "openingS": _opening_s(result, span),
         "ticksPerS": _TICKS_PER_S,
         "withDay": spans_days(span.end_s),
         "bounds": busy_bounds(points_m[visited] if len(visited) else points_m, np.ones(2)).tolist(),
@@ -151,66 +143,20 @@ def _time_columns(stretches: pd.DataFrame, span: Span) -> dict[str, Any]:
     }
 
 
-def _opening_s(result: Result, span: Span) -> float:
-    """Return when most vehicles carry riders, as a first picture with something to see."""
-    windows = result.windows[result.windows["time_s"].between(*span)]
-    return peak_use(windows)[0] if len(windows) else span.start_s
-
-
-def _states(result: Result, moves: pd.DataFrame, span: Span) -> pd.DataFrame:
-    """Return the `vehicle`, `tick` and new `state` of each change, in that order."""
-    events = pd.concat([*_empty_states(result, moves), *_boardings(result)], ignore_index=True)
-    # The sort is stable, so of events at one instant the one listed later has the last word.
-    events = events[events["time_s"] <= span.end_s].sort_values(["vehicle", "time_s"])
-    riders = events["boarding"].fillna(0).groupby(events["vehicle"]).cumsum()
-    if_empty = events.groupby("vehicle")["if_empty"].ffill().fillna(_ABSENT)
-    changes = pd.DataFrame(
-        {
-            "vehicle": events["vehicle"],
-            "tick": span.ticks(events["time_s"].clip(lower=span.start_s)),
-            "state": np.where(riders > 0, len(_EMPTY_STATES) - 1 + riders, if_empty).astype(int),
-        }
-    ).drop_duplicates(["vehicle", "tick"], keep="last")
-    return changes[changes[["vehicle", "state"]].diff().ne(0).any(axis=1)]
-
-
-def _empty_states(result: Result, moves: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Yield each `vehicle` and `time_s` from which it has a new state `if_empty`."""
-    vehicles = result.vehicles
-    is_driver = vehicles["end_node"].notna().to_numpy()
-    # Taxis that exist only while they have a plan are never counted as idle.
-    resting = _IDLE if result.windows["vehicles_idle"].any() else _ABSENT
-    standing = np.where(is_driver, _OWN_TRIP, resting)
-    numbers = np.arange(len(vehicles))
-    first = np.where(is_driver & ~np.isin(numbers, moves["vehicle"]), _ABSENT, standing)
-    yield pd.DataFrame({"vehicle": numbers, "time_s": vehicles["start_time_s"], "if_empty": first})
-    following = moves.groupby("vehicle")["purpose"].shift(-1)
-    awaits_rider = (moves["purpose"] == "pickup") & (following == "carry")
-    is_home = is_driver[moves["vehicle"]] & following.isna()
-    after = np.select([awaits_rider, is_home], [_TO_PICKUP, _ABSENT], standing[moves["vehicle"]])
-    yield moves[["vehicle"]].assign(time_s=moves["end_s"], if_empty=after)
-    lasting = moves[moves["end_s"] > moves["start_s"]]
-    during = lasting["purpose"].map(_STATE_OF_PURPOSE).astype(float)
-    yield lasting[["vehicle"]].assign(time_s=lasting["start_s"], if_empty=during)
-
-
-def _boardings(result: Result) -> Iterator[pd.DataFrame]:
-    """Yield each `vehicle` and `time_s` at which riders are `boarding`, or negative, alighting."""
-    legs = result.table("legs", ["request_id", "mode", "vehicle_id", "start_s", "end_s"])
-    parties = result.table("requests", ["request_id", "party_size"])
-    rides = legs[legs["mode"] == "ride"].merge(parties, on="request_id")
-    vehicle = pd.Index(result.vehicles["vehicle_id"]).get_indexer(pd.Index(rides["vehicle_id"]))
-    for time_s, sign in ((rides["start_s"], 1), (rides["end_s"], -1)):
-        yield pd.DataFrame(
-            {"vehicle": vehicle, "time_s": time_s, "boarding": sign * rides["party_size"]}
-        )
+def _states(changes: pd.DataFrame, span: Span) -> pd.DataFrame:
+    """Return the changes of state in `span`, and each vehicle's state as it starts."""
+    changes = changes[changes["time_s"] <= span.end_s]
+    ticks = span.ticks(changes["time_s"].clip(lower=span.start_s))
+    return activity.settled(changes.assign(time_s=ticks)).rename(columns={"time_s": "tick"})
 
 
 def _legend(states: IndexArray) -> dict[str, Any]:
     """Return the bands that occur, emptiest first, and the band and the words for each state."""
-    most_riders = max(0, int(states.max(initial=0)) - len(_EMPTY_STATES) + 1)
+    most_riders = max(0, int(states.max(initial=0)) - activity.IDLE)
     loaded = style.load_bands(most_riders)
-    empty = {state: style.EMPTY_BANDS[name] for state, name in enumerate(_EMPTY_STATES) if state}
+    empty = {
+        state: style.EMPTY_BANDS[name] for state, name in enumerate(activity.EMPTY_STATES) if state
+    }
     bands = [band for state, band in empty.items() if state in states][::-1] + loaded
     band_of = [None, *empty.values(), *(band for band in loaded for _ in band.loads)]
     words = ["Not in service", *(band.label for band in empty.values())]

@@ -5,13 +5,17 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fleetsim import plots
-from fleetsim.plots.maps import fewest_in_cell, map_shape
-from fleetsim.plots.timeline import clock_text, peak_use, requests_by_period, spans_days
+from fleetsim.plots import activity
+from fleetsim.plots.maps import End, fewest_in_cell, map_size_m
+from fleetsim.plots.names import value_text
+from fleetsim.plots.timeline import clock_text, requests_by_period, spans_days, stack_states
 from fleetsim.report import settings
-from fleetsim.report.charts import WIDE_IN, Chart, chart
+from fleetsim.report.charts import HALF_IN, THIRD_IN, WIDE_IN, Chart, chart
 from fleetsim.report.replay import Span, choose_span, replay_data, whole_span
+from fleetsim.report.settings import plural
 from fleetsim.results.describe import counted, summary_lines
 from fleetsim.results.result import Result
 
@@ -23,13 +27,14 @@ _REASONS = {
     "limit_ends_before_dispatch": "Its time limit ran out before the next dispatch",
 }
 
+_LOAD_TILE = "Riders per vehicle"
 # A label, a value and a detail. The run may lack the figures of a value or a detail.
 _TILES = (
     ("Served", "{service_rate:.1%}", "{served:,} requests"),
     ("Mean wait", "{mean_wait_min:.1f} min", "95% within {p95_wait_min:.1f} min"),
     ("Mean total delay", "{mean_delay_min:.1f} min", "95% within {p95_delay_min:.1f} min"),
     ("Shared a ride", "{shared_rate:.1%}", "of those served"),
-    ("Riders per vehicle", "{mean_passengers:.2f}", "mean over the run"),
+    (_LOAD_TILE, "{mean_passengers:.2f}", "mean over the run"),
     ("Kilometres driven", "{total_vehicle_km:,.0f}", "{empty_share:.0%} with no rider"),
 )
 
@@ -49,8 +54,13 @@ class _Part(NamedTuple):
 def run_content(result: Result, replay: Span | bool) -> dict[str, Any]:
     """Return what page/run.html shows."""
     summary, scenario = result.summary, result.scenario
-    # First, so that a span that cannot be shown is refused at once.
-    replay_content = _replay_content(result, replay)
+    changes = activity.state_changes(result)
+    counts = activity.mean_counts(result, changes)
+    # Before the charts, so that a span that cannot be shown is soon refused.
+    replay_content = _replay_content(result, changes, counts, replay)
+    tiles = _tiles(summary)
+    if (changes["state"] == activity.ABSENT).any() and counts.any(axis=None):
+        tiles = [_riders_in_service(counts) if tile.label == _LOAD_TILE else tile for tile in tiles]
     parts = [_service_part(result)] if summary["requests"] else []
     if summary["served"]:
         parts.append(_waiting_part(result))
@@ -59,9 +69,9 @@ def run_content(result: Result, replay: Span | bool) -> dict[str, Any]:
     return {
         **replay_content,
         "lead": _lead(result),
-        "tiles": _tiles(summary),
+        "tiles": tiles,
         "has_requests": summary["requests"] > 0,
-        "occupancy": _occupancy_chart(result),
+        "occupancy": _occupancy_chart(counts),
         "parts": parts,
         "rejections": [
             _Fact(_reason_text(reason), f"{count:,}", f"{count / summary['requests']:.1%}")
@@ -70,35 +80,45 @@ def run_content(result: Result, replay: Span | bool) -> dict[str, Any]:
         "lines": summary_lines(summary),
         "main_settings": settings.main_settings(scenario),
         "summary": [
-            (name, counted(value) if isinstance(value, dict) else settings.value_text(value))
+            (name, counted(value) if isinstance(value, dict) else value_text(value))
             for name, value in summary.items()
         ],
         "settings": [
-            (key, settings.value_text(value))
-            for key, value in settings.flat_settings(scenario).items()
+            (key, value_text(value)) for key, value in settings.flat_settings(scenario).items()
         ],
         "credit": settings.map_credit(scenario),
     }
 
 
-def _replay_content(result: Result, replay: Span | bool) -> dict[str, Any]:
+def _replay_content(
+    result: Result, changes: pd.DataFrame, counts: pd.DataFrame, replay: Span | bool
+) -> dict[str, Any]:
     whole = whole_span(result)
     if replay is False or whole is None:
         return {"replay": None}
     span = choose_span(result, whole, None if replay is True else replay)
+    # The first picture is the busiest, so that there is something to see before pressing play.
+    carrying = activity.carrying(counts[(counts.index >= span[0]) & (counts.index <= span[1])])
+    opening_s = float(carrying.index[carrying.argmax()]) if len(carrying) else span.start_s
     note = f"This replay covers {_stretch_text(*span)}, a part of the run."
-    return {"replay": replay_data(result, span), "replay_note": note if span != whole else ""}
+    return {
+        "replay": replay_data(result, changes, span) | {"openingS": opening_s},
+        "replay_note": note if span != whole else "",
+    }
 
 
 def _lead(result: Result) -> str:
     seats = result.vehicles["capacity"]
-    fleet = _plural(len(seats), "vehicle")
+    is_all_drivers = len(seats) > 0 and result.vehicles["end_node"].notna().all()
+    kind = "taxi" if activity.is_on_call(result) else "driver" if is_all_drivers else "vehicle"
+    fleet = plural(len(seats), kind)
     if len(seats):
         fewest = "" if seats.min() == seats.max() else f"{seats.min()} to "
-        fleet += f" with {fewest}{_plural(seats.max(), 'seat')}"
-    requests = _plural(result.summary["requests"], "request")
+        fleet += f" with {fewest}{plural(seats.max(), 'seat')}"
+    requests = plural(result.summary["requests"], "request")
     when = settings.span_text(result.scenario)
-    return f"A simulation of {requests} {when}, for a fleet of {fleet}."
+    called = ", called as needed" if kind == "taxi" else ""
+    return f"A simulation of {requests} {when}, and {fleet}{called}."
 
 
 def _tiles(summary: Mapping[str, Any]) -> list[_Fact]:
@@ -118,17 +138,28 @@ def _tiles(summary: Mapping[str, Any]) -> list[_Fact]:
     ]
 
 
-def _occupancy_chart(result: Result) -> Chart | None:
-    if not result.windows.filter(like="vehicles_").any(axis=None):
+def _riders_in_service(counts: pd.DataFrame) -> _Fact:
+    """Return the mean load of vehicles that come and go, which the summary spreads over all day."""
+    time_in_state = counts.sum()
+    riders = np.maximum(time_in_state.index.to_numpy() - activity.IDLE, 0)
+    mean = np.average(riders, weights=time_in_state)
+    return _Fact(_LOAD_TILE, f"{mean:.2f}", "while in service")
+
+
+def _occupancy_chart(counts: pd.DataFrame) -> Chart | None:
+    if not counts.any(axis=None):
         return None
-    peak_s, carrying, in_service = peak_use(result.windows)
+    carrying = activity.carrying(counts)
+    peak = carrying.argmax()
     caption = "The fleet by the number of riders on board."
-    if carrying:
+    if carrying.iloc[peak] >= 1:
+        peak_s = float(counts.index[peak])
         caption += (
-            f" Use peaked at {clock_text(peak_s, with_day=spans_days(peak_s))}, with riders in "
-            f"{carrying:,} of the {_plural(in_service, 'vehicle')} in service."
+            f" Use peaked around {clock_text(peak_s, with_day=spans_days(peak_s))}, with riders in "
+            f"{carrying.iloc[peak]:,.0f} of the "
+            f"{plural(round(counts.iloc[peak].sum()), 'vehicle')} in service."
         )
-    return chart("", caption, partial(plots.occupancy, result), WIDE_IN)
+    return chart("", caption, partial(stack_states, counts), WIDE_IN)
 
 
 def _service_part(result: Result) -> _Part:
@@ -137,11 +168,11 @@ def _service_part(result: Result) -> _Part:
     busiest, worst = (counts.iloc[int(row)] for row in (counts["requests"].argmax(), rate.argmin()))
     peak = (
         f"The busiest {period}, {_stretch_text(busiest['start_s'], busiest['end_s'])}, "
-        f"had {_plural(busiest['requests'], 'request')}."
+        f"had {plural(busiest['requests'], 'request')}."
     )
     low = (
         f"Lowest from {_stretch_text(worst['start_s'], worst['end_s'])}: "
-        f"{rate.min():.1%} of {_plural(worst['requests'], 'request')}."
+        f"{rate.min():.1%} of {plural(worst['requests'], 'request')}."
     )
     return _Part(
         "Demand and service",
@@ -172,17 +203,22 @@ def _waiting_part(result: Result) -> _Part:
 
 
 def _map_part(result: Result) -> _Part:
-    maps = [("Where requests start", plots.demand_map)]
+    # Where all start at a hub, it is their destinations that tell requests apart.
+    from_hub = map_size_m(result, "origin").max() < map_size_m(result, "destination").max() / 4
+    at: End = "destination" if from_hub else "origin"
+    maps = [("Where requests go" if from_hub else "Where requests start", plots.demand_map)]
     if result.summary["served"]:
-        maps.append(("Where riders wait longest", plots.wait_map))
+        maps.append(("Wait by destination" if from_hub else "Where riders wait", plots.wait_map))
     if result.summary["rejected"]:
-        maps.append(("Where requests are rejected", plots.rejection_map))
-    about = "Each request counts at its origin. North is up."
+        title = "Rejections by destination" if from_hub else "Where requests are rejected"
+        maps.append((title, plots.rejection_map))
+    about = f"Each request counts at its {at}. North is up."
     if (fewest := fewest_in_cell(result)) > 1:
         about += f" A hexagon of fewer than {fewest} requests shows no mean or share."
-    width_in = 3.6 if len(maps) == 3 else 5.4
-    size_in = (width_in, float(np.clip(width_in * map_shape(result), 1.8, 5.4)) + 0.7)
-    charts = [chart(title, "", partial(draw, result), size_in) for title, draw in maps]
+    width_in = THIRD_IN[0] if len(maps) == 3 else HALF_IN[0]
+    width_m, height_m = map_size_m(result, at)
+    size_in = (width_in, float(np.clip(width_in * height_m / width_m, 1.8, 5.4)) + 0.7)
+    charts = [chart(title, "", partial(draw, result, at=at), size_in) for title, draw in maps]
     return _Part("Across the map", about, charts)
 
 
@@ -194,7 +230,3 @@ def _stretch_text(start_s: float, end_s: float) -> str:
     return " to ".join(
         clock_text(time_s, with_day=spans_days(end_s)) for time_s in (start_s, end_s)
     )
-
-
-def _plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

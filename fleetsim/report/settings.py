@@ -21,15 +21,9 @@ def flat_settings(scenario: Scenario) -> dict[str, Any]:
     return settings
 
 
-def value_text(value: Any) -> str:
-    """Return a setting or a figure as a table shows it."""
-    if value is None:
-        return "none"
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return "no limit" if math.isinf(value) else f"{round(value, 4):,.12g}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
+def plural(count: int, noun: str) -> str:
+    """Return a count with its noun."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def map_credit(scenario: Scenario) -> str:

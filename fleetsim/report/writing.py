@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import os
+import re
 import uuid
 from importlib import resources
 from pathlib import Path
@@ -15,15 +16,18 @@ from pydantic import TypeAdapter, ValidationError
 from fleetsim.errors import InputError
 from fleetsim.report.replay import Span
 from fleetsim.report.run_page import run_content
+from fleetsim.report.sweep_page import sweep_content
 from fleetsim.results import folder as layout
 from fleetsim.results.result import Result, load
 from fleetsim.scenario.time import Clock, clock_s
+from fleetsim.sweeps.folder import MANIFEST, RUNS
+from fleetsim.sweeps.result import Sweep, load_sweep
 
-_REPLAY_SCRIPTS = ("columns.js", "fleet.js", "map.js", "symbols.js", "player.js")
+_REPLAY_SCRIPTS: tuple[str, ...] = ("columns.js", "fleet.js", "map.js", "symbols.js", "player.js")
 
 
 def write_report(
-    results: Result | str | os.PathLike[str],
+    results: Result | Sweep | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
     *,
     title: str | None = None,
@@ -41,15 +45,29 @@ def write_report(
         replay: The part of a run to replay, as in "07:00-09:00", or `False` for no replay.
     """
     span = replay if isinstance(replay, bool) else _parse_span(replay)
-    if not isinstance(results, Result):
-        results = load(results)
+    if not isinstance(results, Result | Sweep):
+        is_sweep = (Path(results).expanduser() / MANIFEST).exists()
+        results = load_sweep(results) if is_sweep else load(results)
     path = results.path / layout.REPORT if out is None else Path(out).expanduser()
     _refuse_to_overwrite(path)
-    content = run_content(results, span)
-    scripts = _REPLAY_SCRIPTS if content["replay"] else ()
-    content |= {"title": title or results.path.resolve().name, "note": note}
-    _write_whole(path, _render("run.html", scripts, content))
+    if isinstance(results, Result):
+        content = run_content(results, span)
+        template, scripts = "run.html", _REPLAY_SCRIPTS if content["replay"] else ()
+    elif isinstance(span, Span):
+        raise InputError(
+            f"A sweep has no replay. Ask for the report of one run in {results.path / RUNS}."
+        )
+    else:
+        content, template, scripts = sweep_content(results), "sweep.html", ("table.js",)
+    content |= {"title": title or _default_title(results), "note": note}
+    _write_whole(path, _render(template, scripts, content))
     return path
+
+
+def _default_title(results: Result | Sweep) -> str:
+    name = results.path.resolve().name
+    # The name of a temporary folder says nothing.
+    return "Simulation results" if re.fullmatch(r"fleetsim-[a-z0-9_]{8}", name) else name
 
 
 def _parse_span(text: str) -> Span:
