@@ -56,7 +56,7 @@ def mean_counts(result: Result, changes: pd.DataFrame) -> pd.DataFrame:
 
     The index is the middle of each period. A run that takes no time has no rows.
     """
-    windows_s = result.windows["time_s"].to_numpy()
+    windows_s = np.unique(result.windows["time_s"])
     if len(windows_s) < 2:
         return pd.DataFrame()
     # Whole windows, so that their rhythm does not show as a beat.
@@ -82,7 +82,7 @@ def carrying(counts: pd.DataFrame) -> pd.Series:
 
 
 def _positions(result: Result, vehicle_ids: pd.Series) -> np.ndarray:
-    return pd.Index(result.vehicles["vehicle_id"]).get_indexer(pd.Index(vehicle_ids))
+    return np.asarray(pd.Index(result.vehicles["vehicle_id"]).get_indexer(pd.Index(vehicle_ids)))
 
 
 def _empty_states(result: Result) -> Iterator[pd.DataFrame]:

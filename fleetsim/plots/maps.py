@@ -92,9 +92,9 @@ def _hexagons(result: Result, at: End, values: FloatArray, layer: _Layer, ax: Ax
         gridsize=(int(columns), int(rows)),
         extent=(low[0], high[0], low[1], high[1]),
         cmap=ListedColormap(colormaps[layer.colours](np.linspace(0.12, 1, 128))),
-        # With one width, matplotlib takes a lone hexagon for a marker and draws it too small.
-        linewidths=np.full(2, 0.2),
     )
+    # With a single width, matplotlib takes a lone hexagon for a marker and draws it too small.
+    cells.set_linewidth([0.2, 0.2])
     extend = _set_colour_range(cells, layer)
     _draw_streets(ax, network, frame, low, high)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])

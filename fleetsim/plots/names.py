@@ -22,7 +22,7 @@ _FIGURES = {
     "solver_delay_gap": "Solver's gap in delay",
     "solver_request_gap": "Solver's gap in requests",
 }
-_SHARE_ENDINGS = ("_rate", "_share", "_reduction", "_delay_gap")
+_SHARE_ENDINGS = ("_rate", "_share", "_reduction", "_delay_gap", "saving")
 _PHRASES = {
     "^p50 ": "median ",
     r"^p(\d+) ": r"\1th percentile ",

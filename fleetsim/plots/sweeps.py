@@ -1,5 +1,6 @@
 """A sweep's figures against its settings."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -64,12 +65,12 @@ def sweep_figure(
         style.finish(ax, setting_label(main[0]), measure.label)
     else:
         handles = _draw_rows(ax, points.assign(row=_joined(cases, main)))
-        style.finish(ax, measure.label, _title(main))
+        style.finish(ax, measure.label, _title(main, 22))
         ax.grid(axis="x", color=style.RULE, linewidth=0.8)
         ax.grid(axis="y", visible=False)
     if others:
         labels = [_shortened(label) for label in points["line"].unique()]
-        style.legend(ax, handles, labels, title=_title(others))
+        style.legend(ax, handles, labels, title=_title(others, 40))
     return ax
 
 
@@ -77,7 +78,8 @@ def varied_keys(cases: pd.DataFrame, keys: Sequence[str]) -> list[str]:
     """Return the keys that differ between cases, numbers first and those with most values first."""
     counts = {key: cases[key].nunique(dropna=False) for key in keys}
     varied = [key for key in keys if counts[key] > 1] or list(keys)
-    return sorted(varied, key=lambda key: (not is_number(cases[key]), -counts[key]))
+    ranks = {key: (not is_number(cases[key]), -counts[key]) for key in varied}
+    return sorted(varied, key=ranks.__getitem__)
 
 
 def layout_of(
@@ -151,8 +153,8 @@ def _joined(cases: pd.DataFrame, keys: Sequence[str]) -> list[str]:
     return [", ".join(column[row] for column in columns) for row in range(len(cases))]
 
 
-def _title(keys: Sequence[str]) -> str:
-    return ", ".join(map(setting_label, keys))
+def _title(keys: Sequence[str], width: int) -> str:
+    return textwrap.fill(", ".join(map(setting_label, keys)), width, break_long_words=False)
 
 
 def _shortened(label: str) -> str:

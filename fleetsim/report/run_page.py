@@ -99,7 +99,7 @@ def _replay_content(
     span = choose_span(result, whole, None if replay is True else replay)
     # The first picture is the busiest, so that there is something to see before pressing play.
     carrying = activity.carrying(counts[(counts.index >= span[0]) & (counts.index <= span[1])])
-    opening_s = float(carrying.index[carrying.argmax()]) if len(carrying) else span.start_s
+    opening_s = float(carrying.index[int(carrying.argmax())]) if len(carrying) else span.start_s
     note = f"This replay covers {_stretch_text(*span)}, a part of the run."
     return {
         "replay": replay_data(result, changes, span) | {"openingS": opening_s},
@@ -117,8 +117,8 @@ def _lead(result: Result) -> str:
         fleet += f" with {fewest}{plural(seats.max(), 'seat')}"
     requests = plural(result.summary["requests"], "request")
     when = settings.span_text(result.scenario)
-    called = ", called as needed" if kind == "taxi" else ""
-    return f"A simulation of {requests} {when}, and {fleet}{called}."
+    called = ", called as needed," if kind == "taxi" else ""
+    return f"A simulation of {fleet}{called} and {requests}, {when}."
 
 
 def _tiles(summary: Mapping[str, Any]) -> list[_Fact]:
@@ -150,7 +150,7 @@ def _occupancy_chart(counts: pd.DataFrame) -> Chart | None:
     if not counts.any(axis=None):
         return None
     carrying = activity.carrying(counts)
-    peak = carrying.argmax()
+    peak = int(carrying.argmax())
     caption = "The fleet by the number of riders on board."
     if carrying.iloc[peak] >= 1:
         peak_s = float(counts.index[peak])

@@ -118,10 +118,11 @@ def _panel(
     keys = [key for key in varied_keys(cases, sweep.keys) if key not in (where or {})]
     main, others = layout_of(cases, keys, by)
     lines = _count(cases, others)
-    is_wide = len(main) > 1 or len(others) > 1
+    has_rows = len(main) > 1 or not is_number(cases[main[0]])
+    is_wide = has_rows or len(others) > 1
     width_in, height_in = HALF_IN if is_wide else THIRD_IN
-    if len(main) > 1 or not is_number(cases[main[0]]):
-        height_in = max(2.0, 1.1 + _count(cases, main) * (0.2 + 0.08 * lines))
+    if has_rows:
+        height_in = max(2.4, 1.1 + _count(cases, main) * (0.2 + 0.08 * lines))
     size_in = (width_in, height_in + 0.1 * min(lines - 1, 14))
     draw = partial(sweep_figure, sweep, by=by, where=where)
     charts = [chart(measure_of(name).name, "", partial(draw, name), size_in) for name in figures]
