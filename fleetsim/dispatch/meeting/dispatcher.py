@@ -81,7 +81,7 @@ class MeetingDispatcher:
                 for driver, rider in pairs
             },
             objective=cost_s,
-            bound=cost_s,
+            bound=cost_s if self._settings.method == "exact" else math.nan,
             in_reach=requests[[rider for rider in unsure.tolist() if savings.has_fit(rider)]],
         )
 

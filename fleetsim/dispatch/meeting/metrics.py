@@ -61,7 +61,7 @@ def _least_sum_elsewhere_s(nodes: IndexArray, driver: Tree, rider: Tree) -> Floa
     near, rider_s = rider.within(cap_s)
     sums_s = rider_s + driver.times_s(near, cap_s - rider_s)
     least, next_least = np.argpartition(sums_s, 1)[:2]
-    return np.where(nodes == near[least], sums_s[next_least], sums_s[least])
+    return np.asarray(np.where(nodes == near[least], sums_s[next_least], sums_s[least]))
 
 
 def _without(places: Places, positions: NDArray[np.intp]) -> Places:

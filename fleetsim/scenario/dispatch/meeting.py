@@ -28,7 +28,6 @@ class MeetingSettings(DispatchSettings):
             "service.dwell_s",
             "service.max_delay_ratio",
             "service.max_walk_s",
-            "service.walk_speed_kph",
             "fleet.driver_share",
             "fleet.max_riders",
         }
