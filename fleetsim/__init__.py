@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fleetsim.results.result import load as load
     from fleetsim.runner import run as run
     from fleetsim.scenario import Scenario as Scenario
+    from fleetsim.simulation import Simulation as Simulation
     from fleetsim.sweeps.result import Sweep as Sweep
     from fleetsim.sweeps.result import load_sweep as load_sweep
     from fleetsim.sweeps.sweeping import sweep as sweep
@@ -35,6 +36,7 @@ _HOMES = {
     "Rebalancer": "fleetsim.rebalance.protocol",
     "Result": "fleetsim.results.result",
     "Scenario": "fleetsim.scenario",
+    "Simulation": "fleetsim.simulation",
     "Stop": "fleetsim.fleet.plans",
     "Sweep": "fleetsim.sweeps.result",
     "Walk": "fleetsim.fleet.plans",

@@ -1,214 +1,229 @@
-"""The clock: requests stream into a pool, and every window the fleet moves and is dispatched.
+"""One run, a window at a time, from a scenario to a finished folder."""
 
-At one instant things happen in this order: requests are made; vehicles arrive, let riders out and
-take them in; the dispatcher decides; the rebalancer decides; requests that cannot wait for the next
-window are rejected. The processes hold no state of their own: it is all in plain arrays.
-"""
-
-import math
+import os
 import time
-from collections import defaultdict
-from collections.abc import Generator, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, Self
 
-import numpy as np
-import simpy
+import pandas as pd
 
-from fleetsim.compiled import Records
+from fleetsim import checkpoint
+from fleetsim.cache import Scratch
+from fleetsim.clock import Clock
+from fleetsim.compiled import Workers
 from fleetsim.dispatch.protocol import Decision, Dispatcher
-from fleetsim.errors import PlanError
-from fleetsim.fleet import movement
-from fleetsim.fleet.adoption import RULES, adopt
+from fleetsim.errors import InputError
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.plans import Plans, plans_from_stops, plans_to_go
-from fleetsim.fleet.pool import Pool
-from fleetsim.fleet.state import FINISHED, NOT_STARTED, ON_DUTY, Fleet, new_fleet, with_room_for
-from fleetsim.inputs import Inputs
-from fleetsim.network.search import NO_NODE
-from fleetsim.network.units import TICKS_PER_S, on_grid_s
+from fleetsim.inputs import Inputs, load_inputs, save_inputs, with_own_classes
+from fleetsim.operations import Operations
+from fleetsim.progress import Progress
+from fleetsim.rebalance.policies import rebalancer_for
 from fleetsim.rebalance.protocol import Rebalancer
+from fleetsim.results import folder as layout
+from fleetsim.results.provenance import provenance
 from fleetsim.results.recorder import Recorder
-
-Process = Generator[simpy.Event, None, None]
-
-PATIENCE_S = 3600.0
-"""With nothing else going on for this long, requests that have no time limit are given up."""
-
-_STREAM_CHUNK = 4096
+from fleetsim.results.result import Result, Tables
+from fleetsim.results.summary import summarise
+from fleetsim.results.tables import write_tables
+from fleetsim.scenario import Scenario
 
 
-class Clock:
-    """Runs one dispatcher on one set of inputs, a window at a time."""
+class Simulation:
+    """A run that its caller steps, for a controller or a learning loop outside fleetsim.
+
+        with fleetsim.Simulation(scenario) as simulation:
+            while not simulation.finished:
+                simulation.step(my_decision(simulation.batch))
+            result = simulation.result()
+
+    The arguments are those of `fleetsim.run`.
+    """
 
     def __init__(
         self,
-        inputs: Inputs,
-        dispatcher: Dispatcher,
-        rebalancer: Rebalancer | None,
-        recorder: Recorder,
+        scenario: Scenario | None = None,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        network: object = None,
+        requests: pd.DataFrame | None = None,
+        dispatcher: Dispatcher | None = None,
+        rebalancer: Rebalancer | None = None,
+        force: bool = False,
+        resume: bool = False,
+        threads: int | None = None,
+        progress: bool = False,
     ) -> None:
-        self.inputs = inputs
-        self.fleet = new_fleet(inputs.vehicles)
-        routes = inputs.network.routes()
-        self.pool = Pool(inputs.demand.requests, routes, inputs.vehicles.records["capacity"])
-        self.wall_s: dict[str, float] = defaultdict(float)
-        self._dispatcher, self._rebalancer, self._recorder = dispatcher, rebalancer, recorder
-        self._window_s = on_grid_s(inputs.scenario.dispatch.window_s)
-        self._service = movement.Service(
-            routes,
-            inputs.network.roads,
-            self.pool.requests,
-            self.pool.riders,
-            on_grid_s(inputs.scenario.service.dwell_s),
-        )
-        self._drivers = np.flatnonzero(self.fleet.vehicles["end_node"] != NO_NODE)
-        self._streamed = 0
-        first_s = min(
-            self.pool.requests["time_s"][:1].min(initial=np.inf),
-            self.fleet.vehicles["start_time_s"][self._drivers].min(initial=np.inf),
-        )
-        self.finished = math.isinf(first_s)
-        start_s = 0.0 if self.finished else math.floor(first_s / self._window_s) * self._window_s
-        self._busy_s = start_s
-        self._env = simpy.Environment(start_s)
-        self._window_done = self._env.event()
-        self._env.process(self._stream_requests())
-        self._env.process(self._hold_windows())
+        self._started = time.perf_counter()
+        scenario = Scenario.demo() if scenario is None else scenario
+        _check_arguments(scenario, out, threads, force=force, resume=resume)
+        scenario = with_own_classes(scenario, dispatcher, rebalancer)
+        self._scratch = Scratch() if out is None else None
+        self._folder = self._scratch.path if self._scratch else Path(out or "").expanduser()
+        if resume and not layout.has_begun(self._folder):
+            # Nothing was simulated yet, so nothing is lost.
+            resume, force = False, True
+        layout.refuse_to_overwrite(self._folder, force=force or resume)
+        self._result: Result | None = None
+        self._is_sound = True
+        self._window_wall_s: list[float] = []
+        with ExitStack() as self._resources:
+            self._display = self._resources.enter_context(Progress(shown=progress))
+            self._workers = self._resources.enter_context(Workers(threads))
+            self._display.stage("Reading inputs")
+            inputs = load_inputs(scenario, network, requests)
+            self._display.say(*inputs.notes)
+            dispatcher = (
+                inputs.policy.dispatcher(self._workers) if dispatcher is None else dispatcher
+            )
+            if rebalancer is None:
+                rebalancer = rebalancer_for(scenario, inputs.network, inputs.history)
+            self._open_folder(inputs, network, requests, force=force, resume=resume)
+            if self._result is None:
+                self._start(inputs, dispatcher, rebalancer)
+            # Nothing failed, so they stay open.
+            self._resources = self._resources.pop_all()
+
+    @property
+    def finished(self) -> bool:
+        """Whether every rider and every driver has arrived or been rejected."""
+        return self._result is not None or self._clock.finished
 
     @property
     def time_s(self) -> float:
-        """The simulated time, in seconds since midnight of the first day."""
-        return float(self._env.now)
+        """The time of the window that is to be decided."""
+        return self._clock.operations.time_s
 
-    def step(self) -> None:
-        """Run to the end of the next window."""
-        self._env.run(until=self._window_done)
+    @property
+    def batch(self) -> Batch:
+        """The state at that window, as a dispatcher sees it."""
+        return self._clock.operations.batch()
 
-    def _stream_requests(self) -> Process:
-        times_s = self.pool.requests["time_s"]
-        while self._streamed < len(times_s):
-            # On the grid of times, so that the clock adds them up exactly.
-            chunk_s = times_s[self._streamed : self._streamed + _STREAM_CHUNK]
-            due_s, counts = np.unique(
-                np.ceil(chunk_s * TICKS_PER_S) / TICKS_PER_S, return_counts=True
-            )
-            for instant_s, count in zip(due_s.tolist(), counts.tolist(), strict=True):
-                if instant_s > self._env.now:
-                    yield self._env.timeout(instant_s - self._env.now)
-                self._streamed += count
+    def step(
+        self, decision: Decision | None = None, destinations: Mapping[int, int] | None = None
+    ) -> None:
+        """Decide this window and run to the next.
 
-    def _hold_windows(self) -> Process:
-        while True:
-            # Behind any request of the same instant.
-            yield self._env.timeout(0)
-            self._hold_window()
-            done, self._window_done = self._window_done, self._env.event()
-            done.succeed()
-            yield self._env.timeout(self._window_s)
+        Args:
+            decision: Takes the place of the dispatcher's, for this window.
+            destinations: A node by vehicle, in place of the rebalancer's.
+        """
+        self._require_window()
+        started, self._is_sound = time.perf_counter(), False
+        self._clock.step(decision, destinations)
+        self._is_sound = True
+        self._window_wall_s.append(time.perf_counter() - started)
+        pool = self._clock.operations.pool
+        self._display.advance(self.time_s, pool.admitted, len(pool.requests))
 
-    def _hold_window(self) -> None:
-        now_s = self.time_s
-        with self._timed("move"):
-            self._recorder.add_travel(*movement.advance(self.fleet, self._service, now_s))
-            self._start_vehicles()
-            self.pool.admit(self._streamed, now_s)
-        open_count = len(self.pool.open)
-        with self._timed("dispatch"):
-            decision = self._dispatcher.dispatch(self._batch())
-        with self._timed("adopt"):
-            self._follow(decision)
-        if self._rebalancer is not None:
-            with self._timed("rebalance"):
-                self._send(self._rebalancer.rebalance(self._batch()))
-        with self._timed("record"):
-            self._reject(decision.rejections)
-            self.pool.expire(now_s + self._window_s)
-            census = movement.census(self.fleet, self.inputs.vehicles.on_call)
-            counts = open_count, self.pool.assigned_count
-            self._recorder.add_window(now_s, *counts, decision.objective, decision.bound, census)
-            self._finish_if_done(census, holds=decision.holds)
+    def checkpoint(self) -> None:
+        """Save the state at this window, so that `resume` takes the run up from here."""
+        self._require_window()
+        checkpoint.save(self._folder, self._clock)
 
-    def _start_vehicles(self) -> None:
-        vehicles = self.fleet.vehicles
-        due = (vehicles["duty"] == NOT_STARTED) & (vehicles["start_time_s"] <= self.time_s)
-        if due.any():
-            vehicles["duty"][due] = ON_DUTY
-            vehicles["ready_s"][due] = self.time_s
+    def result(self) -> Result:
+        """Step through any windows that are left, write the tables, and return them."""
+        while not self.finished:
+            self.step()
+        if self._result is None:
+            self._require_sound()
+            self._write_results()
+            self._result = Result(self._folder, keep_alive=self._scratch)
+        self.close()
+        return self._result
 
-    def _batch(self) -> Batch:
-        made = self.pool.admitted
-        return Batch(
-            time_s=self.time_s,
-            open=_read_only(self.pool.open),
-            requests=_read_only(self.pool.requests[:made]),
-            riders=_read_only(self.pool.riders[:made]),
-            fleet=Fleet(*map(_read_only, self.fleet)),
-            network=self.inputs.network,
-            routes=self._service.routes,
-            dwell_s=self._service.dwell_s,
-            window_s=self._window_s,
-        )
+    def close(self) -> None:
+        """Let go of threads and files. An unfinished run stays unfinished."""
+        self._is_sound = False
+        self._resources.close()
 
-    def _follow(self, decision: Decision) -> None:
-        plans = decision.plans
-        self._adopt(plans if isinstance(plans, Plans) else plans_from_stops(plans), "dispatcher")
-        self.pool.note_in_reach(decision.in_reach)
+    def __enter__(self) -> Self:
+        return self
 
-    def _send(self, destinations: Mapping[int, int]) -> None:
-        if destinations:
-            vehicles, nodes = np.array(list(destinations.items()), np.int32).T
-            self._adopt(plans_to_go(vehicles, nodes), "rebalancer")
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
-    def _adopt(self, plans: Plans, author: str) -> None:
-        if len(plans.vehicles) == 0:
+    def _require_window(self) -> None:
+        if self.finished:
+            raise RuntimeError("The simulation has finished. Call result().")
+        self._require_sound()
+
+    def _require_sound(self) -> None:
+        if not self._is_sound:
+            raise RuntimeError("The simulation is closed, or a step failed. Start another.")
+
+    def _open_folder(
+        self,
+        inputs: Inputs,
+        network: object,
+        requests: pd.DataFrame | None,
+        *,
+        force: bool,
+        resume: bool,
+    ) -> None:
+        folder, fingerprint = self._folder, checkpoint.fingerprint(inputs)
+        self._resources.enter_context(layout.sole_writer(folder))
+        if not resume:
+            layout.begin_run(folder, inputs.files, force=force)
+            save_inputs(folder, inputs, network_was_given=network is not None, requests=requests)
+            layout.mark_begun(folder, {**provenance(inputs.files), "fingerprint": fingerprint})
             return
-        self.fleet = with_room_for(self.fleet, int(np.diff(plans.first).max()))
-        if breach := adopt(self.fleet, self._service, plans, self.time_s):
-            raise self._fault(author, RULES[breach.rule], breach.vehicle, breach.request)
+        layout.refuse_other_inputs(folder, fingerprint)
+        if (folder / layout.SUMMARY).exists():
+            self._result = Result(folder)
 
-    def _reject(self, rejections: Mapping[int, str]) -> None:
-        for request, reason in rejections.items():
-            if not self.pool.can_reject(request):
-                rule = "only an open request without a vehicle may be rejected"
-                raise self._fault("dispatcher", rule, -1, request)
-            self.pool.reject(np.array([request]), reason)
-
-    def _fault(self, author: str, rule: str, vehicle: int, request: int) -> PlanError:
-        involved = [
-            f"{kind} {position}" + (f", id {ids[position]}" if 0 <= position < len(ids) else "")
-            for kind, position, ids in (
-                ("vehicle", vehicle, self.inputs.vehicles.ids),
-                ("request", request, self.inputs.demand.ids),
-            )
-            if position != -1
-        ]
-        return PlanError(
-            f"At {self.time_s:g} s the {author} broke a rule: {rule} ({'; '.join(involved)})."
+    def _start(self, inputs: Inputs, dispatcher: Dispatcher, rebalancer: Rebalancer | None) -> None:
+        seats = int(inputs.vehicles.records["capacity"].max(initial=1))
+        recorder = self._resources.enter_context(
+            closing(Recorder(self._folder / layout.WORK, seats))
         )
+        operations = Operations(inputs, recorder, self._workers.count)
+        self._clock = Clock(operations, dispatcher, rebalancer)
+        saved_s = checkpoint.restore(self._folder, self._clock)
+        if saved_s is not None:
+            self._display.say(f"Resuming at {saved_s // 3600:02.0f}:{saved_s // 60 % 60:02.0f}.")
+        if not self._clock.finished:
+            start_s = self._clock.busy_s if saved_s is None else saved_s
+            self._display.stage("Finding fastest paths")
+            operations.begin(start_s)
+            self._clock.start(start_s)
+        self._prepare_s = time.perf_counter() - self._started
 
-    def _finish_if_done(self, census: Records, *, holds: bool) -> None:
-        """End the run once no rider and no driver has anywhere left to go."""
-        at_work = census.sum() > census[movement.STANDING] + census[movement.REBALANCE]
-        at_work |= holds and len(self.pool.open) > 0
-        to_come = self.pool.admitted < len(self.pool.requests)
-        if at_work or to_come or (self.fleet.vehicles["duty"][self._drivers] != FINISHED).any():
-            self._busy_s = self.time_s
-            return
-        if self.time_s - self._busy_s > max(PATIENCE_S, 2 * self._window_s):
-            self.pool.give_up()
-        if len(self.pool.open) == 0:
-            travel = movement.advance(self.fleet, self._service, self.time_s, halt=True)
-            self._recorder.add_travel(*travel)
-            self.finished = True
+    def _write_results(self) -> None:
+        self._display.stage("Writing tables")
+        operations, folder = self._clock.operations, self._folder
+        inputs, recorder = operations.inputs, operations.recorder
+        recorder.close()
+        write_tables(
+            folder, recorder, operations.pool, inputs.network, inputs.demand, inputs.vehicles
+        )
+        summary = summarise(Tables(folder), inputs.demand)
+        layout.write_json(folder / layout.TIMINGS, self._timings())
+        layout.finish_run(folder, summary)
 
-    @contextmanager
-    def _timed(self, phase: str) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
-        self.wall_s[phase] += time.perf_counter() - started
+    def _timings(self) -> dict[str, Any]:
+        wall_s = self._window_wall_s
+        return {
+            "threads": self._workers.count,
+            "prepare_s": self._prepare_s,
+            "simulate_s": sum(wall_s),
+            **{f"{phase}_s": spent_s for phase, spent_s in self._clock.wall_s.items()},
+            "mean_window_s": sum(wall_s) / max(len(wall_s), 1),
+            # The first window loads the kernels, or compiles them.
+            "max_window_s": max(wall_s[1:], default=0.0),
+            "total_s": time.perf_counter() - self._started,
+        }
 
 
-def _read_only(array: Records) -> Records:
-    view = array.view()
-    view.flags.writeable = False
-    return view
+def _check_arguments(
+    scenario: object, out: object, threads: int | None, *, force: bool, resume: bool
+) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"{scenario!r} is not a Scenario. Pass fleetsim.Scenario.load(path).")
+    if threads is not None and threads < 1:
+        raise InputError(f"threads is {threads}; it must be 1 or more.")
+    if resume and force:
+        raise InputError("--resume continues a run and --force replaces it. Choose one.")
+    if resume and out is None:
+        raise InputError("resume needs the run's folder. Pass it as out.")

@@ -17,7 +17,7 @@ NO_WORK_LIMITS = {
     "dispatch.max_solver_nodes": math.inf,
     "dispatch.solver_gap": 0,
 }
-TABLES = ("requests", "legs", "moves", "vehicles", "windows", "skipped")
+TABLES = ("requests", "legs", "moves", "vehicles", "windows", "skipped", "retimings")
 
 
 def network_of(edges):

@@ -58,7 +58,11 @@ def parse_value(text: str) -> Any:
 
 
 def default_folder(file: Path | None, *, reuse: bool) -> Path:
-    """Return runs/NAME, or unless it may be reused the first of NAME, NAME-2, ... that is free."""
+    """Return the first of runs/NAME, runs/NAME-2, ... that is free, or to `reuse` the last one."""
     name = "demo" if file is None else file.stem
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-    return next(Path("runs", free) for free in names if reuse or not Path("runs", free).exists())
+    last = folder = Path("runs", name)
+    for number in itertools.count(2):
+        if not folder.exists():
+            break
+        last, folder = folder, Path("runs", f"{name}-{number}")
+    return last if reuse else folder

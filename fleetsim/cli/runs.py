@@ -18,22 +18,29 @@ def run(
     overrides: options.Overrides = None,
     data: options.DataFolder = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the run in that folder.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in that folder from its checkpoint.")
+    ] = False,
     threads: Annotated[
         int | None, typer.Option(metavar="N", help="By default all cores. Results are the same.")
     ] = None,
 ) -> None:
     """Simulate a scenario and write its tables."""
     started = time.perf_counter()
+    folder = out or options.default_folder(scenario, reuse=force or resume)
+    if resume and scenario is None and (folder / "provenance.json").exists():
+        scenario = folder / "scenario.toml"
     settings = options.open_scenario(scenario, overrides, data)
-    folder = out or options.default_folder(scenario, reuse=force)
 
     from fleetsim import runner
     from fleetsim.results.describe import describe
 
     try:
-        result = runner.run(settings, folder, force=force, threads=threads, progress=True)
+        result = runner.run(
+            settings, folder, force=force, resume=resume, threads=threads, progress=True
+        )
     except KeyboardInterrupt:
-        typer.echo("Stopped before the run was finished.", err=True)
+        typer.echo(f"Stopped. To go on: fleetsim run --out {folder} --resume", err=True)
         raise typer.Exit(130) from None
     typer.echo(describe(result.summary))
     typer.echo(f"\nWrote {folder} in {time.perf_counter() - started:.1f} s.")
@@ -49,8 +56,13 @@ def check(
 
     from fleetsim.inputs import load_inputs
     from fleetsim.results.describe import aligned, counted
+    from fleetsim.scenario.plugins import is_class_name
+    from fleetsim.scenario.scenario import own_class
 
     inputs = load_inputs(settings)
+    for section in ("dispatch", "rebalance"):
+        if is_class_name(getattr(settings, section).policy):
+            own_class(settings, section)
     network, demand = inputs.network, inputs.demand
     reasons = demand.skipped["reason"].value_counts()
     fleet = "as many as are needed" if inputs.vehicles.on_call else f"{len(inputs.vehicles):,}"

@@ -13,7 +13,7 @@ from fleetsim.demand.draws import draw, repeats, round_by_lot, sub_keys
 from fleetsim.demand.generator import generate_trips
 from fleetsim.demand.placing import Placer, Reason
 from fleetsim.demand.reader import TripReader, Trips
-from fleetsim.demand.requests import REQUEST, Demand, Hub
+from fleetsim.demand.requests import REQUEST, Demand, Hub, released_s
 from fleetsim.demand.zones import Zones
 from fleetsim.errors import InputError
 from fleetsim.files.sources import TableSource
@@ -126,16 +126,31 @@ def _demand(scenario: Scenario, trips: Trips, names: list[str], files: tuple[Pat
         time_s[copy > 0] = _shifted_s(scenario, time_s[copy > 0], draws)
         notes.append(f"demand.scale added {added:,} copies of trips, at slightly other times.")
     willing = draw(scenario.seed, "willing", keys) < scenario.demand.willing_share
-    order = np.argsort(time_s, kind="stable")
+    lead_s = _leads_s(scenario, frame, positions, keys)
+    order = np.argsort(
+        released_s(time_s, lead_s, scenario.service.booking_horizon_s), kind="stable"
+    )
     positions, copy = positions[order], copy[order]
     requests = _requests(scenario, frame, positions, notes)
     requests["time_s"], requests["willing"] = time_s[order], willing[order]
+    requests["lead_s"] = lead_s[order]
     if "nth" in frame:
         notes.append("Rows hold counts of trips, so the counts here are of trips, not of rows.")
     labels = _file_labels(names)
     ids = _ids(frame, usable, positions, copy, names, labels)
     skipped = _skipped(frame, labels)
     return Demand(requests, ids, skipped, trips.outside_span, files, notes, added, trips.first_date)
+
+
+def _leads_s(
+    scenario: Scenario, frame: pd.DataFrame, positions: np.ndarray, keys: np.ndarray
+) -> np.ndarray:
+    """Return how long ahead each request was booked."""
+    settings = scenario.demand
+    if "lead_s" in frame:
+        _refuse_set(scenario, ["booked_share"], "on a file that has booking_time")
+        return np.asarray(frame["lead_s"].fillna(0).to_numpy()[positions])
+    return (draw(scenario.seed, "booked", keys) < settings.booked_share) * settings.booking_lead_s
 
 
 def _copy_counts(scenario: Scenario, frame: pd.DataFrame, usable: np.ndarray) -> np.ndarray:

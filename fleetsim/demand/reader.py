@@ -125,8 +125,10 @@ class TripReader:
             origin[timed], destination[timed], reason[timed] = placer.place(
                 table, layout, rows, trips.keys[timed]
             )
-            own = self._own_columns(table).iloc[rows].set_axis(frame.index[timed])
-            frame = frame.join(own)
+            own = self._own_columns(table)
+            if table.has("booking_time"):
+                own["lead_s"] = self._leads_s(table, Stamps._make(part[used] for part in stamps))
+            frame = frame.join(own.iloc[rows].set_axis(frame.index[timed]))
         if "party_size" in frame:
             reason[timed & frame["party_size"].isna().to_numpy()] = Reason.BAD_PARTY_SIZE
         return frame.assign(origin=origin, destination=destination, reason=reason.astype(np.uint8))
@@ -252,6 +254,22 @@ class TripReader:
                 )
         return own
 
+    def _leads_s(self, table: Table, times: Stamps) -> FloatArray:
+        """Return how long before its time each row was booked."""
+        column = "booking_time"
+        booked = self._times.read(table, column, "date" if table.has("date") else None)
+        is_booked = ~table.blank(column)
+        unreadable = np.isnan(booked.clock_s) | (booked.dated != times.dated)
+        table.check(is_booked & unreadable, column, "write it the way that time is written")
+        clock_change_s = np.nan_to_num(times.utc_offset_s - booked.utc_offset_s)
+        lead_s = np.where(is_booked, times.clock_s - booked.clock_s - clock_change_s, 0.0)
+        table.check(lead_s < 0, column, "that is after time, the earliest pickup, so correct one")
+        policy = self._scenario.dispatch
+        if "demand.booked_share" not in policy.honours:
+            fix = "so remove the column or change dispatch.policy"
+            table.check(lead_s > 0, column, f"the {policy.policy} policy cannot honour it, {fix}")
+        return lead_s.round(6)
+
     def _on_simulated_clock(self, trips: pd.DataFrame) -> pd.DataFrame:
         if not self._dated:
             return trips
@@ -313,7 +331,7 @@ class TripReader:
         return notes
 
 
-_TIME_COLUMNS = {"time", "date", "hour"}
+_TIME_COLUMNS = {"time", "date", "hour", "booking_time"}
 
 
 def _no_trips() -> pd.DataFrame:

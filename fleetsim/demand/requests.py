@@ -8,11 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fleetsim.compiled import Records
+from fleetsim.compiled import FloatArray, Records
 
 REQUEST = np.dtype(
     [
-        ("time_s", np.float64),
+        ("time_s", np.float64),  # from when the rider wants to be picked up
+        ("lead_s", np.float64),  # how long before that it was booked
         ("max_wait_s", np.float64),
         ("max_delay_s", np.float64),
         ("max_delay_ratio", np.float64),
@@ -27,12 +28,17 @@ REQUEST = np.dtype(
 """One request. Its limits are its own where it has them, and else the scenario's."""
 
 
+def released_s(time_s: FloatArray, lead_s: FloatArray, horizon_s: float) -> FloatArray:
+    """Return when requests enter the pool: when booked, but at most `horizon_s` ahead."""
+    return np.asarray(np.maximum(time_s - np.minimum(lead_s, horizon_s), 0.0))
+
+
 @dataclass(frozen=True)
 class Demand:
     """The requests to simulate, and an account of every input row that is not one of them."""
 
     requests: Records
-    """`REQUEST` records by time, and by input order within a time."""
+    """`REQUEST` records in the order of `released_s`, and else of the input."""
     ids: pd.Index
     """The user's id of each request, or else its row."""
     skipped: pd.DataFrame

@@ -10,10 +10,12 @@ from fleetsim.scenario import Scenario
 _POLICIES = {
     "rtv": "fleetsim.dispatch.rtv.dispatcher:RtvPolicy",
     "rsvp": "fleetsim.dispatch.rsvp.policy:RsvpPolicy",
+    "insertion": "fleetsim.dispatch.insertion:InsertionPolicy",
 }
 
 
 def policy_for(scenario: Scenario, network: Network) -> Policy:
     """Return the policy that `dispatch.policy` names."""
-    kind: type[Policy] = resolve_name(_POLICIES[scenario.dispatch.policy])
+    name = _POLICIES.get(scenario.dispatch.policy, "fleetsim.dispatch.custom:CustomPolicy")
+    kind: type[Policy] = resolve_name(name)
     return kind(scenario, network)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import Record, Records, inline_step, kernel, step, wide
-from fleetsim.fleet.movement import Service
+from fleetsim.fleet.movement import Service, leave_after_s
 from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, NO_REQUEST, PASS, TAKE_OVER, Plans
 from fleetsim.fleet.state import ARRIVED, ASSIGNED, NO_VEHICLE, ON_DUTY, PICKED_UP, WAITING, Fleet
 from fleetsim.network.routing import travel_time_s
@@ -23,7 +23,11 @@ RULES = (
     "a vehicle takes no more riders in all than its max_riders",
     "a rider boards at their origin, or after walking from it",
     "a rider alights at their destination, or walks on to it",
+    "a rider is picked up no sooner than their time, and than they can walk there",
     "a rider is picked up within max_wait_s",
+    "a vehicle picks nobody up after its shift",
+    "a rider is on board no longer than the limit on the ride",
+    "a rider walks no longer than max_walk_s",
     "a rider arrives within max_delay_s",
     "a rider who has been assigned is never dropped",
     "a rider who changes vehicle is taken over where they were handed over, and no sooner",
@@ -40,7 +44,11 @@ RULES = (
     _RIDER_CAP,
     _ORIGIN,
     _DESTINATION,
+    _EARLY,
     _WAIT,
+    _SHIFT,
+    _RIDE,
+    _WALK,
     _DELAY,
     _PROMISE,
     _TRANSFER,
@@ -59,7 +67,10 @@ class Breach(NamedTuple):
 
 
 def adopt(fleet: Fleet, service: Service, plans: Plans, now_s: float) -> Breach | None:
-    """Give vehicles their new plans, whose rows must fit. After a breach the state is unusable."""
+    """Give vehicles their new plans, whose rows must fit. After a breach the state is unusable.
+
+    `service.riders` must end with the last request that has been made.
+    """
     breach = Breach(*_adopt(fleet, service, plans, now_s))
     if breach.rule != _KEPT:
         return breach
@@ -81,7 +92,7 @@ def _adopt(fleet: Fleet, service: Service, plans: Plans, now_s: float) -> tuple[
         replanned[index] = True
         touched_count = _tally(fleet, service.riders, index, -1, touched, touched_count)
         _copy_plan(fleet, index, plans, position)
-        rule, request = _check_plan(fleet, service, index, now_s)
+        rule, request = _check_plan(fleet, service, index)
         if rule != _KEPT:
             return rule, index, request
         touched_count = _tally(fleet, service.riders, index, 1, touched, touched_count)
@@ -125,12 +136,12 @@ def _copy_plan(fleet: Fleet, index: int, plans: Plans, position: int) -> None:
 
 
 @step
-def _check_plan(fleet: Fleet, service: Service, index: int, now_s: float) -> tuple[int, int]:
+def _check_plan(fleet: Fleet, service: Service, index: int) -> tuple[int, int]:
     """Time a vehicle's plan, and return the first rule that it breaks and for which request."""
     vehicle = fleet.vehicles[index]
     for position in range(vehicle["visit_count"]):
         visit = fleet.plans[index, position]
-        rule = _check_names(service, visit, now_s)
+        rule = _check_names(service, visit)
         if rule != _KEPT:
             return rule, wide(visit["request"])
     time_plan(fleet, service, index)
@@ -157,16 +168,15 @@ def _check_plan(fleet: Fleet, service: Service, index: int, now_s: float) -> tup
 
 
 @inline_step
-def _check_names(service: Service, visit: Record, now_s: float) -> int:
+def _check_names(service: Service, visit: Record) -> int:
     known_node = 0 <= visit["node"] < len(service.roads.first) - 1
     if not (known_node and visit["not_before_s"] < np.inf):
         return _NODE
     if visit["action"] == PASS:
         return _KEPT
     request = visit["request"]
-    if not 0 <= request < len(service.requests) or service.requests[request]["time_s"] > now_s:
-        return _REQUEST
-    return _REQUEST if service.riders[request]["status"] >= ARRIVED else _KEPT
+    is_open = 0 <= request < len(service.riders) and service.riders[request]["status"] < ARRIVED
+    return _KEPT if is_open else _REQUEST
 
 
 @step
@@ -182,30 +192,71 @@ def time_plan(fleet: Fleet, service: Service, index: int) -> None:
         clock_s = max(clock_s, visit["not_before_s"])
         visit["at_s"] = clock_s
         if visit["action"] != PASS:
-            leave_s = clock_s + service.dwell_s
+            leave_s = leave_after_s(service, visit, clock_s, leave_s)
 
 
 @inline_step
 def _check_rider(fleet: Fleet, service: Service, index: int, position: int, gets_in: bool) -> int:
     visit = fleet.plans[index, position]
-    request, rider = service.requests[visit["request"]], service.riders[visit["request"]]
     if _is_on_board(fleet, index, visit["request"], position) == gets_in:
         return _ONE_PICKUP if gets_in else _NOT_ON_BOARD
     if _is_on_board(fleet, index, visit["request"], fleet.vehicles[index]["visit_count"]):
         return _LEFT_ON_BOARD
-    walks = visit["walk_s"] > 0 or visit["walk_m"] > 0
     if visit["action"] == BOARD:
-        too_soon = visit["at_s"] + _ROUNDING_S < request["time_s"] + visit["walk_s"]
-        if too_soon or (visit["node"] != request["origin"] and not walks):
-            return _ORIGIN
-        if visit["at_s"] > rider["latest_pickup_s"] + _ROUNDING_S:
-            return _WAIT
-    elif visit["action"] == ALIGHT:
-        if visit["node"] != request["destination"] and not walks:
-            return _DESTINATION
-        if visit["at_s"] + visit["walk_s"] > rider["latest_arrival_s"] + _ROUNDING_S:
-            return _DELAY
+        return _check_pickup(fleet, service, index, visit)
+    return _check_arrival(fleet, service, index, position) if visit["action"] == ALIGHT else _KEPT
+
+
+@inline_step
+def _check_pickup(fleet: Fleet, service: Service, index: int, visit: Record) -> int:
+    request, rider = service.requests[visit["request"]], service.riders[visit["request"]]
+    if visit["node"] != request["origin"] and not _has_walk(visit):
+        return _ORIGIN
+    if visit["at_s"] + _ROUNDING_S < max(request["time_s"], visit["walk_from_s"]) + visit["walk_s"]:
+        return _EARLY
+    if visit["at_s"] > rider["latest_pickup_s"] + _ROUNDING_S:
+        return _WAIT
+    # Traffic may have pushed a planned pickup past the end of the shift.
+    was_planned = rider["vehicle"] == index and visit["at_s"] <= rider["pickup_s"]
+    if visit["at_s"] > fleet.vehicles[index]["end_time_s"] and not was_planned:
+        return _SHIFT
     return _KEPT
+
+
+@inline_step
+def _check_arrival(fleet: Fleet, service: Service, index: int, position: int) -> int:
+    visit = fleet.plans[index, position]
+    request, rider = service.requests[visit["request"]], service.riders[visit["request"]]
+    if visit["node"] != request["destination"] and not _has_walk(visit):
+        return _DESTINATION
+    if visit["at_s"] + visit["walk_s"] > rider["latest_arrival_s"] + _ROUNDING_S:
+        return _DELAY
+    boards_s, walked_s = _boarding(fleet, index, position)
+    if visit["at_s"] - boards_s > rider["max_ride_s"] + _ROUNDING_S:
+        return _RIDE
+    if walked_s + visit["walk_s"] * (not visit["own_means"]) > request["max_walk_s"] + _ROUNDING_S:
+        return _WALK
+    return _KEPT
+
+
+@inline_step
+def _has_walk(visit: Record) -> bool:
+    return bool(visit["walk_s"] > 0 or visit["walk_m"] > 0)
+
+
+@inline_step
+def _boarding(fleet: Fleet, index: int, alighting: int) -> tuple[float, float]:
+    """Return when the rider who gets out at a visit got in, and how long they walked to do so."""
+    request = fleet.plans[index, alighting]["request"]
+    for position in range(alighting - 1, -1, -1):
+        visit = fleet.plans[index, position]
+        if visit["request"] == request and visit["action"] != PASS:
+            return visit["at_s"], visit["walk_s"] * (not visit["own_means"])
+    seat = 0
+    while fleet.rides[index, seat]["request"] != request:
+        seat += 1
+    ride = fleet.rides[index, seat]
+    return ride["start_s"], ride["walk_before_s"] * (not ride["own_means_before"])
 
 
 @step

@@ -27,13 +27,19 @@ class Batch:
     requests: Records
     """All requests made so far: `time_s`, `origin`, `destination`, `party_size` and limits."""
     riders: Records
-    """Beside each request: `direct_s`, `latest_pickup_s`, `latest_arrival_s`, and once it is
-    assigned `vehicle` and `pickup_s`."""
+    """Beside each request: `direct_s`, `latest_pickup_s`, `latest_arrival_s`, `max_ride_s`, and
+    once it is assigned `vehicle` and `pickup_s`."""
     fleet: Fleet
     network: Network
     routes: Routes
     dwell_s: float
+    dwell_per_rider_s: float
     window_s: float
+
+    @property
+    def between_windows(self) -> bool:
+        """Whether this is an extra call for new requests, under `dispatch.immediate`."""
+        return self.time_s % self.window_s != 0
 
     @property
     def vehicles(self) -> Records:
@@ -68,7 +74,10 @@ class Batch:
                 details[_STOP_FIELDS[visit["action"]]] = (request,)
             if visit["walk_s"] > 0 or visit["walk_m"] > 0:
                 way = float(visit["walk_s"]), float(visit["walk_m"])
-                details["walks"] = {request: Walk(*way, "own" if visit["own_means"] else "walk")}
+                walk = Walk(
+                    *way, "own" if visit["own_means"] else "walk", float(visit["walk_from_s"])
+                )
+                details["walks"] = {request: walk}
             not_before_s = float(visit["not_before_s"])
             stops.append(Stop(int(visit["node"]), not_before_s=not_before_s, **details))  # type: ignore[arg-type]
         return stops

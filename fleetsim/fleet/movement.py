@@ -1,22 +1,22 @@
 """Driving the whole fleet along its plans, edge by edge.
 
 Riders get in and out the moment the vehicle is there (and the visit's `not_before_s` has come). The
-vehicle drives on `dwell_s` after the last of them.
+vehicle drives on `dwell_s` after the last of them, plus `dwell_per_rider_s` for each person.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import LongArray, Record, Records, inline_step, kernel, step
+from fleetsim.compiled import LongArray, Record, Records, inline_step, kernel, step, wide
 from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, PASS, TAKE_OVER
-from fleetsim.fleet.state import ARRIVED, FINISHED, ON_DUTY, PICKED_UP, RIDE, Fleet
+from fleetsim.fleet.state import ARRIVED, FINISHED, ON_DUTY, PICKED_UP, RIDE, SHIFT_OVER, Fleet
 from fleetsim.network.routing import Routes, next_arc
 from fleetsim.network.search import NO_NODE, Graph
 from fleetsim.network.units import CM_PER_M, LENGTH_MASK, cost_time_s
 
-PURPOSES = ("carry", "pickup", "rebalance", "own_trip")
-CARRY, PICKUP, REBALANCE, OWN_TRIP = range(len(PURPOSES))
+PURPOSES = ("carry", "pickup", "rebalance", "own_trip", "depot")
+CARRY, PICKUP, REBALANCE, OWN_TRIP, DEPOT = range(len(PURPOSES))
 STANDING = len(PURPOSES)
 
 MOVE = np.dtype(
@@ -45,6 +45,7 @@ class Service(NamedTuple):
     requests: Records
     riders: Records
     dwell_s: float
+    dwell_per_rider_s: float
 
 
 class _Log(NamedTuple):
@@ -60,8 +61,8 @@ def advance(
 
     With `halt`, each vehicle instead ends its move at its next node, as at the end of a run.
     """
-    # A move ends at a visit, at a turn-off or at the driver's own destination.
-    most = int(fleet.vehicles["visit_count"].sum()) + 2 * len(fleet.vehicles)
+    # A move ends at a visit, at a turn-off or at the end of the vehicle's day.
+    most = int(fleet.vehicles["visit_count"].sum()) + 3 * len(fleet.vehicles)
     log = _Log(np.empty(most, MOVE), np.empty(most, RIDE), np.zeros(2, np.int64))
     _advance_all(fleet, service, log, until_s, halt)
     return log.moves[: log.counts[_MOVES]], log.rides[: log.counts[_RIDES]]
@@ -73,7 +74,7 @@ def census(fleet: Fleet, on_call: bool) -> LongArray:
     counts = np.zeros(STANDING + 1 + fleet.rides.shape[1], np.int64)
     for index in range(len(fleet.vehicles)):
         vehicle = fleet.vehicles[index]
-        if vehicle["duty"] != ON_DUTY or (on_call and vehicle["visit_count"] == 0):
+        if not _is_out(vehicle) or (on_call and vehicle["visit_count"] == 0):
             continue
         purpose = _purpose(fleet, index)
         counts[STANDING + vehicle["passengers"] if purpose == CARRY else purpose] += 1
@@ -86,7 +87,7 @@ def _advance_all(fleet: Fleet, service: Service, log: _Log, until_s: float, halt
         vehicle = fleet.vehicles[index]
         if halt:
             _end_move(vehicle, index, log)
-        elif vehicle["duty"] == ON_DUTY:
+        elif _is_out(vehicle):
             _advance_one(fleet, service, log, index, until_s)
             vehicle["ready_s"] = max(vehicle["ready_s"], until_s)
 
@@ -95,15 +96,18 @@ def _advance_all(fleet: Fleet, service: Service, log: _Log, until_s: float, halt
 def _advance_one(fleet: Fleet, service: Service, log: _Log, index: int, until_s: float) -> None:
     vehicle = fleet.vehicles[index]
     while vehicle["ready_s"] <= until_s:
+        if vehicle["end_time_s"] <= until_s:
+            _end_shift_if_free(fleet, index)
         has_plan = vehicle["visit_count"] > 0
-        target = fleet.plans[index, 0]["node"] if has_plan else vehicle["end_node"]
+        target = fleet.plans[index, 0]["node"] if has_plan else _last_node(vehicle)
         purpose = _purpose(fleet, index)
         has_turned = target != vehicle["move_target"] or purpose != vehicle["move_purpose"]
         if has_turned or target == vehicle["node"]:
             _end_move(vehicle, index, log)
         if target == NO_NODE:
-            return
-        if target != vehicle["node"]:
+            if vehicle["end_time_s"] > until_s:
+                return
+        elif target != vehicle["node"]:
             if max(vehicle["ready_s"], vehicle["leave_s"]) >= until_s:
                 return
             if vehicle["move_target"] == NO_NODE:
@@ -119,6 +123,29 @@ def _advance_one(fleet: Fleet, service: Service, log: _Log, index: int, until_s:
 
 
 @inline_step
+def _is_out(vehicle: Record) -> bool:
+    return bool(vehicle["duty"] == ON_DUTY or vehicle["duty"] == SHIFT_OVER)
+
+
+@step
+def _end_shift_if_free(fleet: Fleet, index: int) -> None:
+    vehicle, purpose = fleet.vehicles[index], _purpose(fleet, index)
+    if purpose == STANDING and vehicle["move_target"] == NO_NODE:
+        vehicle["ready_s"] = max(vehicle["ready_s"], vehicle["end_time_s"])
+    is_over = max(vehicle["ready_s"], vehicle["leave_s"]) >= vehicle["end_time_s"]
+    if is_over and (purpose == STANDING or purpose == REBALANCE):
+        vehicle["duty"], vehicle["visit_count"] = SHIFT_OVER, 0
+
+
+@inline_step
+def _last_node(vehicle: Record) -> int:
+    """Return where a vehicle goes when its plan is done, or `NO_NODE` if it waits for another."""
+    if vehicle["duty"] != SHIFT_OVER:
+        return wide(vehicle["end_node"])
+    return wide(vehicle["node"] if vehicle["depot_node"] == NO_NODE else vehicle["depot_node"])
+
+
+@inline_step
 def _purpose(fleet: Fleet, index: int) -> int:
     vehicle = fleet.vehicles[index]
     if vehicle["passengers"] > 0:
@@ -128,6 +155,8 @@ def _purpose(fleet: Fleet, index: int) -> int:
             return PICKUP
     if vehicle["end_node"] != NO_NODE:
         return OWN_TRIP
+    if vehicle["duty"] == SHIFT_OVER:
+        return DEPOT
     return REBALANCE if vehicle["visit_count"] > 0 else STANDING
 
 
@@ -182,10 +211,17 @@ def _make_visit(fleet: Fleet, service: Service, log: _Log, index: int) -> None:
     elif visit["action"] == ALIGHT or visit["action"] == HAND_OVER:
         _alight(fleet, service, log, index, visit)
     if visit["action"] != PASS:
-        vehicle["leave_s"] = vehicle["ready_s"] + service.dwell_s
+        vehicle["leave_s"] = leave_after_s(service, visit, vehicle["ready_s"], vehicle["leave_s"])
     vehicle["visit_count"] -= 1
     for position in range(vehicle["visit_count"]):
         fleet.plans[index, position] = fleet.plans[index, position + 1]
+
+
+@inline_step
+def leave_after_s(service: Service, visit: Record, at_s: float, leave_s: float) -> float:
+    """Return when a vehicle that would have left at `leave_s` leaves after one more visit."""
+    people: int = service.requests[visit["request"]]["party_size"]
+    return max(leave_s, at_s + service.dwell_s) + service.dwell_per_rider_s * people
 
 
 @inline_step
@@ -198,6 +234,7 @@ def _board(fleet: Fleet, service: Service, index: int, visit: Record) -> None:
     ride["from_move"] = vehicle["moves_made"]
     ride["start_s"] = vehicle["ready_s"]
     ride["start_cm"] = vehicle["odometer_cm"]
+    ride["walk_from_s"] = visit["walk_from_s"]
     ride["walk_before_s"] = visit["walk_s"]
     ride["walk_before_m"] = visit["walk_m"]
     ride["own_means_before"] = visit["own_means"]

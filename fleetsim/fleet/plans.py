@@ -16,6 +16,7 @@ BOARD = 1  # a rider's first ride begins
 ALIGHT = 2  # a rider's last ride ends
 HAND_OVER = 3  # a rider gets out to change vehicle
 TAKE_OVER = 4  # a rider who was handed over gets in
+ACTIONS = ("pass", "board", "alight", "hand_over", "take_over")
 
 VISIT = np.dtype(
     [
@@ -23,6 +24,7 @@ VISIT = np.dtype(
         ("at_s", np.float64),  # when it will happen; the simulator fills this in
         ("walk_s", np.float64),  # the rider's own way to a boarding, or on from ALIGHT
         ("walk_m", np.float64),
+        ("walk_from_s", np.float64),  # the rider sets out for a boarding no sooner
         ("node", np.int32),
         ("request", np.int32),
         ("action", np.int8),
@@ -40,6 +42,8 @@ class Walk:
     time_s: float
     distance_m: float
     mode: Literal["walk", "own"] = "walk"
+    not_before_s: float = 0.0
+    """When the rider sets out for a stop, if that is later than they could."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,6 @@ def _visits(stop: Stop) -> list[tuple[float, ...]]:
     rows: list[tuple[float, ...]] = []
     for action, request, not_before_s in actions:
         walk = stop.walks.get(request, Walk(0.0, 0.0))
-        way = (walk.time_s, walk.distance_m)
+        way = (walk.time_s, walk.distance_m, walk.not_before_s)
         rows.append((not_before_s, 0.0, *way, stop.node, request, action, walk.mode == "own"))
     return rows

@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, IndexArray, Records
-from fleetsim.fleet.state import ASSIGNED, REJECTED, RIDER, WAITING, open_riders
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
+from fleetsim.demand.requests import released_s
+from fleetsim.fleet.state import ASSIGNED, NO_VEHICLE, REJECTED, RIDER, WAITING
 from fleetsim.network.routing import Routes, travel_times_s
+from fleetsim.scenario.service import ServiceSettings
 
 
 class Pool:
     """All requests and the progress of each."""
 
-    def __init__(self, requests: Records, routes: Routes, capacities: IndexArray) -> None:
+    def __init__(self, requests: Records, service: ServiceSettings, capacities: IndexArray) -> None:
         self.requests = requests
         self.riders = np.zeros(len(requests), RIDER)
         self.admitted = 0
         self.open = np.empty(0, np.int32)
         self.reasons: list[str] = []
-        self._routes = routes
+        self.service = service
         self._most_seats = int(capacities.max(initial=-1))
 
     @property
@@ -24,21 +26,33 @@ class Pool:
         """How many open requests have a vehicle."""
         return int(np.count_nonzero(self.riders["status"][self.open] == ASSIGNED))
 
-    def admit(self, made: int, now_s: float) -> None:
+    def released_s(self, first: int, count: int) -> FloatArray:
+        """Return when each of a run of requests enters the pool."""
+        requests = self.requests[first : first + count]
+        return released_s(requests["time_s"], requests["lead_s"], self.service.booking_horizon_s)
+
+    def admit(self, made: int, now_s: float, routes: Routes) -> None:
         """Take in the requests up to position `made`, and let go of those picked up."""
         if made > self.admitted:
             new = np.arange(self.admitted, made, dtype=np.int32)
-            requests, riders = (
-                self.requests[self.admitted : made],
-                self.riders[self.admitted : made],
-            )
-            ends = requests["origin"].copy(), requests["destination"].copy()
-            open_riders(riders, requests, travel_times_s(self._routes, *ends))
+            requests = self.requests[self.admitted : made]
+            self._set_limits(requests, self.riders[self.admitted : made], now_s, routes)
             reason = "no_vehicles" if self._most_seats < 0 else "party_too_large"
             self.reject(new[requests["party_size"] > self._most_seats], reason)
             self.reject(new[self._runs_out(new, now_s)], "limit_ends_before_dispatch")
             self.open, self.admitted = np.concatenate([self.open, new]), made
         self._tidy()
+
+    def _set_limits(self, requests: Records, riders: Records, now_s: float, routes: Routes) -> None:
+        direct_s = travel_times_s(routes, requests["origin"].copy(), requests["destination"].copy())
+        riders["direct_s"] = direct_s
+        riders["latest_pickup_s"] = requests["time_s"] + requests["max_wait_s"]
+        riders["latest_arrival_s"] = requests["time_s"] + direct_s + requests["max_delay_s"]
+        riders["max_ride_s"] = self.service.max_ride_s(direct_s)
+        riders["seen_s"] = now_s
+        riders["pickup_s"] = np.inf
+        riders["first_assigned_s"] = riders["first_pickup_s"] = np.nan
+        riders["vehicle"] = NO_VEHICLE
 
     def note_in_reach(self, requests: IndexArray | None) -> None:
         """Note which open requests some vehicle could have served; `None` for any of them."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FloatArray, Records
+from fleetsim.compiled import Records
 from fleetsim.fleet.plans import VISIT
 from fleetsim.fleet.vehicles import VEHICLE, Vehicles
 from fleetsim.network.search import NO_NODE
@@ -12,7 +12,7 @@ from fleetsim.network.search import NO_NODE
 NO_VEHICLE = -1
 
 # A vehicle's duty.
-NOT_STARTED, ON_DUTY, FINISHED = range(3)
+NOT_STARTED, ON_DUTY, FINISHED, SHIFT_OVER = range(4)
 
 VEHICLE_STATE = np.dtype(
     [
@@ -43,6 +43,7 @@ RIDE = np.dtype(
         ("end_s", np.float64),
         ("start_cm", np.int64),
         ("end_cm", np.int64),
+        ("walk_from_s", np.float64),
         ("walk_before_s", np.float64),
         ("walk_before_m", np.float64),
         ("walk_after_s", np.float64),
@@ -71,7 +72,9 @@ RIDER = np.dtype(
         ("direct_s", np.float64),
         ("latest_pickup_s", np.float64),
         ("latest_arrival_s", np.float64),
-        ("pickup_s", np.float64),  # as now planned
+        ("max_ride_s", np.float64),
+        ("seen_s", np.float64),  # when a dispatcher was first shown it
+        ("pickup_s", np.float64),  # as now planned, or as it was
         ("first_assigned_s", np.float64),
         ("first_pickup_s", np.float64),  # as planned then
         ("vehicle", np.int32),  # the one that is to pick the rider up
@@ -116,13 +119,3 @@ def with_room_for(fleet: Fleet, visit_count: int) -> Fleet:
     plans = np.zeros((count, visit_count + 2), VISIT)
     plans[:, :width] = fleet.plans
     return fleet._replace(plans=plans)
-
-
-def open_riders(riders: Records, requests: Records, direct_s: FloatArray) -> None:
-    """Fill in the `RIDER` records of requests that have just been made."""
-    riders["direct_s"] = direct_s
-    riders["latest_pickup_s"] = requests["time_s"] + requests["max_wait_s"]
-    riders["latest_arrival_s"] = requests["time_s"] + direct_s + requests["max_delay_s"]
-    riders["pickup_s"] = np.inf
-    riders["first_assigned_s"] = riders["first_pickup_s"] = np.nan
-    riders["vehicle"] = NO_VEHICLE

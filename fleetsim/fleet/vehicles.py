@@ -12,6 +12,7 @@ from fleetsim.demand.times import read_times_s
 from fleetsim.files import Table, read_table
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
+from fleetsim.scenario.dispatch.common import SHIFTS
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.scenario.section import MAX_SEATS, MAX_VEHICLES
 from fleetsim.scenario.seeds import random_stream
@@ -21,6 +22,8 @@ NO_RIDER_CAP = np.iinfo(np.int32).max
 VEHICLE = np.dtype(
     [
         ("start_time_s", np.float64),  # it enters service at the first window from then on
+        ("end_time_s", np.float64),  # it picks nobody up after that
+        ("depot_node", np.int32),  # where it goes after its shift, or NO_NODE
         ("capacity", np.int32),
         ("start_node", np.int32),
         ("end_node", np.int32),  # a driver's own destination, or NO_NODE
@@ -52,7 +55,8 @@ def new_vehicles(start_nodes: IndexArray, capacity: int) -> Records:
     records = np.zeros(len(start_nodes), VEHICLE)
     records["capacity"] = capacity
     records["start_node"] = start_nodes
-    records["end_node"] = NO_NODE
+    records["end_node"] = records["depot_node"] = NO_NODE
+    records["end_time_s"] = np.inf
     records["max_riders"] = NO_RIDER_CAP
     return records
 
@@ -84,12 +88,30 @@ def _read_vehicles(path: Path, scenario: Scenario, network: Network, demand: Dem
     records["end_node"] = _places(table, "end", network, max_snap_m, needed=False)
     if table.has("max_riders"):
         records["max_riders"] = _counts(table, "max_riders", NO_RIDER_CAP, blank=NO_RIDER_CAP)
-    if table.has("start_time"):
-        span = scenario.time.model_copy(update={"date": scenario.time.date or demand.first_date})
-        records["start_time_s"] = read_times_s(table, "start_time", span, blank=0.0)
-        early = records["start_time_s"] < 0
-        table.check(early, "start_time", "that is before the first day, so correct it or time.date")
+    records["depot_node"] = _places(table, "depot", network, max_snap_m, needed=False)
+    span = scenario.time.model_copy(update={"date": scenario.time.date or demand.first_date})
+    for column, blank in (("start_time", 0.0), ("end_time", np.inf)):
+        if table.has(column):
+            records[f"{column}_s"] = times_s = read_times_s(table, column, span, blank=blank)
+            table.check(
+                times_s < 0, column, "that is before the first day; correct it or time.date"
+            )
+    _check_shifts(table, records, scenario)
     return Vehicles(records, ids, table=table, files=(path,))
+
+
+def _check_shifts(table: Table, records: Records, scenario: Scenario) -> None:
+    has_end = np.isfinite(records["end_time_s"])
+    if (aimless := (records["depot_node"] != NO_NODE) & ~has_end).any():
+        table.fail(int(aimless.argmax()), "it has a depot but no end_time; say when it goes there.")
+    backwards = records["end_time_s"] <= records["start_time_s"]
+    fix = "it must be after start_time; past midnight, count on from 24:00, as in 26:00"
+    table.check(backwards, "end_time", fix)
+    if SHIFTS not in scenario.dispatch.honours:
+        fix = "so remove the column or change dispatch.policy"
+        table.check(
+            has_end, "end_time", f"the {scenario.dispatch.policy} policy cannot honour it, {fix}"
+        )
 
 
 def _counts(table: Table, column: str, most: int, blank: int | None = None) -> IndexArray:

@@ -118,6 +118,14 @@ class Network:
 
         return to_geodataframes(self)
 
+    def with_times(self, edge_times_s: FloatArray) -> "Network":
+        """Return the same roads with another time for each row of `edges`."""
+        other = Network(
+            self.nodes, self.edges.assign(travel_time_s=edge_times_s), self.notes, self.files
+        )
+        other.dropped_ids = self.dropped_ids
+        return other
+
     def __len__(self) -> int:
         return len(self.nodes)
 

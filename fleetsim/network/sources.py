@@ -33,7 +33,8 @@ def load_network(scenario: Scenario, given: object = None) -> Network:
                 "network.speed_kph does not apply to a Network, which has its times already. "
                 "Remove it, or use network.speed_factor.",
             )
-        return given if speed_factor == 1 else _at_speed(given, speed_factor)
+        times_s = given.edges["travel_time_s"].to_numpy()
+        return given if speed_factor == 1 else given.with_times(times_s / speed_factor)
     if given is not None:
         return Network.from_networkx(given, speed_kph=speed_kph, speed_factor=speed_factor)
     if settings.path is not None:
@@ -109,10 +110,3 @@ def _read(path: Path) -> RawNetwork:
 def _check_positive(name: str, value: object) -> None:
     if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise InputError(f"{name} is {value!r}; write a number above 0.")
-
-
-def _at_speed(network: Network, speed_factor: float) -> Network:
-    edges = network.edges.assign(travel_time_s=network.edges["travel_time_s"] / speed_factor)
-    scaled = Network(network.nodes, edges, network.notes, network.files)
-    scaled.dropped_ids = network.dropped_ids
-    return scaled

@@ -1,10 +1,21 @@
-"""The built-in rebalancers, by their name in a scenario."""
+"""The rebalancers, by their name in a scenario."""
 
+from fleetsim.compiled import Records
+from fleetsim.network import Network
+from fleetsim.rebalance.forecast import ForecastRebalancer
 from fleetsim.rebalance.protocol import Rebalancer
 from fleetsim.rebalance.unserved import UnservedRebalancer
-from fleetsim.scenario import Scenario
+from fleetsim.scenario.scenario import Scenario, own_class
 
 
-def rebalancer_for(scenario: Scenario) -> Rebalancer | None:
+def rebalancer_for(scenario: Scenario, network: Network, history: Records) -> Rebalancer | None:
     """Return the rebalancer that `rebalance.policy` names."""
-    return UnservedRebalancer() if scenario.rebalance.policy == "unserved" else None
+    settings = scenario.rebalance
+    if settings.policy == "none":
+        return None
+    if settings.policy == "unserved":
+        return UnservedRebalancer()
+    if settings.policy == "forecast":
+        return ForecastRebalancer(settings, network, history)
+    rebalancer: Rebalancer = own_class(scenario, "rebalance")(**settings.options)
+    return rebalancer

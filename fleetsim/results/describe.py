@@ -25,6 +25,13 @@ _LINES = (
     ),
 )
 
+_LINES_IF_ANY = (
+    ("Late by traffic", "late", "{late:,} riders, by at most {max_late_s:.0f} s"),
+    ("Operating cost", "operating_cost", "{operating_cost:,.2f}"),
+    ("CO2", "co2_kg", "{co2_kg:,.0f} kg"),
+    ("Warm-up", "warm_up_requests", "{warm_up_requests:,} more requests, left out of all figures"),
+)
+
 
 def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return the main figures as labels and text."""
@@ -35,6 +42,9 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             lines.append((label, template.format_map(known)))
         except KeyError:
             continue
+    for label, figure, template in _LINES_IF_ANY:
+        if summary.get(figure):
+            lines.append((label, template.format_map(known)))
     lines.append(("Rejected", counted(summary["reject_reasons"])))
     lines.append(("Skipped rows", counted(summary["skip_reasons"])))
     if summary["outside_span"]:

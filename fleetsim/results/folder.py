@@ -1,19 +1,24 @@
 """The layout of a run's folder, and the care that it is written and replaced with."""
 
+import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
+from fleetsim.cache import cache_folder
 from fleetsim.errors import InputError
+from fleetsim.network import traffic
 from fleetsim.network.tables import SAVED_FILES
 
 FORMAT_VERSION = 1
 
-TABLES = ("requests", "legs", "moves", "vehicles", "windows", "skipped")
+TABLES = ("requests", "legs", "moves", "vehicles", "windows", "skipped", "retimings")
 SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
 TIMINGS = "timings.json"
@@ -33,12 +38,12 @@ MARK = ".fleetsim-run"
 # The summary comes first, so that a folder that is half cleared is not a finished run.
 _OWN_FILES = (
     SUMMARY,
+    PROVENANCE,
     SCENARIO,
     TIMINGS,
-    PROVENANCE,
     GIVEN_REQUESTS,
     *(f"{table}.parquet" for table in TABLES),
-    *(f"{NETWORK}/{name}" for name in SAVED_FILES),
+    *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, traffic.SAVED_FILE)),
 )
 
 
@@ -51,7 +56,8 @@ def refuse_to_overwrite(folder: Path, *, force: bool) -> None:
         raise InputError(f"{folder} holds a sweep. Choose another folder.")
     if _holds_run(folder):
         if not force:
-            state = "a run" if (folder / SUMMARY).exists() else "an unfinished run"
+            is_finished = (folder / SUMMARY).exists()
+            state = "a run" if is_finished else "an unfinished run, which --resume continues"
             raise InputError(
                 f"{folder} already holds {state}. Choose another folder, or replace it with "
                 "--force (force=True in Python)."
@@ -69,15 +75,56 @@ def begin_run(folder: Path, inputs: Iterable[Path], *, force: bool) -> None:
     own = {(folder / name).resolve() for name in _OWN_FILES}
     if lost := [path for path in inputs if path.resolve() in own]:
         raise InputError(f"{lost[0]} is an input of this run. Write the results to another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    # Of two runs that start together, only one creates it.
-    with (folder / MARK).open("w" if force else "x", encoding="utf-8") as mark:
-        mark.write("This file marks the folder as a fleetsim run.\n")
+    (folder / MARK).write_text("This file marks the folder as a fleetsim run.\n", encoding="utf-8")
     for name in _OWN_FILES:
         (folder / name).unlink(missing_ok=True)
     remove_report(folder)
     shutil.rmtree(folder / WORK, ignore_errors=True)
     (folder / WORK).mkdir()
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Create `folder`, and keep other runs on this machine out of it for the time being."""
+    folder.mkdir(parents=True, exist_ok=True)
+    name = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:32]
+    lock = FileLock(cache_folder("runs") / name, timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing {folder}. Wait, or choose another folder."
+        ) from None
+    except (OSError, NotImplementedError):
+        pass  # A file system without locks should not stop the run.
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+
+
+def mark_begun(folder: Path, provenance: Mapping[str, Any]) -> None:
+    """Write provenance.json, all at once: with it, the inputs are saved and the run can resume."""
+    write_json(folder / WORK / PROVENANCE, provenance)
+    (folder / WORK / PROVENANCE).replace(folder / PROVENANCE)
+
+
+def has_begun(folder: Path) -> bool:
+    """Tell whether `folder` holds a run that got as far as simulating."""
+    return _holds_run(folder) and (folder / PROVENANCE).exists()
+
+
+def refuse_other_inputs(folder: Path, fingerprint: str) -> None:
+    """Stop unless the run in `folder` has the settings and inputs of this `fingerprint`."""
+    with suppress(ValueError, KeyError):
+        if json.loads((folder / PROVENANCE).read_bytes())["fingerprint"] == fingerprint:
+            return
+    raise InputError(
+        f"The run in {folder} has other settings or inputs: its own are in {SCENARIO} and "
+        f"{PROVENANCE} there. Resume with those, or start again with --force."
+    )
 
 
 def finish_run(folder: Path, summary: Mapping[str, Any]) -> None:
@@ -118,7 +165,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
         if (folder / SWEEP).exists():
             raise InputError(f"{folder} holds a sweep. Open it with fleetsim.load_sweep.")
         if (folder / MARK).exists():
-            raise InputError(f"{folder} holds an unfinished run. Run it again with --force.")
+            raise InputError(f"{folder} holds an unfinished run. Continue it with --resume.")
         raise InputError(f"{folder} has no {SUMMARY}. Name the folder that a run wrote.")
     try:
         summary: dict[str, Any] = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))

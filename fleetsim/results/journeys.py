@@ -66,7 +66,7 @@ def legs_of(rides: Records, requests: Records) -> Records:
     before["from_node"], before["to_node"] = free_at, rides["from_node"]
     after["from_node"], after["to_node"] = rides["to_node"], requests["destination"][index]
     used = np.ones(legs.shape, np.bool_)
-    used[:, 0] = _fill_walks(before, rides, "before", free_s)
+    used[:, 0] = _fill_walks(before, rides, "before", np.maximum(free_s, rides["walk_from_s"]))
     used[:, 2] = _fill_walks(after, rides, "after", rides["end_s"]) & rides["is_last"]
     legs = legs[used]
     legs["leg"] = np.arange(len(legs)) - np.searchsorted(legs["request"], legs["request"])
@@ -91,6 +91,7 @@ def outcomes(
     pickup_s[of_ride[rides["is_first"]]] = rides["start_s"][rides["is_first"]]
     np.fmax.at(arrival_s, of_leg, legs["end_s"])
     time_s, direct_s = requests["time_s"][span], riders["direct_s"][span]
+    on_board_s = rides["end_s"] - rides["start_s"]
     on_foot_s = (legs["end_s"] - legs["start_s"]) * (legs["mode"] == WALKING)
     return {
         "pickup_time_s": pickup_s,
@@ -98,6 +99,7 @@ def outcomes(
         "wait_s": pickup_s - time_s,
         "delay_s": arrival_s - time_s - direct_s,
         "in_vehicle_delay_s": arrival_s - pickup_s - direct_s,
+        "ride_s": np.where(np.isnan(pickup_s), np.nan, np.bincount(of_ride, on_board_s, count)),
         "walk_s": np.bincount(of_leg, on_foot_s, count).astype(np.float64),
         "transfers": np.maximum(np.bincount(of_ride, minlength=count) - 1, 0),
         "shared": np.bincount(of_ride[rides["shared"]], minlength=count) > 0,

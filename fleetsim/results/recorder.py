@@ -1,12 +1,15 @@
 """Streaming a run's events to disk as they happen."""
 
+import os
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from fleetsim.compiled import LongArray, Records
 from fleetsim.fleet.movement import MOVE, STANDING
+from fleetsim.fleet.retiming import RETIMING
 from fleetsim.fleet.state import RIDE
 
 BLOCK_ROWS = 1 << 16
@@ -22,6 +25,20 @@ class Spool:
     def add(self, records: Records) -> None:
         """Append `records`."""
         self._file.write(records.view(np.uint8).data)
+
+    def sync(self) -> int:
+        """Put everything on disk, and return how many bytes that is."""
+        self._file.flush()
+        os.fsync(self._file.fileno())
+        return self._file.tell()
+
+    def rewind(self, size: int) -> bool:
+        """Forget all but the first `size` bytes; return whether there were so many."""
+        is_whole = self._file.seek(0, os.SEEK_END) >= size
+        if is_whole:
+            self._file.truncate(size)
+            self._file.seek(size)
+        return is_whole
 
     def close(self) -> None:
         """Stop writing. The records can then be read."""
@@ -56,6 +73,8 @@ class Recorder:
         self.moves = Spool(folder / "moves", MOVE)
         self.rides = Spool(folder / "rides", RIDE)
         self.windows = Spool(folder / "windows", self._window)
+        self.retimings = Spool(folder / "retimings", RETIMING)
+        self.spools = (self.moves, self.rides, self.windows, self.retimings)
 
     def add_travel(self, moves: Records, rides: Records) -> None:
         """Record the moves and rides that have just ended."""
@@ -77,5 +96,6 @@ class Recorder:
 
     def close(self) -> None:
         """Stop recording."""
-        for spool in (self.moves, self.rides, self.windows):
-            spool.close()
+        with ExitStack() as closing:
+            for spool in self.spools:
+                closing.callback(spool.close)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from fleetsim.errors import InputError
-from fleetsim.network import Network
+from fleetsim.network import Network, traffic
+from fleetsim.network.traffic import Traffic
 from fleetsim.results import folder as layout
 from fleetsim.results.describe import summary_lines
 from fleetsim.scenario import Scenario
@@ -56,9 +57,22 @@ class Tables:
         return self.table("skipped")
 
     @cached_property
+    def retimings(self) -> pd.DataFrame:
+        """A row for each stop that was planned when travel times changed."""
+        return self.table("retimings")
+
+    @cached_property
     def network(self) -> Network:
         """The network as it was simulated."""
         return Network.load(self._file(layout.NETWORK))
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        """The network's travel times in each hour."""
+        settings, hourly = self.scenario.network, None
+        if settings.hourly_times is not None:
+            hourly = pd.read_parquet(self._file(f"{layout.NETWORK}/{traffic.SAVED_FILE}"))
+        return Traffic(self.network, hourly, settings.hourly_speed_factors)
 
     @cached_property
     def scenario(self) -> Scenario:

@@ -13,12 +13,14 @@ import pyarrow.parquet as pq
 from fleetsim.compiled import FloatArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.fleet import movement
+from fleetsim.fleet.plans import ACTIONS
 from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.state import ARRIVED
 from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles
 from fleetsim.network import Network
 from fleetsim.results import journeys
 from fleetsim.results.recorder import Recorder, Spool
+from fleetsim.scenario.service import ServiceSettings
 
 _LIMITS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
 
@@ -51,7 +53,7 @@ def write_tables(
     demand: Demand,
     vehicles: Vehicles,
 ) -> None:
-    """Write all six tables of a run that has ended."""
+    """Write the tables of a run that has ended."""
     with (
         closing(_Writer(folder / "requests.parquet")) as requests_file,
         closing(_Writer(folder / "legs.parquet")) as legs_file,
@@ -59,7 +61,8 @@ def write_tables(
         for span, rides in journeys.rides_by_request(recorder.rides, len(pool.requests)):
             legs = journeys.legs_of(rides, pool.requests)
             outcomes = journeys.outcomes(span, rides, legs, pool.requests, pool.riders)
-            requests_file.add(_request_columns(span, outcomes, pool, network, demand))
+            columns = _request_columns(span, outcomes, pool, network, demand)
+            requests_file.add(columns | _lateness(columns, pool.service))
             legs_file.add(_leg_columns(legs, network, demand, vehicles))
     driven_m = _write_moves(folder / "moves.parquet", recorder.moves, network, vehicles)
     with closing(_Writer(folder / "vehicles.parquet")) as file:
@@ -67,6 +70,9 @@ def write_tables(
     with closing(_Writer(folder / "windows.parquet")) as file:
         for block in recorder.windows.blocks():
             file.add(_window_columns(block))
+    with closing(_Writer(folder / "retimings.parquet")) as file:
+        for block in recorder.retimings.blocks():
+            file.add(_retiming_columns(block, network, demand, vehicles))
     demand.skipped.to_parquet(folder / "skipped.parquet", index=False)
 
 
@@ -99,10 +105,39 @@ def _request_columns(
         "status": _words(("rejected", "served"), served),
         "reject_reason": _words(pool.reasons, np.where(served, -1, riders["reject_reason"])),
         **outcomes,
+        "booking_time_s": requests["time_s"] - requests["lead_s"],
+        "seen_time_s": riders["seen_s"],
         "assigned_time_s": riders["first_assigned_s"],
         "promised_pickup_s": riders["first_pickup_s"],
         **{limit: requests[limit] for limit in _LIMITS},
         "willing": requests["willing"],
+    }
+
+
+def _lateness(columns: Mapping[str, Any], service: ServiceSettings) -> dict[str, Any]:
+    """Return the limit on each ride, and by how much each request's worst limit was missed."""
+    max_ride_s = service.max_ride_s(columns["direct_time_s"])
+    late_s = np.maximum.reduce(
+        [
+            columns["wait_s"] - columns["max_wait_s"],
+            columns["delay_s"] - columns["max_delay_s"],
+            columns["ride_s"] - max_ride_s,
+        ]
+    )
+    return {"max_ride_s": max_ride_s, "late_s": np.maximum(late_s, 0.0).round(5)}
+
+
+def _retiming_columns(
+    retimings: Records, network: Network, demand: Demand, vehicles: Vehicles
+) -> dict[str, Any]:
+    return {
+        "time_s": retimings["time_s"],
+        "vehicle_id": vehicles.ids[retimings["vehicle"]],
+        "stop": retimings["stop"].astype(np.int64),
+        **{end: network.node_ids[retimings[end]] for end in ("from_node", "to_node")},
+        "request_id": _ids_or_missing(demand.ids, retimings["request"]),
+        "action": _words(ACTIONS, retimings["action"]),
+        **{name: retimings[name] for name in ("planned_s", "retimed_s")},
     }
 
 
@@ -158,6 +193,8 @@ def _vehicle_columns(vehicles: Vehicles, driven_m: FloatArray, network: Network)
         "empty_distance_m": np.delete(driven_m, movement.CARRY, axis=1).sum(axis=1).round(2),
         "rebalance_distance_m": driven_m[:, movement.REBALANCE].round(2),
         "start_time_s": records["start_time_s"],
+        "end_time_s": records["end_time_s"],
+        "depot_node": _ids_or_missing(network.node_ids, records["depot_node"]),
         "end_node": _ids_or_missing(network.node_ids, records["end_node"]),
         "max_riders": _counts_or_missing(caps, caps == NO_RIDER_CAP),
     }
@@ -173,5 +210,6 @@ def _window_columns(windows: Records) -> dict[str, Any]:
         "vehicles_rebalancing": census[:, movement.REBALANCE],
         "vehicles_to_pickup": census[:, movement.PICKUP],
         "vehicles_own_trip": census[:, movement.OWN_TRIP],
+        "vehicles_to_depot": census[:, movement.DEPOT],
         **{f"vehicles_with_{load}": census[:, movement.STANDING + load] for load in loads},
     }

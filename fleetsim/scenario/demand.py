@@ -1,9 +1,9 @@
 """The `[demand]` section."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from fleetsim.scenario.section import (
     Amount,
@@ -21,7 +21,7 @@ MAX_PARTY_SIZE = 10_000
 LIMIT_COLUMNS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
 ENDS = ("origin", "destination")
 COLUMNS = (
-    *("time", "date", "hour", "trips", "request_id", "party_size"),
+    *("time", "date", "hour", "trips", "booking_time", "request_id", "party_size"),
     *(f"{end}_{part}" for end in ENDS for part in ("node", "lat", "lon", "zone")),
     *LIMIT_COLUMNS,
 )
@@ -56,6 +56,16 @@ class DemandSettings(Section):
     """Seats that each request takes. Leave out to use the file's own."""
     willing_share: Share = 1.0
     """The share of requests, drawn by the seed, that will share a vehicle."""
+    booked_share: Share = 0.0
+    """The share of requests, drawn by the seed, that are booked ahead, if the file does not say."""
+    booking_lead_s: Amount = 1800.0
+    """How long before their time those requests are booked."""
+
+    @model_validator(mode="after")
+    def _lead_is_used(self) -> Self:
+        if self.booked_share == 0:
+            self.refuse_changed(["booking_lead_s"], "a booked_share above 0")
+        return self
 
     @field_validator("columns")
     @classmethod

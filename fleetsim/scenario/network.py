@@ -1,10 +1,10 @@
 """The `[network]` section."""
 
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from fleetsim.scenario.section import PositiveAmount, PositiveCount, Section
 
@@ -16,7 +16,7 @@ class NetworkSettings(Section):
     """Where the roads come from."""
 
     alternatives = (("path",), ("place",), ("bbox",), ("generate",))
-    path_keys = ("path",)
+    path_keys = ("path", "hourly_times")
 
     path: Path | None = None
     """An OpenStreetMap, GraphML or DIMACS file, or a folder with nodes.csv and edges.csv."""
@@ -36,6 +36,12 @@ class NetworkSettings(Section):
     """The speed where the source has neither times nor road classes; 30 on the grid if left out."""
     speed_factor: PositiveAmount = 1.0
     """Multiplies every speed: below 1 for congestion."""
+    hourly_times: Path | None = None
+    """A table of each edge's time by hour: from_node, to_node, 00:00, 01:00, ..., 23:00."""
+    hourly_speed_factors: (
+        Annotated[tuple[PositiveAmount, ...], Field(min_length=24, max_length=24)] | None
+    ) = None
+    """In place of `hourly_times`, 24 numbers that multiply every speed, from 00:00 on."""
     nominatim_url: str = "https://nominatim.openstreetmap.org/"
     """The server that finds the outline of `place`."""
     overpass_url: str = "https://overpass-api.de/api"
@@ -64,6 +70,10 @@ class NetworkSettings(Section):
         for key, source in self._unused_keys().items():
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"{key} applies only with {source}; remove it")
+        if self.hourly_times and self.hourly_speed_factors:
+            raise ValueError(
+                "hourly_times and hourly_speed_factors rule each other out; remove one"
+            )
         if not 2 <= self.rows * self.columns <= MAX_GRID_NODES:
             raise ValueError(f"rows times columns must be from 2 to {MAX_GRID_NODES:,}")
         if (max(self.rows, self.columns) - 1) * self.block_m > MAX_GRID_SIDE_M:

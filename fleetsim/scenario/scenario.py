@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import tomli_w
 from pydantic import PrivateAttr, SerializeAsAny, ValidationError
@@ -16,11 +16,15 @@ from fleetsim.scenario import paths
 from fleetsim.scenario.demand import DemandSettings
 from fleetsim.scenario.dispatch import POLICY_SETTINGS
 from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS, DispatchSettings
+from fleetsim.scenario.dispatch.on_demand import CustomSettings
 from fleetsim.scenario.dispatch.rtv import RtvSettings
 from fleetsim.scenario.messages import explain, unknown_key
 from fleetsim.scenario.network import NetworkSettings
+from fleetsim.scenario.plugins import find_class, is_class_name
+from fleetsim.scenario.rebalance import RebalanceSettings
 from fleetsim.scenario.section import Count, Section
-from fleetsim.scenario.service import FleetSettings, RebalanceSettings, ServiceSettings
+from fleetsim.scenario.service import FleetSettings, ServiceSettings
+from fleetsim.scenario.summary import SummarySettings
 from fleetsim.scenario.time import TimeSettings
 
 StrPath = str | os.PathLike[str]
@@ -34,6 +38,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "fleet": FleetSettings,
     "service": ServiceSettings,
     "rebalance": RebalanceSettings,
+    "summary": SummarySettings,
 }
 
 
@@ -49,6 +54,7 @@ class Scenario(Section):
     service: ServiceSettings = ServiceSettings()
     dispatch: SerializeAsAny[DispatchSettings] = RtvSettings()
     rebalance: RebalanceSettings = RebalanceSettings()
+    summary: SummarySettings = SummarySettings()
 
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
     _name: str = PrivateAttr(default="the scenario")
@@ -172,6 +178,16 @@ def locate(scenario: Scenario, key: str) -> Path:
     )
 
 
+def own_class(scenario: Scenario, section: Literal["dispatch", "rebalance"]) -> Any:
+    """Import the `module:Class` that is the policy of `section`."""
+    settings = getattr(scenario, section)
+    folders = [*scenario._folders[:1], Path.cwd()]
+    try:
+        return find_class(settings.policy, folders, section, settings.options)
+    except InputError as error:
+        raise scenario_error(scenario, f"{section}.policy: {error}") from None
+
+
 def scenario_error(scenario: Scenario, problem: str) -> InputError:
     """Return an error about the settings of `scenario` that names its file."""
     return InputError(f"{scenario._name}: {problem}")
@@ -179,17 +195,19 @@ def scenario_error(scenario: Scenario, problem: str) -> InputError:
 
 def _policy_settings(dispatch: Mapping[str, Any]) -> type[DispatchSettings]:
     policy = dispatch.get("policy", "rtv")
-    if not isinstance(policy, str) or policy not in POLICY_SETTINGS:
+    settings = CustomSettings if is_class_name(str(policy)) else POLICY_SETTINGS.get(str(policy))
+    if settings is None:
         raise InputError(
-            f"dispatch.policy is {policy!r}; it must be one of {', '.join(POLICY_SETTINGS)}."
+            f"dispatch.policy is {policy!r}; it must be one of {', '.join(POLICY_SETTINGS)}, or "
+            "module:Class."
         )
-    for key in dispatch.keys() - POLICY_SETTINGS[policy].model_fields.keys():
+    for key in sorted(dispatch.keys() - settings.model_fields.keys()):
         if owners := [name for name, kind in POLICY_SETTINGS.items() if key in kind.model_fields]:
             raise InputError(
                 f"dispatch.{key} belongs to the {' or '.join(owners)} policy, not to {policy}. "
                 "Remove it, or change dispatch.policy."
             )
-    return POLICY_SETTINGS[policy]
+    return settings
 
 
 def _refuse_unhonoured(scenario: Scenario) -> None:

@@ -1,6 +1,7 @@
 """What all sections of a scenario share."""
 
 import math
+from collections.abc import Iterable
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self
 
@@ -70,6 +71,13 @@ class Section(BaseModel):
             if clash := given & self.rivals(key):
                 raise ValueError(f"{key} and {min(clash)} rule each other out; remove one")
         return self
+
+    def refuse_changed(self, keys: Iterable[str], needed: str) -> None:
+        """Stop if any of `keys`, which have no effect without `needed`, is not at its default."""
+        for key in keys:
+            default = type(self).model_fields[key].get_default(call_default_factory=True)
+            if getattr(self, key) != default:
+                raise ValueError(f"{key} applies only with {needed}; set that, or remove {key}")
 
     def resolved(self) -> dict[str, Any]:
         """Return every setting that applies, defaults included."""

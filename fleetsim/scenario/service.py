@@ -1,8 +1,8 @@
-"""The `[fleet]`, `[service]` and `[rebalance]` sections."""
+"""The `[fleet]` and `[service]` sections."""
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -56,10 +56,17 @@ class ServiceSettings(Section):
     """How fast riders walk."""
     dwell_s: Annotated[Amount, Field(le=3600)] = 0.0
     """How long a vehicle stands at a stop, however many riders use it."""
+    dwell_per_rider_s: Annotated[Amount, Field(le=3600)] = 0.0
+    """How much longer it stands for each person who gets in or out."""
+    max_ride_ratio: Annotated[Amount, Field(ge=1)] | None = None
+    """Limits the time on board to this many times the direct drive, plus `max_ride_extra_s`."""
+    max_ride_extra_s: Amount | None = None
+    """The constant of that limit. Given alone, the ratio is 1."""
+    booking_horizon_s: Limit = 900.0
+    """A request that was booked further ahead is held back until this long before its time."""
 
-
-class RebalanceSettings(Section):
-    """What idle vehicles do."""
-
-    policy: Literal["none", "unserved"] = "unserved"
-    """`unserved` sends them towards the requests that got no vehicle; `none` leaves them be."""
+    def max_ride_s(self, direct_s: Any) -> Any:
+        """Return the longest time on board for direct drives of `direct_s`."""
+        if self.max_ride_ratio is None and self.max_ride_extra_s is None:
+            return direct_s + math.inf
+        return direct_s * (self.max_ride_ratio or 1.0) + (self.max_ride_extra_s or 0.0)

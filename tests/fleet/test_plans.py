@@ -1,4 +1,4 @@
-"""Plans written by hand: walks, transfers and drivers on the one fleet, and plans that are refused."""
+"""Scripted plans: walks and transfers on the one fleet, and plans that are refused."""
 
 import pytest
 
@@ -19,16 +19,13 @@ def test_a_rider_walks_to_a_stop_and_on_from_another():
         Stop(2, board=[0], not_before_s=100, walks={0: Walk(100, 130)}),
         Stop(5, alight=[0], walks={0: Walk(50, 65)}),
     ]
-    result = scripted(requests_of((0, 1, 6)), vehicles_at(2), {0: {0: plan}}, audit=False)
+    result = scripted(requests_of((0, 1, 6), max_walk_s=150), vehicles_at(2), {0: {0: plan}})
     assert result.legs[STRETCH].values.tolist() == [
         ["walk", 1, 2, 0, 100],
         ["ride", 2, 5, 100, 280],
         ["walk", 5, 6, 280, 330],
     ]
     assert result.requests.loc[0, ["walk_s", "delay_s"]].tolist() == [150, 30]
-    assert [check.rule for check in result.audit().failures] == [
-        "nobody walks longer than max_walk_s"
-    ]
 
 
 @pytest.mark.parametrize(("giver", "taker"), [(0, 1), (1, 0)])
@@ -87,7 +84,15 @@ HAND = [Stop(1, board=[0]), Stop(2, hand_over=[0])]
         ({0: {0: RIDE}, 90: {1: RIDE}}, "picked up once"),
         ({0: {0: [Stop(1, board=[0, 1]), Stop(3, alight=[0, 1])]}}, "than it has seats"),
         ({0: {0: [Stop(2, board=[0]), Stop(3, alight=[0])]}}, "boards at their origin"),
-        ({0: {0: [Stop(2, board=[0], walks={0: Walk(200, 9)}), RIDE[1]]}}, "after walking"),
+        (
+            {0: {0: [Stop(2, board=[0], walks={0: Walk(200, 9)}), RIDE[1]]}},
+            "than they can walk there",
+        ),
+        (
+            {0: {0: [Stop(0, board=[0], not_before_s=9, walks={0: Walk(9, 9)}), RIDE[1]]}},
+            "max_walk_s",
+        ),
+        ({0: {0: [3]}}, "lists of Stop"),
         ({0: {0: [Stop(1, board=[0]), Stop(4, alight=[0])]}}, "alights at their destination"),
         ({0: {0: [Stop(1, board=[0], not_before_s=301), RIDE[1]]}}, "within max_wait_s"),
         ({0: {0: [RIDE[0], Stop(9), RIDE[1]]}}, "within max_delay_s"),

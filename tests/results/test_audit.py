@@ -15,7 +15,12 @@ from tests.support import requests_of, simulate, street, vehicles_at
 def sound():
     """Vehicle 0 pools requests 0 and 1; request 2 is rejected and vehicle 1 is sent towards it."""
     requests = requests_of((0, 1, 4), (0, 2, 5), (0, 19, 18), party_size=[2, 1, 1])
-    return simulate(street(20), requests, vehicles_at(0, 11), {"service.dwell_s": 10})
+    return simulate(
+        street(20),
+        requests,
+        vehicles_at(0, 11, 10, start_time=[0, 0, 9000]),
+        {"service.dwell_s": 10},
+    )
 
 
 def set_cell(table, row, column, value):
@@ -38,9 +43,18 @@ def drop_row(table, row):
     return plant
 
 
-def longer_dwell(folder):
-    path = folder / "scenario.toml"
-    path.write_text(path.read_text().replace("dwell_s = 10.0", "dwell_s = 11.0"))
+def set_key(key, value):
+    def plant(folder):
+        path = folder / "scenario.toml"
+        path.write_text(fleetsim.Scenario.load(path, {key: value}).to_toml())
+
+    return plant
+
+
+def retimed(**changes):
+    stop = {"time_s": 30.0, "vehicle_id": 0, "stop": 0, "from_node": 1, "to_node": 1}
+    stop |= {"request_id": 0, "action": "board", "planned_s": 60.0, "retimed_s": 60.0}
+    return lambda folder: pd.DataFrame([stop | changes]).to_parquet(folder / "retimings.parquet")
 
 
 def better_summary(folder):
@@ -97,6 +111,9 @@ PLANTED = [
             "wait_s",
             "delay_s",
             "in_vehicle_delay_s",
+            "ride_s",
+            "max_ride_s",
+            "late_s",
             "walk_s",
             "transfers",
         )
@@ -114,8 +131,35 @@ PLANTED = [
     (set_cell("legs", 0, "start_s", 59), "a rider boards where and when the vehicle stands"),
     (set_cell("legs", 0, "vehicle_id", 1), "a rider boards where and when the vehicle stands"),
     (set_cell("legs", 0, "end_s", 200), "a rider alights where and when the vehicle stands"),
-    (longer_dwell, "a vehicle stands for dwell_s after a rider boards"),
-    (longer_dwell, "a vehicle stands for dwell_s after a rider alights"),
+    (set_key("service.dwell_s", 11), "a vehicle stands for the dwell of its stop and its riders"),
+    (
+        set_key("service.dwell_per_rider_s", 1),
+        "a vehicle stands for the dwell of its stop and its riders",
+    ),
+    (set_key("service.max_ride_ratio", 1.1), "nobody rides longer than max_ride_s"),
+    (
+        set_cell("requests", 0, "booking_time_s", 30),
+        "a request is dispatched from its booking on, and not before",
+    ),
+    (set_cell("vehicles", 0, "end_time_s", 100), "a vehicle picks nobody up after its shift"),
+    (
+        set_cell("vehicles", 1, "end_time_s", 0),
+        "a vehicle rebalances only in its shift, and goes to its depot only after",
+    ),
+    (
+        set_cell("moves", 0, "purpose", "depot"),
+        "a vehicle rebalances only in its shift, and goes to its depot only after",
+    ),
+    (
+        set_cell("vehicles", 2, ["start_time_s", "end_time_s", "depot_node"], [0, 10, 3]),
+        "after its shift a vehicle is at its depot",
+    ),
+    (retimed(vehicle_id=9), "retimings name only things that exist"),
+    (retimed(retimed_s=61.0), "a planned stop slips only by what traffic explains"),
+    (
+        retimed(planned_s=301.0, retimed_s=301.0),
+        "each plan kept its limits until travel times changed",
+    ),
     (set_cell("legs", 0, "distance_m", 1), "each ride is as long as its moves"),
     (set_cell("vehicles", 0, "capacity", 2), "no vehicle carries more riders than it has seats"),
     (set_cell("moves", 1, "passengers", 1), "each move's passengers and purpose match the rides"),

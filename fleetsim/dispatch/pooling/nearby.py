@@ -82,19 +82,20 @@ def _find_catchments(
     window: Window, reversed_roads: Graph, search: Search, nearby: Nearby, used: int
 ) -> tuple[int, bool]:
     """Return how many entries are now used, and whether there was room for all catchments."""
-    for request in range(window.open_count):
-        pickup = window.calls[2 * request]
-        catchment = nearby.catchments[pickup["node"]]
-        if catchment["radius_s"] >= pickup["latest_s"] - window.now_s:
+    for position in range(len(window.orders)):
+        order = window.orders[position]
+        catchment = nearby.catchments[order["node"]]
+        by_s = order["latest_s"] + order["spread_s"]
+        if catchment["radius_s"] >= max(by_s - window.rules.now_s, 0.0):
             continue
         if used + MAX_CATCHMENT_NODES > len(nearby.entries):
             return used, False
         # The whole wait, not what is left of it, so that it serves the next request here too.
-        catchment["radius_s"] = pickup["latest_s"] - min(pickup["ideal_s"], window.now_s)
+        catchment["radius_s"] = max(by_s - min(order["since_s"], window.rules.now_s), 0.0)
         catchment["first"] = used
         limit = cost_limit(catchment["radius_s"])
         begin(search)
-        reach(search, pickup["node"], 0, NO_NODE)
+        reach(search, order["node"], 0, NO_NODE)
         for _ in range(MAX_CATCHMENT_NODES):
             node = settle_next(reversed_roads, search, limit)
             if node == NO_NODE:
@@ -122,36 +123,35 @@ def _place_vehicles(starts: Records, nearby: Nearby, occupied: IndexArray) -> In
 
 
 @inline_step
-def begin_scan(window: Window, nearby: Nearby, request: int, scan: Record) -> None:
+def begin_scan(window: Window, nearby: Nearby, order: Record, scan: Record) -> None:
     """Point a `SCAN` record before the first vehicle near an open request."""
-    pickup = window.calls[2 * request]
-    catchment = nearby.catchments[pickup["node"]]
+    catchment = nearby.catchments[order["node"]]
     scan["entry"] = catchment["first"] - 1
     scan["end"] = catchment["first"] + catchment["size"]
     scan["vehicle"] = NO_VEHICLE
     scan["asks_all"] = (
         catchment["size"] == MAX_CATCHMENT_NODES
-        and window.now_s + nearby.entries[scan["end"] - 1]["time_s"] <= pickup["latest_s"]
+        and window.rules.now_s + nearby.entries[scan["end"] - 1]["time_s"]
+        <= order["latest_s"] + order["spread_s"]
     )
 
 
 @inline_step
-def next_in_reach(window: Window, nearby: Nearby, request: int, scan: Record, by_s: float) -> int:
+def next_in_reach(window: Window, nearby: Nearby, order: Record, scan: Record, by_s: float) -> int:
     """Return the next vehicle that is large enough and could be at the pickup `by_s`, if any."""
-    pickup = window.calls[2 * request]
     while True:
         if scan["asks_all"]:
             scan["vehicle"] += 1
             if scan["vehicle"] == len(window.starts):
                 return NO_VEHICLE
             node = window.starts[scan["vehicle"]]["node"]
-            drive_s = travel_time_s(window.routes, node, pickup["node"])
-        elif _step_outwards(nearby, scan, by_s - window.now_s):
+            drive_s = travel_time_s(window.routes, node, order["node"])
+        elif _step_outwards(nearby, scan, by_s - window.rules.now_s):
             drive_s = nearby.entries[scan["entry"]]["time_s"]
         else:
             return NO_VEHICLE
         start = window.starts[scan["vehicle"]]
-        if start["capacity"] >= pickup["seats"] and start["clock_s"] + drive_s <= by_s:
+        if start["capacity"] >= order["seats"] and start["clock_s"] + drive_s <= by_s:
             return wide(scan["vehicle"])
 
 

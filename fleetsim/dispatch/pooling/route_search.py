@@ -2,7 +2,8 @@
 
 A depth-first search over orders. At each step it works out the soonest that every remaining call
 could be made, which both finds broken limits early and bounds the cost from below. A route's cost
-is the sum of its drop-off times: its total delay plus a constant, and exact in floating point.
+is the sum of its drop-off times, which is its total delay plus a constant and exact in floating
+point, plus any weight on the time at which it ends.
 """
 
 from typing import NamedTuple
@@ -10,16 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import FloatArray, IndexArray, Record, Records, inline_step, step
-from fleetsim.dispatch.pooling.window import NO_CALL, Window
+from fleetsim.dispatch.pooling.window import NO_CALL, Rules, Window
 from fleetsim.network.routing import travel_time_s
 
 _ITEM = np.dtype(
     [
+        ("earliest_s", np.float64),
         ("latest_s", np.float64),
+        ("max_ride_s", np.float64),
+        ("made_s", np.float64),
         ("gap_s", np.float64),  # the least time from the item that it comes `after`
         ("node", np.int32),
         ("seats", np.int32),
         ("after", np.int32),
+        ("pickup", np.int32),  # the item that its ride limit counts from, or NO_CALL
         ("done", np.bool_),
     ],
     align=True,
@@ -71,8 +76,8 @@ def best_route(
         The least cost below `cutoff_s`, with its order in `search.best`, or else infinity.
     """
     if count == 0:
-        return 0.0
-    _load_items(window, search, count, kept)
+        return float(window.rules.vehicle_time_weight * start["clock_s"])
+    _load_items(window, search, start, count, kept)
     _load_start(search.levels[0], start)
     best_s = np.inf
     depth = 0 if _lower_bound_s(window, search, count, 0) < cutoff_s else -1
@@ -80,7 +85,7 @@ def best_route(
         if not _choose_next(search, count, depth):
             depth -= 1
             continue
-        _make_call(search, depth, window.dwell_s)
+        _make_call(search, depth, window.rules)
         bound_s = _lower_bound_s(window, search, count, depth + 1)
         if bound_s >= cutoff_s:
             continue
@@ -94,33 +99,36 @@ def best_route(
 
 
 @inline_step
-def add_request(search: RouteSearch, count: int, request: int) -> int:
-    """Put an open request's calls after the first `count` given ones; return the new count."""
-    search.given[count] = 2 * request
-    search.given[count + 1] = 2 * request + 1
+def add_option(search: RouteSearch, count: int, pickup: int) -> int:
+    """Put a pickup and its drop-off after the first `count` given calls; return the new count."""
+    search.given[count] = pickup
+    search.given[count + 1] = pickup + 1
     return count + 2
 
 
 @inline_step
-def _load_items(window: Window, search: RouteSearch, count: int, kept: int) -> None:
+def _load_items(window: Window, search: RouteSearch, start: Record, count: int, kept: int) -> None:
     for position in range(count):
         call, item = window.calls[search.given[position]], search.items[position]
-        item["latest_s"] = call["latest_s"]
-        item["node"] = call["node"]
-        item["seats"] = call["seats"]
+        item["earliest_s"], item["latest_s"] = call["earliest_s"], call["latest_s"]
+        item["node"], item["seats"] = call["node"], call["seats"]
         item["done"] = False
-        item["after"] = NO_CALL
-        if 0 < position < kept:
-            before = search.items[position - 1]["node"]
-            item["after"] = position - 1
-            item["gap_s"] = 0.0
-            if before != call["node"]:
-                item["gap_s"] = window.dwell_s + travel_time_s(window.routes, before, call["node"])
-        elif call["pickup"] != NO_CALL:
+        item["after"] = item["pickup"] = NO_CALL
+        if call["seats"] > 0 and call["overtime_of"] != start["vehicle"]:
+            item["latest_s"] = min(call["latest_s"], start["last_pickup_s"])
+        if call["pickup"] != NO_CALL:
             item["after"] = position - 1
             while search.given[item["after"]] != call["pickup"]:
                 item["after"] -= 1
-            item["gap_s"] = window.dwell_s + call["direct_s"]
+            item["gap_s"] = window.rules.dwell_s + call["direct_s"]
+            if call["max_ride_s"] < np.inf:
+                item["pickup"], item["max_ride_s"] = item["after"], call["max_ride_s"]
+        if 0 < position < kept:
+            before = search.items[position - 1]["node"]
+            item["after"], item["gap_s"] = position - 1, 0.0
+            if before != call["node"]:
+                drive_s = travel_time_s(window.routes, before, call["node"])
+                item["gap_s"] = window.rules.dwell_s + drive_s
 
 
 @inline_step
@@ -138,6 +146,7 @@ def _lower_bound_s(window: Window, search: RouteSearch, count: int, depth: int) 
     """Note the soonest time of each remaining call; return infinity if one is too late."""
     level = search.levels[depth]
     bound_s: float = level["cost_s"]
+    end_s: float = level["clock_s"]
     for position in range(count):
         item = search.items[position]
         if item["done"]:
@@ -148,12 +157,22 @@ def _lower_bound_s(window: Window, search: RouteSearch, count: int, depth: int) 
             soonest_s = level["clock_s"]
         else:
             soonest_s = level["leave_s"] + travel_time_s(window.routes, level["node"], item["node"])
-        if soonest_s > item["latest_s"]:
+        soonest_s = max(soonest_s, item["earliest_s"])
+        if soonest_s > item["latest_s"] or _rides_too_long(search, item, soonest_s):
             return np.inf
         search.soonest_s[depth, position] = soonest_s
         if item["seats"] < 0:
             bound_s += soonest_s
-    return bound_s
+            end_s = max(end_s, soonest_s)
+    return bound_s + window.rules.vehicle_time_weight * end_s
+
+
+@inline_step
+def _rides_too_long(search: RouteSearch, item: Record, at_s: float) -> bool:
+    if item["pickup"] == NO_CALL:
+        return False
+    pickup = search.items[item["pickup"]]
+    return bool(pickup["done"] and at_s - pickup["made_s"] > item["max_ride_s"])
 
 
 @inline_step
@@ -178,12 +197,13 @@ def _choose_next(search: RouteSearch, count: int, depth: int) -> bool:
 
 
 @inline_step
-def _make_call(search: RouteSearch, depth: int, dwell_s: float) -> None:
+def _make_call(search: RouteSearch, depth: int, rules: Rules) -> None:
     before, after = search.levels[depth], search.levels[depth + 1]
     item = search.items[before["choice"]]
     clock_s = search.soonest_s[depth, before["choice"]]
-    after["clock_s"] = clock_s
-    after["leave_s"] = clock_s + dwell_s
+    item["made_s"] = after["clock_s"] = clock_s
+    after["leave_s"] = max(before["leave_s"], clock_s + rules.dwell_s)
+    after["leave_s"] += rules.dwell_per_rider_s * abs(item["seats"])
     after["cost_s"] = before["cost_s"] + (clock_s if item["seats"] < 0 else 0.0)
     after["node"] = item["node"]
     after["free_seats"] = before["free_seats"] - item["seats"]

@@ -1,9 +1,10 @@
 """The optimal assignment (Algorithm 3).
 
 The linear relaxation is nearly whole: of ten thousand trips it takes a dozen in part. So it is
-solved first, for a bound and for prices, and the integer solver is given only a core of trips around
-the fractional ones. The core grows until the answer is close enough to the bound or a limit on work
-is met. Without limits it ends as every trip that the prices cannot rule out, which is exact.
+solved first, for a bound and for prices, and the integer solver is given only a core of trips
+around the fractional ones. The core grows until the answer is close enough to the bound or a limit
+on work is met. Without limits it ends as every trip that the prices cannot rule out, which is
+exact.
 """
 
 import math

@@ -3,11 +3,9 @@
 import math
 import time
 
-import numpy as np
-
 from fleetsim.compiled import IndexArray, Workers
-from fleetsim.dispatch.pooling.nearby import NearbyFinder
-from fleetsim.dispatch.pooling.window import Window, build_window, plans_from_routes
+from fleetsim.dispatch.pooling.planner import WindowBuilder
+from fleetsim.dispatch.pooling.window import Window, plans_from_routes
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
 from fleetsim.dispatch.rtv.assignment import solve
 from fleetsim.dispatch.rtv.greedy import greedy_assignment
@@ -17,6 +15,7 @@ from fleetsim.dispatch.rtv.trips import TripLimits, Trips, grow_trips
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import Plans
 from fleetsim.network import Network
+from fleetsim.scenario import Scenario
 from fleetsim.scenario.dispatch.rtv import RtvSettings
 from fleetsim.scenario.section import count_limit
 
@@ -26,17 +25,17 @@ class RtvPolicy(Policy):
 
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
-        assert isinstance(self.scenario.dispatch, RtvSettings)
-        return RtvDispatcher(self.scenario.dispatch, self.network, workers)
+        return RtvDispatcher(self.scenario, self.network, workers)
 
 
 class RtvDispatcher:
     """Assigns all open requests afresh each window, keeping every promise."""
 
-    def __init__(self, settings: RtvSettings, network: Network, workers: Workers) -> None:
-        self._settings = settings
+    def __init__(self, scenario: Scenario, network: Network, workers: Workers) -> None:
+        assert isinstance(scenario.dispatch, RtvSettings)
+        self._settings = settings = scenario.dispatch
         self._workers = workers
-        self._finder = NearbyFinder(network.reversed_roads)
+        self._builder = WindowBuilder(scenario, network, tighten_promises=True)
         self._limits = TripLimits(
             count_limit(settings.max_exhaustive_riders), count_limit(settings.max_trips_per_vehicle)
         )
@@ -48,10 +47,10 @@ class RtvDispatcher:
             return Decision(objective=nobody_s, bound=nobody_s, in_reach=batch.open[:0])
         settings = self._settings
         trips_deadline, deadline = self._deadlines()
-        window = build_window(batch, tighten_promises=True)
+        window, nearby = self._builder.build(batch)
         links = link_requests(
             window,
-            self._finder.prepare(window),
+            nearby,
             self._workers,
             count_limit(settings.max_vehicles_per_request),
             self._limits.max_exhaustive_riders,
@@ -81,7 +80,7 @@ class RtvDispatcher:
 
 def _changed_plans(window: Window, trips: Trips, chosen: IndexArray) -> Plans:
     changed = chosen[~trips.trips["is_unchanged"][chosen]]
-    firsts, lengths = trips.trips["first"][changed], trips.trips["length"][changed]
-    positions = np.repeat(firsts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-    vehicles = trips.trips["vehicle"][changed]
-    return plans_from_routes(window, vehicles, lengths, trips.calls[positions])
+    vehicles, firsts, lengths = (
+        trips.trips[key][changed] for key in ("vehicle", "first", "length")
+    )
+    return plans_from_routes(window, vehicles, firsts, lengths, trips.calls)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, FloatArray, IndexArray, kernel
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records, kernel
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.dispatch.rtv.links import Links
 from fleetsim.dispatch.rtv.trips import Trips
@@ -36,7 +36,7 @@ class Problem(NamedTuple):
 def build_problem(window: Window, links: Links, trips: Trips, penalty_s: float) -> Problem:
     """State the assignment over `trips`."""
     sizes = trips.trips["size"]
-    has_vehicle = window.calls["vehicle"][: 2 * window.open_count : 2] != NO_VEHICLE
+    has_vehicle = window.orders["vehicle"] != NO_VEHICLE
     first_member = np.zeros(len(sizes) + 1, np.int32)
     np.cumsum(sizes, out=first_member[1:])
     problem = Problem(
@@ -51,21 +51,21 @@ def build_problem(window: Window, links: Links, trips: Trips, penalty_s: float) 
         is_optional=~has_vehicle,
         penalty_s=penalty_s,
     )
-    _list_members(trips, links.is_tied, problem)
+    _list_members(window.calls, trips, links.is_tied, problem)
     return problem
 
 
 @kernel
-def _list_members(trips: Trips, is_tied: FlagArray, problem: Problem) -> None:
+def _list_members(calls: Records, trips: Trips, is_tied: FlagArray, problem: Problem) -> None:
     count = 0
     for index in range(len(trips.trips)):
         trip = trips.trips[index]
         for position in range(trip["first"], trip["first"] + trip["length"]):
-            call = trips.calls[position]
-            if call < 2 * len(is_tied) and call % 2 == 0:
+            call = calls[trips.calls[position]]
+            if call["seats"] > 0:
                 problem.size[index] += 1
-                if not is_tied[call // 2]:
-                    problem.members[count] = call // 2
+                if not is_tied[call["order"]]:
+                    problem.members[count] = call["order"]
                     count += 1
 
 

@@ -22,11 +22,11 @@ from fleetsim.compiled import (
 )
 from fleetsim.dispatch.pooling.route_search import (
     RouteSearch,
-    add_request,
+    add_option,
     best_route,
     new_route_search,
 )
-from fleetsim.dispatch.pooling.window import Window
+from fleetsim.dispatch.pooling.window import ON_BOARD, Window
 from fleetsim.dispatch.rtv.links import Links
 from fleetsim.dispatch.rtv.pairs import Pairs, can_pair, new_pairs
 
@@ -204,7 +204,7 @@ def _could_be_feasible(
     if trip["size"] == 1:
         first = links.first[trip["vehicle"]]
         one, other = links.links[first + trip["rank"]], links.links[first + rank]
-        return can_pair(window, nursery.pairs, nursery.search, one["request"], other["request"])
+        return can_pair(window, nursery.pairs, nursery.search, one["call"], other["call"])
     # Leave out each member in turn, the last first: the ancestor above it is then known.
     nursery.ranks[0] = rank
     for later in range(1, trip["size"] + 1):
@@ -246,11 +246,11 @@ def _order_key(size: int, rank: int, parent: int) -> int:
 def _add_root(window: Window, links: Links, nursery: _Nursery, vehicle: int) -> None:
     """Add the trip that takes on no linked request."""
     start, search = window.starts[vehicle], nursery.search
-    sunk_s, count, riders = links.passengers.cost_s[vehicle], 0, 0
+    sunk_s, count, riders = links.passenger_routes[vehicle]["cost_s"], wide(0), 0
     for position in range(start["first"], start["first"] + start["length"]):
         call = window.planned[position]
-        is_open = call < 2 * window.open_count
-        if is_open and not links.is_tied[call // 2]:
+        is_open = window.calls[call]["order"] != ON_BOARD
+        if is_open and not links.is_tied[window.calls[call]["order"]]:
             continue
         search.given[count] = call
         count += 1
@@ -275,8 +275,8 @@ def _try_child(window: Window, links: Links, nursery: _Nursery, parent: int, ran
         return
     for position in range(length):
         search.given[position] = nursery.calls[base["first"] + position]
-    request = wide(links.links[links.first[base["vehicle"]] + rank]["request"])
-    count = add_request(search, length, request)
+    pickup = wide(links.links[links.first[base["vehicle"]] + rank]["call"])
+    count = add_option(search, length, pickup)
     kept = length if base["riders"] >= nursery.limits.max_exhaustive_riders else 0
     route_s = best_route(window, search, window.starts[base["vehicle"]], count, kept, np.inf)
     if route_s < np.inf:
@@ -284,7 +284,7 @@ def _try_child(window: Window, links: Links, nursery: _Nursery, parent: int, ran
         trip["vehicle"], trip["riders"] = base["vehicle"], base["riders"] + 1
         trip["size"], trip["rank"] = base["size"] + 1, rank
         trip["parent"] = parent - nursery.counts[_ROOT]
-        trip["sunk_s"] = base["sunk_s"] + window.calls[2 * request + 1]["ideal_s"]
+        trip["sunk_s"] = base["sunk_s"] + window.calls[pickup + 1]["ideal_s"]
         trip["cost_s"] = route_s - trip["sunk_s"]
 
 
@@ -297,8 +297,8 @@ def _keep_promises(
     vehicle = trips[root]["vehicle"]
     grown, promised_count, sunk_s = root, 0, trips[root]["sunk_s"]
     for link in range(links.first[vehicle], links.first[vehicle + 1]):
-        drop_off = window.calls[2 * links.links[link]["request"] + 1]
-        if drop_off["vehicle"] != vehicle:
+        drop_off = window.calls[links.links[link]["call"] + 1]
+        if window.orders[drop_off["order"]]["vehicle"] != vehicle:
             break
         if grown != NO_TRIP:
             grown = _find_child(nursery, grown, promised_count, end)

@@ -7,9 +7,9 @@ scipy, and it takes nothing from the requests table that it can work out from le
 from dataclasses import dataclass
 
 from fleetsim.errors import InputError
-from fleetsim.results.audit import fleet, riders, totals
-from fleetsim.results.audit.paths import FastestPaths
-from fleetsim.results.findings import Check
+from fleetsim.results.audit import fleet, riders, totals, traffic
+from fleetsim.results.audit.paths import FastestPaths, HourlyPaths
+from fleetsim.results.findings import TIME_TOLERANCE_S, Check
 from fleetsim.results.policies import CHECKS
 from fleetsim.results.result import Result
 
@@ -19,6 +19,8 @@ class Audit:
     """Every rule that was checked. It is true if none was broken."""
 
     checks: tuple[Check, ...]
+    late_by_traffic: int = 0
+    """How many riders missed a limit only because travel times changed under their plan."""
 
     @property
     def failures(self) -> list[Check]:
@@ -35,7 +37,10 @@ class Audit:
 
     def __repr__(self) -> str:
         if self.passed:
-            return f"Audit passed: all {len(self.checks)} rules hold."
+            late = f" Traffic made {self.late_by_traffic:,} riders late." * bool(
+                self.late_by_traffic
+            )
+            return f"Audit passed: all {len(self.checks)} rules hold.{late}"
         lines = [f"Audit failed: {len(self.failures)} of {len(self.checks)} rules are broken."]
         for check in self.failures:
             lines.append(f"- {check.rule}: {check.violations:,} of {check.rows:,} rows")
@@ -49,12 +54,15 @@ def audit(run: Result) -> Audit:
         checks = list(totals.names(run))
         # The other rules look rows up by id, and mean nothing if those are wrong.
         if not any(check.violations for check in checks):
-            paths = FastestPaths(run.network, run.requests, run.moves)
-            checks += riders.checks(run, paths)
-            checks += fleet.checks(run, paths)
+            hourly = HourlyPaths(run)
+            paths, excuses = FastestPaths(run, hourly), traffic.excuses(run)
+            checks += riders.checks(run, paths, excuses)
+            checks += fleet.checks(run, paths, excuses)
+            checks += traffic.checks(run, hourly)
             checks += totals.checks(run)
             if policy_checks := CHECKS.get(run.scenario.dispatch.policy):
                 checks += policy_checks(run)
+        late = int((run.requests["late_s"] > TIME_TOLERANCE_S).sum())
     except KeyError as error:
         raise InputError(f"{run.path}: a table lacks {error}. Restore it or run again.") from None
-    return Audit(tuple(checks))
+    return Audit(tuple(checks), 0 if any(check.violations for check in checks) else late)

@@ -12,13 +12,14 @@ import pandas as pd
 from fleetsim.results.audit.paths import FastestPaths
 from fleetsim.results.findings import LENGTH_TOLERANCE_M, TIME_TOLERANCE_S, Check, check, differ
 from fleetsim.results.result import Tables
+from fleetsim.scenario.service import ServiceSettings
 
 _MOVE = "vehicle {vehicle_id}, move {move} from {start_s} s"
 _RIDE = "request {request_id} in vehicle {vehicle_id}"
 _DWELL_ROUNDING_S = 1 / 2048
 
 
-def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
+def checks(run: Tables, paths: FastestPaths, excuses: pd.DataFrame) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     vehicle_ids = pd.Index(run.vehicles["vehicle_id"])
     moves = run.moves.assign(
@@ -30,7 +31,9 @@ def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
     stays = _stays(run.vehicles, moves)
     rides = _rides(run, vehicle_ids, stays)
     yield from _driving(moves, stays)
-    yield from _boarding(rides, stays, run.scenario.service.dwell_s)
+    yield from _boarding(rides, stays)
+    yield _dwell(rides, stays, run.scenario.service)
+    yield from _shifts(run, moves, rides, stays, excuses)
     yield from _loads(run, moves, rides, stays)
     yield from _whole_day(run.vehicles, moves, rides, stays)
 
@@ -100,7 +103,7 @@ def _driving(moves: pd.DataFrame, stays: pd.DataFrame) -> Iterator[Check]:
     )
 
 
-def _boarding(rides: pd.DataFrame, stays: pd.DataFrame, dwell_s: float) -> Iterator[Check]:
+def _boarding(rides: pd.DataFrame, stays: pd.DataFrame) -> Iterator[Check]:
     at = {side: stays.iloc[rides[f"{side}_stay"]].reset_index(drop=True) for side in ("from", "to")}
     for side, time_s, verb in (("from", "start_s", "boards"), ("to", "end_s", "alights")):
         stay = at[side]
@@ -113,18 +116,68 @@ def _boarding(rides: pd.DataFrame, stays: pd.DataFrame, dwell_s: float) -> Itera
             ~is_there | (rides["from_stay"] > rides["to_stay"]),
             f"{_RIDE} {verb} at node {{{side}_node}} at {{{time_s}}} s",
         )
-        yield check(
-            f"a vehicle stands for dwell_s after a rider {verb}",
-            rides.assign(leaves_s=stay["to_s"]),
-            is_there & (stay["to_s"] < rides[time_s] + dwell_s - _DWELL_ROUNDING_S),
-            f"{_RIDE} {verb} at {{{time_s}}} s, and the vehicle leaves at {{leaves_s}} s",
-        )
     driven_m = at["to"]["driven_m"] - at["from"]["driven_m"]
     yield check(
         "each ride is as long as its moves",
         rides.assign(driven_m=driven_m),
         differ(rides["distance_m"], driven_m, LENGTH_TOLERANCE_M),
         _RIDE + " has {distance_m} m; its moves have {driven_m:.2f} m",
+    )
+
+
+def _dwell(rides: pd.DataFrame, stays: pd.DataFrame, service: ServiceSettings) -> Check:
+    """From each rider's getting in or out, the stop and all who follow must fit in the stay."""
+    doors = pd.concat(
+        rides[["request_id", "vehicle_id", "party_size"]].assign(stay=rides[stay], at_s=rides[at_s])
+        for stay, at_s in (("from_stay", "start_s"), ("to_stay", "end_s"))
+    ).sort_values(["stay", "at_s"], ascending=False, ignore_index=True)
+    people = doors.groupby("stay")["party_size"].cumsum()
+    doors["leaves_s"] = stays["to_s"].to_numpy()[doors["stay"]]
+    doors["needed_s"] = service.dwell_s + service.dwell_per_rider_s * people
+    slack_s = doors["leaves_s"] - doors["at_s"] - doors["needed_s"]
+    return check(
+        "a vehicle stands for the dwell of its stop and its riders",
+        doors,
+        slack_s < -_DWELL_ROUNDING_S * (1 + people),
+        _RIDE + " at {at_s} s: it needs {needed_s} s, and leaves at {leaves_s} s",
+    )
+
+
+def _shifts(
+    run: Tables,
+    moves: pd.DataFrame,
+    rides: pd.DataFrame,
+    stays: pd.DataFrame,
+    excuses: pd.DataFrame,
+) -> Iterator[Check]:
+    vehicles = run.vehicles
+    end_s = vehicles["end_time_s"].to_numpy()
+    excused_s = (
+        excuses["pickup_s"].set_axis(run.requests["request_id"]).reindex(rides["request_id"])
+    )
+    yield check(
+        "a vehicle picks nobody up after its shift",
+        rides,
+        rides["start_s"] > np.maximum(end_s[rides["vehicle"]], excused_s.to_numpy()),
+        _RIDE + " boards at {start_s} s",
+    )
+    is_over = moves["start_s"] >= end_s[moves["vehicle"]]
+    yield check(
+        "a vehicle rebalances only in its shift, and goes to its depot only after",
+        moves,
+        np.where(is_over, moves["purpose"] == "rebalance", moves["purpose"] == "depot"),
+        _MOVE + ", is to {purpose}",
+    )
+    last = stays.drop_duplicates("vehicle", keep="last")
+    # The run may end while a vehicle is still on the edge that it took before its shift did.
+    is_due = np.maximum(end_s, last["from_s"]) < run.windows["time_s"].max()
+    yield check(
+        "after its shift a vehicle is at its depot",
+        vehicles.assign(last_node=last["node"].to_numpy()),
+        is_due.to_numpy()
+        & (vehicles["depot_node"] != last["node"].to_numpy()).fillna(False)
+        & vehicles["depot_node"].notna(),
+        "vehicle {vehicle_id} ends at node {last_node}, not at {depot_node}",
     )
 
 

@@ -1,5 +1,7 @@
 """The audit's own fastest paths."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -7,6 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fleetsim.network import Network
+from fleetsim.results.result import Tables
 
 _CELLS_AT_ONCE = 4_000_000
 # An edge's weight is its time plus a trace of its length. All times are multiples of 1/1024 s, so
@@ -15,17 +18,42 @@ _TIME_STEP_S = 2.0**-10
 _WEIGHT_PER_CM = 2.0**-37
 
 
-class FastestPaths:
-    """The time and length of the fastest path for every request and every move."""
+class HourlyPaths:
+    """Fastest paths under the travel times of any moment of a run."""
 
-    def __init__(self, network: Network, requests: pd.DataFrame, moves: pd.DataFrame) -> None:
-        ids = pd.Index(network.nodes["node_id"])
-        origins = ids.get_indexer(pd.concat([requests["origin_node"], moves["from_node"]]))
-        ends = ids.get_indexer(pd.concat([requests["destination_node"], moves["to_node"]]))
-        claimed_s = np.concatenate([requests["direct_time_s"], moves["end_s"] - moves["start_s"]])
-        weight = _least_weights(_graph(network, ids), origins, ends, claimed_s)
+    def __init__(self, run: Tables) -> None:
+        self._traffic = run.traffic
+        self.window_s = round(run.scenario.dispatch.window_s / _TIME_STEP_S) * _TIME_STEP_S
+
+    def between(
+        self, at_s: Any, origins: Any, ends: Any, claimed_s: Any
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return the times and lengths between node ids. `claimed_s` only speeds the search."""
+        ids = pd.Index(self._traffic.network.nodes["node_id"])
+        origins, ends = (ids.get_indexer(pd.Index(nodes)) for nodes in (origins, ends))
+        # Times change at the first window of each hour.
+        hours = np.nan_to_num(np.asarray(at_s, np.float64)) // self.window_s * self.window_s // 3600
+        hours = hours.astype(np.int64) % 24 * self._traffic.varies
+        weight = np.empty(len(hours))
+        for hour in np.unique(hours):
+            rows, graph = hours == hour, _graph(self._traffic.at(hour), ids)
+            reach_s = np.broadcast_to(np.asarray(claimed_s, np.float64), hours.shape)[rows]
+            weight[rows] = _least_weights(graph, origins[rows], ends[rows], reach_s)
         time_s = np.floor(weight / _TIME_STEP_S) * _TIME_STEP_S
-        length_m = (weight - time_s) / _WEIGHT_PER_CM / 100
+        return time_s, (weight - time_s) / _WEIGHT_PER_CM / 100
+
+
+class FastestPaths:
+    """The time of the fastest path for every request, and its time and length for every move."""
+
+    def __init__(self, run: Tables, paths: HourlyPaths) -> None:
+        requests, moves = run.requests, run.moves
+        time_s, length_m = paths.between(
+            np.concatenate([requests["seen_time_s"], moves["start_s"]]),
+            pd.concat([requests["origin_node"], moves["from_node"]]),
+            pd.concat([requests["destination_node"], moves["to_node"]]),
+            np.concatenate([requests["direct_time_s"], moves["end_s"] - moves["start_s"]]),
+        )
         self.direct_s, self.move_s = np.split(time_s, [len(requests)])
         self.move_m = length_m[len(requests) :]
 

@@ -8,18 +8,22 @@ import pandas as pd
 from fleetsim.results.audit.paths import FastestPaths
 from fleetsim.results.findings import TIME_TOLERANCE_S, Check, check, differ
 from fleetsim.results.result import Tables
+from fleetsim.scenario import Scenario
+from fleetsim.scenario.service import ServiceSettings
 
 
-def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
+def checks(run: Tables, paths: FastestPaths, excuses: pd.DataFrame) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     legs = run.legs.assign(
         request=pd.Index(run.requests["request_id"]).get_indexer(run.legs["request_id"])
     )
     legs = legs.sort_values(["request", "leg"], ignore_index=True)
     requests = run.requests.assign(**_journeys(run.requests, legs, paths))
+    requests = _with_limits(requests, run.scenario.service)
     yield from _outcomes(requests)
+    yield _bookings(requests, run.scenario)
     yield from _chains(requests, legs)
-    yield from _limits(requests)
+    yield from _limits(requests, excuses)
     yield from _reported(requests)
 
 
@@ -41,6 +45,10 @@ def _journeys(
         "true_wait_s": pickup_s - requests["request_time_s"],
         "true_delay_s": arrival_s - requests["request_time_s"] - paths.direct_s,
         "true_in_vehicle_delay_s": arrival_s - pickup_s - paths.direct_s,
+        "true_ride_s": (rides["end_s"] - rides["start_s"])
+        .groupby(rides["request"])
+        .sum()
+        .reindex(index),
         "true_walk_s": walk_s.reindex(index, fill_value=0.0),
         "true_transfers": (ride_count - 1).clip(lower=0),
     }
@@ -97,20 +105,64 @@ def _chains(requests: pd.DataFrame, legs: pd.DataFrame) -> Iterator[Check]:
     )
 
 
-def _limits(requests: pd.DataFrame) -> Iterator[Check]:
-    ratio = requests["max_delay_ratio"]
-    by_ratio_s = (ratio * requests["true_direct_time_s"]).where(np.isfinite(ratio), np.inf)
-    requests = requests.assign(by_ratio_s=by_ratio_s)
-    for rule, figure, limit in (
-        ("nobody waits longer than max_wait_s", "true_wait_s", "max_wait_s"),
-        ("nobody is delayed more than max_delay_s", "true_delay_s", "max_delay_s"),
-        ("nobody is delayed more than max_delay_ratio", "true_in_vehicle_delay_s", "by_ratio_s"),
-        ("nobody walks longer than max_walk_s", "true_walk_s", "max_walk_s"),
+def _with_limits(requests: pd.DataFrame, service: ServiceSettings) -> pd.DataFrame:
+    """Add the limits that follow from the direct drive, and how far any limit was missed."""
+    direct_s, ratio = requests["true_direct_time_s"], requests["max_delay_ratio"]
+    max_ride_s = direct_s * (service.max_ride_ratio or 1) + (service.max_ride_extra_s or 0)
+    if service.max_ride_ratio is None and service.max_ride_extra_s is None:
+        max_ride_s += np.inf
+    over_s = np.maximum(
+        requests["true_wait_s"] - requests["max_wait_s"],
+        requests["true_delay_s"] - requests["max_delay_s"],
+    )
+    return requests.assign(
+        by_ratio_s=(ratio * direct_s).where(np.isfinite(ratio), np.inf),
+        true_max_ride_s=max_ride_s,
+        true_late_s=np.maximum(np.maximum(over_s, requests["true_ride_s"] - max_ride_s), 0),
+    )
+
+
+def _bookings(requests: pd.DataFrame, scenario: Scenario) -> Check:
+    held_until_s = requests["request_time_s"] - scenario.service.booking_horizon_s
+    known_s = requests["booking_time_s"].clip(lower=held_until_s).clip(lower=0) - TIME_TOLERANCE_S
+    seen_s = requests["seen_time_s"]
+    in_time = seen_s.between(known_s, known_s + scenario.dispatch.window_s + 0.01)
+    return check(
+        "a request is dispatched from its booking on, and not before",
+        requests,
+        ~in_time
+        | (requests["assigned_time_s"] < seen_s)
+        | (requests["true_pickup_time_s"] < seen_s),
+        "request {request_id}: booked {booking_time_s} s, seen {seen_time_s} s, assigned "
+        "{assigned_time_s} s",
+    )
+
+
+def _limits(requests: pd.DataFrame, excuses: pd.DataFrame) -> Iterator[Check]:
+    wait_s = excuses["pickup_s"] - requests["request_time_s"]
+    delay_s = excuses["arrival_s"] - requests["request_time_s"] - requests["true_direct_time_s"]
+    for rule, figure, limit, excused_s in (
+        ("nobody waits longer than max_wait_s", "true_wait_s", "max_wait_s", wait_s),
+        ("nobody is delayed more than max_delay_s", "true_delay_s", "max_delay_s", delay_s),
+        (
+            "nobody rides longer than max_ride_s",
+            "true_ride_s",
+            "true_max_ride_s",
+            excuses["ride_s"],
+        ),
+        (
+            "nobody is delayed more than max_delay_ratio",
+            "true_in_vehicle_delay_s",
+            "by_ratio_s",
+            -np.inf,
+        ),
+        ("nobody walks longer than max_walk_s", "true_walk_s", "max_walk_s", -np.inf),
     ):
+        allowed_s = np.maximum(requests[limit], excused_s)
         yield check(
             rule,
             requests,
-            (requests["rides"] > 0) & ~(requests[figure] <= requests[limit] + TIME_TOLERANCE_S),
+            (requests["rides"] > 0) & ~(requests[figure] <= allowed_s + TIME_TOLERANCE_S),
             f"request {{request_id}}: {{{figure}}} s against a limit of {{{limit}}} s",
         )
 

@@ -20,6 +20,7 @@ def names(run: Result) -> Iterator[Check]:
         ("legs", run.legs, {"request_id": run.requests["request_id"], **stretch}),
         ("rides", run.legs[run.legs["mode"] == "ride"], {"vehicle_id": vehicles}),
         ("moves", run.moves, {"vehicle_id": vehicles, **stretch}),
+        ("retimings", run.retimings, {"vehicle_id": vehicles, **stretch}),
         ("vehicles", run.vehicles, {"start_node": nodes}),
     ):
         yield check(
@@ -32,14 +33,19 @@ def names(run: Result) -> Iterator[Check]:
 
 def checks(run: Result) -> Iterator[Check]:
     """Yield the rules about the summary and the windows."""
-    served = run.requests[run.requests["status"] == "served"]
-    total_km = run.moves["distance_m"].sum() / 1000
+    requests, moves = run.requests, run.moves
+    if run.scenario.summary.warm_up_s:
+        from_s = run.scenario.time.start_s + run.scenario.summary.warm_up_s
+        requests = requests[requests["request_time_s"] >= from_s]
+        moves = moves[moves["start_s"] >= from_s]
+    served = requests[requests["status"] == "served"]
+    total_km = moves["distance_m"].sum() / 1000
     expected = {
-        "requests": len(run.requests),
+        "requests": len(requests),
         "served": len(served),
         "skipped": len(run.skipped),
         "vehicles": len(run.vehicles),
-        "service_rate": (run.requests["status"] == "served").mean(),
+        "service_rate": (requests["status"] == "served").mean(),
         "shared_rate": served["shared"].mean(),
         **{
             f"mean_{name}": served[name].mean()

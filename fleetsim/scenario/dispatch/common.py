@@ -28,6 +28,16 @@ POLICY_SPECIFIC_KEYS = (
     "service.max_delay_ratio",
     "service.max_walk_s",
     "service.dwell_s",
+    "service.dwell_per_rider_s",
+    "service.max_ride_ratio",
+    "service.max_ride_extra_s",
+    "service.booking_horizon_s",
+    "demand.booked_share",
+    "network.hourly_times",
+    "network.hourly_speed_factors",
+    "summary.warm_up_s",
     "rebalance.policy",
 )
 """Keys that only some policies honour. The others refuse any value but their default."""
+SHIFTS = "end_time"
+"""Stands in `honours` for the vehicles' column of that name."""

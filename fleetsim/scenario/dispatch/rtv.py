@@ -4,14 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.dispatch.on_demand import PoolingSettings
 from fleetsim.scenario.section import CountLimit, PositiveAmount, Share
 
 
-class RtvSettings(DispatchSettings):
+class RtvSettings(PoolingSettings):
     """On-demand pooling by request-trip-vehicle assignment."""
-
-    honours = frozenset({"service.dwell_s", "rebalance.policy"})
 
     policy: Literal["rtv"] = "rtv"
     """The dispatcher."""

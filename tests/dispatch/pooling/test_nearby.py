@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -17,18 +19,13 @@ class Scanned:
     def dispatch(self, batch):
         window = build_window(batch, tighten_promises=True)
         near, scan = self.finder.prepare(window), np.zeros(1, nearby.SCAN)[0]
-        for request in range(window.open_count):
-            pickup = window.calls[2 * request]
-            nearby.begin_scan(window, near, request, scan)
-            found = iter(
-                lambda: nearby.next_in_reach(window, near, request, scan, pickup["latest_s"]), -1
-            )
-            drive_s = batch.travel_times_s(batch.vehicles["node"], [pickup["node"]])[:, 0]
-            in_time = batch.vehicles["ready_s"] + drive_s <= pickup["latest_s"]
-            fits = batch.vehicles["capacity"] >= pickup["seats"]
-            self.lists.append(
-                (sorted(found), np.flatnonzero(in_time & fits).tolist(), scan["asks_all"])
-            )
+        for order in window.orders:
+            nearby.begin_scan(window, near, order, scan)
+            scan_on = partial(nearby.next_in_reach, window, near, order, scan, order["latest_s"])
+            drive_s = batch.travel_times_s(batch.vehicles["node"], [order["node"]])[:, 0]
+            in_time = batch.vehicles["ready_s"] + drive_s <= order["latest_s"]
+            expected = np.flatnonzero(in_time & (batch.vehicles["capacity"] >= order["seats"]))
+            self.lists.append((sorted(iter(scan_on, -1)), expected.tolist(), scan["asks_all"]))
         return fleetsim.Decision()
 
 

@@ -1,0 +1,114 @@
+"""Saving a run at a window, and taking it up again there.
+
+A checkpoint is a .npz of plain arrays, one of which holds JSON. It is read without pickle.
+"""
+
+import hashlib
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.clock import Clock
+from fleetsim.errors import InputError
+from fleetsim.fleet.state import Fleet
+from fleetsim.inputs import Inputs
+from fleetsim.results.folder import WORK
+from fleetsim.scenario.section import Section
+
+FORMAT_VERSION = 1
+_FILE = "checkpoint.npz"
+
+
+def fingerprint(inputs: Inputs) -> str:
+    """Hash the settings and what was read, but not where it was read from."""
+    settings = {
+        name: section.model_dump(exclude=set(section.path_keys))
+        if isinstance(section, Section)
+        else section
+        for name, section in inputs.scenario
+    }
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode())
+    for table in (
+        inputs.network.nodes,
+        inputs.network.edges.filter(
+            ["from_node", "to_node", "length_m", "travel_time_s", "highway"]
+        ),
+        inputs.traffic.hourly,
+        inputs.demand.ids,
+        inputs.vehicles.ids,
+    ):
+        if table is not None:
+            digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+    for records in (inputs.demand.requests, inputs.vehicles.records, inputs.history):
+        # Field by field, since the padding between them may hold anything.
+        for name in records.dtype.names or ():
+            digest.update(records[name].tobytes())
+    return digest.hexdigest()
+
+
+def save(folder: Path, clock: Clock) -> None:
+    """Replace the run's checkpoint, all at once, by the state at this window."""
+    operations, pool = clock.operations, clock.operations.pool
+    header = {
+        "format_version": FORMAT_VERSION,
+        "time_s": operations.time_s,
+        "busy_s": clock.busy_s,
+        "reasons": pool.reasons,
+        "spool_bytes": [spool.sync() for spool in operations.recorder.spools],
+        "own_state": [
+            part.save_state() if hasattr(part, "save_state") else None for part in _own(clock)
+        ],
+    }
+    draft = folder / WORK / f"{_FILE}.draft"
+    with draft.open("wb") as file:
+        np.savez(
+            file,
+            header=np.array(json.dumps(header)),
+            riders=pool.riders[: pool.admitted],
+            open=pool.open,
+            **operations.fleet._asdict(),
+        )
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(folder / WORK / _FILE)
+
+
+def restore(folder: Path, clock: Clock) -> float | None:
+    """Put the run's checkpoint into a new clock, and return its time; or `None` if it has none."""
+    operations, pool = clock.operations, clock.operations.pool
+    path = folder / WORK / _FILE
+    if not path.exists():
+        for spool in operations.recorder.spools:
+            spool.rewind(0)
+        return None
+    damaged = InputError(f"{path} is damaged. Start the run again with --force.")
+    try:
+        with path.open("rb") as file:
+            saved = dict(np.load(file, allow_pickle=False))
+        header = json.loads(str(saved["header"]))
+    except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        raise damaged from None
+    if header["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} was saved by a later fleetsim. Upgrade fleetsim.")
+    sizes = zip(operations.recorder.spools, header["spool_bytes"], strict=True)
+    if not all(spool.rewind(size) for spool, size in sizes):
+        raise damaged
+    # A .npz forgets that a record type is aligned, which kernels are compiled for.
+    fleet = operations.fleet._asdict()
+    operations.fleet = Fleet(*(saved[name].astype(new.dtype) for name, new in fleet.items()))
+    pool.admitted, pool.open, pool.reasons = len(saved["riders"]), saved["open"], header["reasons"]
+    pool.riders[: pool.admitted] = saved["riders"]
+    clock.busy_s = header["busy_s"]
+    for part, state in zip(_own(clock), header["own_state"], strict=True):
+        if hasattr(part, "load_state"):
+            part.load_state(state)
+    return float(header["time_s"])
+
+
+def _own(clock: Clock) -> tuple[Any, Any]:
+    return clock.dispatcher, clock.rebalancer

@@ -1,0 +1,141 @@
+"""The SimPy clock: requests stream into a pool, and every window the fleet moves and is dispatched.
+
+At one instant things happen in this order: requests are made; vehicles arrive, let riders out and
+take them in; travel times change; the dispatcher decides; the rebalancer decides; requests that
+cannot wait for the next window are rejected. The processes hold no state of their own: it is all in
+plain arrays, so that a run can be saved and taken up again.
+"""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+import simpy
+
+from fleetsim.compiled import Records
+from fleetsim.dispatch.protocol import Decision, Dispatcher
+from fleetsim.fleet import movement
+from fleetsim.fleet.state import FINISHED
+from fleetsim.network.search import NO_NODE
+from fleetsim.network.units import TICKS_PER_S
+from fleetsim.operations import Operations
+from fleetsim.rebalance.protocol import Rebalancer
+
+Process = Generator[simpy.Event, None, None]
+
+PATIENCE_S = 3600.0
+"""With nothing else going on for this long, requests that have no time limit are given up."""
+
+_STREAM_CHUNK = 4096
+
+
+class Clock:
+    """Stands at a window whose decision is still to be made, and steps to the next."""
+
+    def __init__(
+        self, operations: Operations, dispatcher: Dispatcher, rebalancer: Rebalancer | None
+    ) -> None:
+        self.operations = operations
+        self.dispatcher, self.rebalancer = dispatcher, rebalancer
+        self.wall_s: dict[str, float] = defaultdict(float)
+        self._immediate = getattr(operations.inputs.scenario.dispatch, "immediate", False)
+        vehicles = operations.fleet.vehicles
+        self._drivers = np.flatnonzero(vehicles["end_node"] != NO_NODE)
+        first_s = min(
+            operations.pool.released_s(0, 1).min(initial=np.inf),
+            vehicles["start_time_s"][self._drivers].min(initial=np.inf),
+        )
+        self.finished = math.isinf(first_s)
+        window_s = operations.window_s
+        self.busy_s = 0.0 if self.finished else math.floor(first_s / window_s) * window_s
+        """When a rider or a driver last had anywhere to go."""
+
+    def start(self, time_s: float) -> None:
+        """Go to the window at `time_s`: the first, or the one that the state was saved at."""
+        self._streamed = self.operations.pool.admitted
+        self._env = simpy.Environment(time_s)
+        self._at_window = self._env.event()
+        self._env.process(self._stream_requests())
+        self._env.process(self._hold_windows())
+        self._env.run(until=self._at_window)
+
+    def step(self, decision: Decision | None, destinations: Mapping[int, int] | None) -> None:
+        """Decide this window, by the dispatcher and rebalancer unless told; run to the next."""
+        operations = self.operations
+        open_count = len(operations.pool.open)
+        decision = self._dispatch(decision)
+        with self._timed("rebalance"):
+            if destinations is None and self.rebalancer is not None:
+                destinations = self.rebalancer.rebalance(operations.batch())
+            operations.send({} if destinations is None else destinations)
+        with self._timed("record"):
+            operations.reject(decision.rejections)
+            census = operations.close_window(open_count, decision)
+            self.finished = self._is_done(census, holds=decision.holds)
+        if self.finished:
+            operations.halt()
+        else:
+            self._env.run(until=self._at_window)
+
+    def _dispatch(self, decision: Decision | None = None) -> Decision:
+        with self._timed("dispatch"):
+            if decision is None:
+                decision = self.dispatcher.dispatch(self.operations.batch())
+        with self._timed("adopt"):
+            self.operations.follow(decision)
+        return decision
+
+    def _stream_requests(self) -> Process:
+        pool = self.operations.pool
+        while self._streamed < len(pool.requests):
+            # On the grid of times, so that the clock adds them up exactly.
+            ticks = np.ceil(pool.released_s(self._streamed, _STREAM_CHUNK) * TICKS_PER_S)
+            due_s, counts = np.unique(ticks / TICKS_PER_S, return_counts=True)
+            for instant_s, count in zip(due_s.tolist(), counts.tolist(), strict=True):
+                if instant_s > self._env.now:
+                    self._dispatch_at_once()
+                    yield self._env.timeout(instant_s - self._env.now)
+                self._streamed += count
+        self._dispatch_at_once()
+
+    def _dispatch_at_once(self) -> None:
+        """Under `dispatch.immediate`, dispatch the requests of this instant between windows."""
+        if self._immediate and self._env.now % self.operations.window_s != 0:
+            self._catch_up()
+            self.operations.reject(self._dispatch().rejections)
+
+    def _hold_windows(self) -> Process:
+        while True:
+            # Behind any request of the same instant.
+            yield self._env.timeout(0)
+            self._catch_up()
+            reached, self._at_window = self._at_window, self._env.event()
+            reached.succeed()
+            yield self._env.timeout(self.operations.window_s)
+
+    def _catch_up(self) -> None:
+        with self._timed("move"):
+            self.operations.advance(float(self._env.now), self._streamed)
+
+    def _is_done(self, census: Records, *, holds: bool) -> bool:
+        """Tell whether no rider and no driver has anywhere left to go."""
+        operations, pool = self.operations, self.operations.pool
+        at_work = census.sum() > census[movement.STANDING] + census[movement.REBALANCE]
+        at_work |= holds and len(pool.open) > 0
+        drivers_out = (operations.fleet.vehicles["duty"][self._drivers] != FINISHED).any()
+        if at_work or drivers_out or pool.admitted < len(pool.requests):
+            self.busy_s = operations.time_s
+            return False
+        due_s = pool.requests["time_s"][pool.open].max(initial=self.busy_s)
+        if operations.time_s - due_s > max(PATIENCE_S, 2 * operations.window_s):
+            pool.give_up()
+        return len(pool.open) == 0
+
+    @contextmanager
+    def _timed(self, phase: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.wall_s[phase] += time.perf_counter() - started

@@ -1,0 +1,33 @@
+"""What an on-demand dispatcher needs to set up each window."""
+
+from fleetsim.dispatch.pooling.nearby import Nearby, NearbyFinder
+from fleetsim.dispatch.pooling.walk_options import WalkFinder
+from fleetsim.dispatch.pooling.window import Window, build_window
+from fleetsim.fleet.batch import Batch
+from fleetsim.network import Network
+from fleetsim.scenario import Scenario
+from fleetsim.scenario.dispatch.on_demand import PoolingSettings
+
+
+class WindowBuilder:
+    """Turns batches into windows, keeping what can be used again."""
+
+    def __init__(self, scenario: Scenario, network: Network, *, tighten_promises: bool) -> None:
+        assert isinstance(scenario.dispatch, PoolingSettings)
+        self._weight = scenario.dispatch.weight
+        self._tighten_promises = tighten_promises
+        self._walks = WalkFinder(network, scenario.service.walk_speed_kph)
+        self._finder = NearbyFinder(network.reversed_roads)
+
+    def build(self, batch: Batch) -> tuple[Window, Nearby]:
+        """Return the window of `batch`, and where the vehicles near its requests are."""
+        if self._finder.reversed_roads is not batch.network.reversed_roads:
+            # The travel times have changed.
+            self._finder = NearbyFinder(batch.network.reversed_roads)
+        window = build_window(
+            batch,
+            tighten_promises=self._tighten_promises,
+            vehicle_time_weight=self._weight,
+            walk_options=self._walks.options(batch),
+        )
+        return window, self._finder.prepare(window)

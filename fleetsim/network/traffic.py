@@ -1,0 +1,116 @@
+"""Travel times by hour of the day. Only one hour's routes are in memory at a time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fleetsim.compiled import FloatArray
+from fleetsim.errors import InputError
+from fleetsim.files import Table, read_table
+from fleetsim.files.tables import column_name
+from fleetsim.network.graph import Network
+from fleetsim.network.limits import MAX_TIME_S
+from fleetsim.network.search import NO_NODE
+from fleetsim.scenario.scenario import Scenario, locate
+
+HOURS = tuple(f"{hour:02}:00" for hour in range(24))
+SAVED_FILE = "hourly_times.parquet"
+
+
+class Traffic:
+    """A network's times in each hour. Every day is alike."""
+
+    def __init__(
+        self,
+        network: Network,
+        hourly: pd.DataFrame | None = None,
+        speed_factors: Sequence[float] | None = None,
+    ) -> None:
+        """`hourly` has `from_node`, `to_node` and `HOURS`; edges that it lacks keep their time."""
+        self.network, self.hourly, self._factors = network, hourly, speed_factors
+        self.notes: list[str] = []
+        self.files: tuple[Path, ...] = ()
+        self.row_of_edge = np.full(len(network.edges), -1)
+        if hourly is not None:
+            ends = ["from_node", "to_node"]
+            rows = pd.MultiIndex.from_frame(hourly[ends])
+            self.row_of_edge = rows.get_indexer(pd.MultiIndex.from_frame(network.edges[ends]))
+
+    @property
+    def varies(self) -> bool:
+        """Whether any hourly times were given."""
+        return self.hourly is not None or self._factors is not None
+
+    def edge_times_s(self, hour: int) -> FloatArray:
+        """Return the time of each edge in an hour since the first midnight."""
+        times_s: FloatArray = self.network.edges["travel_time_s"].to_numpy(np.float64, copy=True)
+        if self.hourly is not None:
+            given = self.row_of_edge >= 0
+            times_s[given] = self.hourly[HOURS[hour % 24]].to_numpy()[self.row_of_edge[given]]
+        return times_s if self._factors is None else times_s / self._factors[hour % 24]
+
+    def differs(self, hour: int, other: int) -> bool:
+        """Tell whether two hours have different times."""
+        if hour == other or not self.varies:
+            return False
+        return not np.array_equal(self.edge_times_s(hour), self.edge_times_s(other))
+
+    def at(self, hour: int) -> Network:
+        """Return the network of an hour."""
+        return self.network.with_times(self.edge_times_s(hour)) if self.varies else self.network
+
+
+def load_traffic(scenario: Scenario, network: Network) -> Traffic:
+    """Return the hourly times that `[network]` describes, checked for every hour."""
+    settings = scenario.network
+    if settings.hourly_times is None:
+        traffic = Traffic(network, speed_factors=settings.hourly_speed_factors)
+    else:
+        path = locate(scenario, "network.hourly_times")
+        hourly = _read_hourly(read_table(path), network)
+        hourly[list(HOURS)] /= settings.speed_factor
+        traffic = Traffic(network, hourly)
+        traffic.files = (path,)
+        if lacking := int((traffic.row_of_edge < 0).sum()):
+            traffic.notes.append(f"{lacking:,} edges have no hourly times, and keep one all day.")
+        if zeros := int((hourly[list(HOURS)] == 0).sum().sum()):
+            traffic.notes.append(f"{zeros:,} hourly times are 0 s, and are used as they are.")
+    if traffic.varies:
+        # Paths are no longer in any hour than at each edge's slowest.
+        slowest_s = np.maximum.reduce([traffic.edge_times_s(hour) for hour in range(24)])
+        try:
+            network.with_times(slowest_s)
+        except InputError as error:
+            raise InputError(f"With the hourly times: {error}") from None
+    return traffic
+
+
+def _read_hourly(table: Table, network: Network) -> pd.DataFrame:
+    table.require("from_node", "to_node")
+    nodes, was_dropped = [], np.zeros(len(table), np.bool_)
+    for end in ("from_node", "to_node"):
+        ids = table.ids(end)
+        nodes.append(network.find_nodes(ids))
+        was_dropped |= network.was_dropped(ids)
+        table.check((nodes[-1] == NO_NODE) & ~was_dropped, end, "use a node_id of the network")
+    pairs = pd.MultiIndex.from_arrays(nodes)
+    is_edge = pairs.isin(pd.MultiIndex.from_arrays([network.edge_tail, network.edge_head]))
+    table.check(~is_edge & ~was_dropped, "to_node", "no edge leads there from from_node")
+    table.check(pairs.duplicated() & is_edge, "to_node", "an earlier row has this edge; remove one")
+    hourly = pd.DataFrame(
+        {
+            end: network.node_ids[at[is_edge]]
+            for end, at in zip(("from_node", "to_node"), nodes, strict=True)
+        }
+    )
+    for hour, heading in enumerate(HOURS):
+        # As typed, and as spreadsheets rewrite it.
+        spellings = (heading, f"{hour}:00", f"{heading}:00", f"{hour}:00:00", str(hour))
+        column = next((name for name in map(column_name, spellings) if table.has(name)), heading)
+        table.require(column)
+        times_s = table.numbers(column)
+        table.check((times_s < 0) | (times_s > MAX_TIME_S), column, "write seconds, 0 or more")
+        hourly[heading] = times_s[is_edge]
+    return hourly

@@ -1,0 +1,42 @@
+"""The trips of other days, folded into one typical day."""
+
+import numpy as np
+
+from fleetsim.compiled import Records
+from fleetsim.demand.loading import load_demand
+from fleetsim.demand.requests import Demand
+from fleetsim.network import Network
+from fleetsim.scenario.scenario import Scenario, locate, scenario_error
+from fleetsim.scenario.time import DAY_S
+
+PAST_TRIP = np.dtype([("time_s", np.float64), ("weight", np.float64), ("origin", np.int32)])
+"""`time_s` is the time of day, and `weight` what the trip counts for in one day."""
+
+_MAX_SPAN = "999:00"
+
+
+def load_history(scenario: Scenario, network: Network, demand: Demand) -> Records:
+    """Return the `PAST_TRIP` records of `rebalance.history` by time of day, or none without it."""
+    if scenario.rebalance.history is None:
+        return np.empty(0, PAST_TRIP)
+    path = locate(scenario, "rebalance.history")
+    as_demand = {"demand.path": path, "demand.scale": None, "demand.booked_share": None}
+    whole_file = {"time.date": None, "time.start": None, "time.end": _MAX_SPAN}
+    past = load_demand(
+        scenario.with_settings({**as_demand, "demand.booking_lead_s": None, **whole_file}), network
+    )
+    trips = past.requests
+    if past.first_date and demand.first_date:
+        before_s = (demand.first_date - past.first_date).days * DAY_S
+        is_future = trips["time_s"] >= before_s + scenario.time.start_s
+    else:
+        is_future = np.full(len(trips), path in demand.files)
+    if is_future.any() or len(trips) == 0:
+        fault = "has trips from the simulated time on" if len(trips) else "has no usable trips"
+        raise scenario_error(
+            scenario, f"rebalance.history, {path}, {fault}. Give a file of earlier days only."
+        )
+    history = np.empty(len(trips), PAST_TRIP)
+    history["time_s"], history["origin"] = trips["time_s"] % DAY_S, trips["origin"]
+    history["weight"] = scenario.demand.scale / len(np.unique(trips["time_s"] // DAY_S))
+    return history[np.argsort(history["time_s"], kind="stable")]

@@ -1,0 +1,61 @@
+"""The `[dispatch]` keys of the policies that run a fleet on demand."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS, SHIFTS, DispatchSettings
+from fleetsim.scenario.section import Amount
+
+_NOT_ON_DEMAND = {
+    "demand.willing_share",
+    "fleet.driver_share",
+    "fleet.max_riders",
+    "service.max_delay_ratio",
+}
+
+
+class OnDemandSettings(DispatchSettings):
+    """Policies whose every limit the simulator itself checks on each plan."""
+
+    honours = frozenset({*POLICY_SPECIFIC_KEYS, SHIFTS}) - _NOT_ON_DEMAND
+
+
+class PoolingSettings(OnDemandSettings):
+    """The built-in on-demand policies, which weigh routes alike."""
+
+    objective: Literal["delay", "efficient"] = "delay"
+    """`delay` is the riders' total delay; `efficient` adds the vehicle time that a trip takes."""
+    vehicle_time_weight: Annotated[Amount, Field(le=1000)] = 2.0
+    """With `efficient`, what a second of vehicle time costs, in seconds of delay."""
+
+    @property
+    def weight(self) -> float:
+        """The weight on vehicle time that the objective really has."""
+        return self.vehicle_time_weight if self.objective == "efficient" else 0.0
+
+    @model_validator(mode="after")
+    def _weight_is_used(self) -> Self:
+        if self.objective != "efficient":
+            self.refuse_changed(["vehicle_time_weight"], 'objective = "efficient"')
+        return self
+
+
+class InsertionSettings(PoolingSettings):
+    """Cheapest insertion, one request at a time."""
+
+    policy: Literal["insertion"] = "insertion"
+    """The dispatcher."""
+    immediate: bool = False
+    """Dispatch each request the moment it is made, and try again each window if that fails."""
+
+
+class CustomSettings(OnDemandSettings):
+    """A dispatcher of the user's own."""
+
+    policy: str
+    """`module:Class`. The module is looked for beside the scenario, then as Python would."""
+    immediate: bool = False
+    """Also call it the moment a request is made."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Keyword arguments for the class."""
