@@ -21,7 +21,7 @@ class RebalanceSettings(Section):
     """`unserved` sends them to requests that got no vehicle, `forecast` to expected demand, `none`
     nowhere; or `module:Class`."""
     history: Path | None = None
-    """With `forecast`, a trip file of other days. Without one, the last `horizon_s` are the guide."""
+    """With `forecast`, a trip file of earlier days. Without one, recent requests are the guide."""
     horizon_s: Annotated[Amount, Field(ge=60, le=86_400)] = 900.0
     """With `forecast`, how far ahead demand and free vehicles are counted."""
     vehicles_per_request: PositiveAmount = 0.5
