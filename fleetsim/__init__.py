@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fleetsim import plots as plots
+    from fleetsim.dispatch.meeting.points import meeting_points as meeting_points
     from fleetsim.dispatch.protocol import Decision as Decision
     from fleetsim.dispatch.protocol import Dispatcher as Dispatcher
     from fleetsim.errors import InputError as InputError
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from fleetsim.fleet.plans import Walk as Walk
     from fleetsim.network import Network as Network
     from fleetsim.rebalance.protocol import Rebalancer as Rebalancer
+    from fleetsim.report.writing import write_report as write_report
     from fleetsim.results.result import Result as Result
     from fleetsim.results.result import load as load
     from fleetsim.runner import run as run
@@ -42,8 +45,11 @@ _HOMES = {
     "Walk": "fleetsim.fleet.plans",
     "load": "fleetsim.results.result",
     "load_sweep": "fleetsim.sweeps.result",
+    "meeting_points": "fleetsim.dispatch.meeting.points",
+    "plots": "fleetsim.plots",
     "run": "fleetsim.runner",
     "sweep": "fleetsim.sweeps.sweeping",
+    "write_report": "fleetsim.report.writing",
 }
 
 if not TYPE_CHECKING:
@@ -53,7 +59,8 @@ if not TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'fleetsim' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    home = import_module(_HOMES[name])
+    return home if name == "plots" else getattr(home, name)
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from fleetsim.cli import data, runs, sweeps
+from fleetsim.cli import data, report, runs, sweeps
 from fleetsim.errors import InputError
 
 app = typer.Typer(
@@ -16,7 +16,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (runs.run, runs.check, runs.audit, sweeps.sweep, sweeps.size, data.data):
+for command in (
+    runs.run,
+    runs.check,
+    runs.audit,
+    report.report,
+    sweeps.sweep,
+    sweeps.size,
+    data.data,
+):
     app.command()(command)
 
 

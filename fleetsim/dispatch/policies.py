@@ -11,6 +11,7 @@ _POLICIES = {
     "rtv": "fleetsim.dispatch.rtv.dispatcher:RtvPolicy",
     "rsvp": "fleetsim.dispatch.rsvp.policy:RsvpPolicy",
     "insertion": "fleetsim.dispatch.insertion:InsertionPolicy",
+    "meeting_points": "fleetsim.dispatch.meeting.dispatcher:MeetingPolicy",
 }
 
 

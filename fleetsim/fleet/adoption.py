@@ -212,7 +212,7 @@ def _check_pickup(fleet: Fleet, service: Service, index: int, visit: Record) -> 
     request, rider = service.requests[visit["request"]], service.riders[visit["request"]]
     if visit["node"] != request["origin"] and not _has_walk(visit):
         return _ORIGIN
-    if visit["at_s"] + _ROUNDING_S < max(request["time_s"], visit["walk_from_s"]) + visit["walk_s"]:
+    if visit["at_s"] + _ROUNDING_S < request["time_s"] + visit["walk_s"]:
         return _EARLY
     if visit["at_s"] > rider["latest_pickup_s"] + _ROUNDING_S:
         return _WAIT

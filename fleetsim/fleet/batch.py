@@ -74,9 +74,7 @@ class Batch:
                 details[_STOP_FIELDS[visit["action"]]] = (request,)
             if visit["walk_s"] > 0 or visit["walk_m"] > 0:
                 way = float(visit["walk_s"]), float(visit["walk_m"])
-                walk = Walk(
-                    *way, "own" if visit["own_means"] else "walk", float(visit["walk_from_s"])
-                )
+                walk = Walk(*way, "own" if visit["own_means"] else "walk")
                 details["walks"] = {request: walk}
             not_before_s = float(visit["not_before_s"])
             stops.append(Stop(int(visit["node"]), not_before_s=not_before_s, **details))  # type: ignore[arg-type]

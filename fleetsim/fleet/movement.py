@@ -234,7 +234,6 @@ def _board(fleet: Fleet, service: Service, index: int, visit: Record) -> None:
     ride["from_move"] = vehicle["moves_made"]
     ride["start_s"] = vehicle["ready_s"]
     ride["start_cm"] = vehicle["odometer_cm"]
-    ride["walk_from_s"] = visit["walk_from_s"]
     ride["walk_before_s"] = visit["walk_s"]
     ride["walk_before_m"] = visit["walk_m"]
     ride["own_means_before"] = visit["own_means"]

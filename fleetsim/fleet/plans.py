@@ -24,7 +24,6 @@ VISIT = np.dtype(
         ("at_s", np.float64),  # when it will happen; the simulator fills this in
         ("walk_s", np.float64),  # the rider's own way to a boarding, or on from ALIGHT
         ("walk_m", np.float64),
-        ("walk_from_s", np.float64),  # the rider sets out for a boarding no sooner
         ("node", np.int32),
         ("request", np.int32),
         ("action", np.int8),
@@ -42,8 +41,6 @@ class Walk:
     time_s: float
     distance_m: float
     mode: Literal["walk", "own"] = "walk"
-    not_before_s: float = 0.0
-    """When the rider sets out for a stop, if that is later than they could."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +107,6 @@ def _visits(stop: Stop) -> list[tuple[float, ...]]:
     rows: list[tuple[float, ...]] = []
     for action, request, not_before_s in actions:
         walk = stop.walks.get(request, Walk(0.0, 0.0))
-        way = (walk.time_s, walk.distance_m, walk.not_before_s)
+        way = (walk.time_s, walk.distance_m)
         rows.append((not_before_s, 0.0, *way, stop.node, request, action, walk.mode == "own"))
     return rows

@@ -43,7 +43,6 @@ RIDE = np.dtype(
         ("end_s", np.float64),
         ("start_cm", np.int64),
         ("end_cm", np.int64),
-        ("walk_from_s", np.float64),
         ("walk_before_s", np.float64),
         ("walk_before_m", np.float64),
         ("walk_after_s", np.float64),

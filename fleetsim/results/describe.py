@@ -17,6 +17,11 @@ _LINES = (
     ("Taxi trips", "{taxi_trips:,}, {trip_reduction:.1%} fewer than one a request"),
     ("Distance saved", "{distance_saved_km:,.0f} km ({distance_saved_share:.1%})"),
     ("Walk", "mean {mean_walk_s:.0f} s; {walking_rate:.1%} of those served walk"),
+    ("Matched", "{matches:,} pairs, {match_rate:.1%} of all drivers and riders"),
+    (
+        "Saved by a match",
+        "mean {mean_driver_saving_s:.0f} s a driver, {mean_rider_saving_s:.0f} s a rider",
+    ),
     ("Vehicles", "{vehicles:,}, carrying {mean_passengers:.2f} passengers on average"),
     ("Distance", "{mean_vehicle_km:,.1f} km a vehicle, {total_vehicle_km:,.0f} km in all"),
     (

@@ -49,13 +49,18 @@ def rides_by_request(spool: Spool, request_count: int) -> Iterator[tuple[slice, 
         yield slice(first, end), rides[order]
 
 
-def legs_of(rides: Records, requests: Records) -> Records:
+def legs_of(rides: Records, requests: Records, riders: Records) -> Records:
     """Return the `LEG` records of whole journeys: each ride, with any walk before and after."""
     index = rides["request"]
     is_first = rides["is_first"]
     # Where and when the rider was free to set out for each ride.
     free_at = np.where(is_first, requests["origin"][index], np.roll(rides["to_node"], 1))
-    free_s = np.where(is_first, requests["time_s"][index], np.roll(rides["end_s"], 1))
+    # That is once they know where to go, unless the plan counts on their having left sooner.
+    last_s = rides["start_s"] - rides["walk_before_s"]
+    told_s = np.minimum(riders["first_assigned_s"][index], last_s)
+    free_s = np.where(
+        is_first, np.maximum(requests["time_s"][index], told_s), np.roll(rides["end_s"], 1)
+    )
     legs = np.zeros((len(rides), 3), LEG)
     legs["request"] = index[:, None]
     legs["vehicle"] = legs["from_move"] = legs["to_move"] = NO_VEHICLE
@@ -66,7 +71,7 @@ def legs_of(rides: Records, requests: Records) -> Records:
     before["from_node"], before["to_node"] = free_at, rides["from_node"]
     after["from_node"], after["to_node"] = rides["to_node"], requests["destination"][index]
     used = np.ones(legs.shape, np.bool_)
-    used[:, 0] = _fill_walks(before, rides, "before", np.maximum(free_s, rides["walk_from_s"]))
+    used[:, 0] = _fill_walks(before, rides, "before", free_s)
     used[:, 2] = _fill_walks(after, rides, "after", rides["end_s"]) & rides["is_last"]
     legs = legs[used]
     legs["leg"] = np.arange(len(legs)) - np.searchsorted(legs["request"], legs["request"])

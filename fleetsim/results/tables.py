@@ -59,7 +59,7 @@ def write_tables(
         closing(_Writer(folder / "legs.parquet")) as legs_file,
     ):
         for span, rides in journeys.rides_by_request(recorder.rides, len(pool.requests)):
-            legs = journeys.legs_of(rides, pool.requests)
+            legs = journeys.legs_of(rides, pool.requests, pool.riders)
             outcomes = journeys.outcomes(span, rides, legs, pool.requests, pool.riders)
             columns = _request_columns(span, outcomes, pool, network, demand)
             requests_file.add(columns | _lateness(columns, pool.service))

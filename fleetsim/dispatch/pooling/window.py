@@ -312,4 +312,3 @@ def _fill_visits(calls: Records, firsts: IndexArray, route_calls: IndexArray, pl
             visit["action"] = BOARD if call["seats"] > 0 else ALIGHT
             if call["seats"] > 0:
                 visit["not_before_s"] = call["earliest_s"]
-                visit["walk_from_s"] = call["earliest_s"] - call["walk_s"]

@@ -1,6 +1,7 @@
 """The `[dispatch]` section: one class of settings for each policy."""
 
 from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.dispatch.meeting import MeetingSettings
 from fleetsim.scenario.dispatch.on_demand import InsertionSettings
 from fleetsim.scenario.dispatch.rsvp import RsvpSettings
 from fleetsim.scenario.dispatch.rtv import RtvSettings
@@ -9,4 +10,5 @@ POLICY_SETTINGS: dict[str, type[DispatchSettings]] = {
     "rtv": RtvSettings,
     "rsvp": RsvpSettings,
     "insertion": InsertionSettings,
+    "meeting_points": MeetingSettings,
 }
