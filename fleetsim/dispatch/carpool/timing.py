@@ -1,0 +1,184 @@
+"""Timing the routes, and finding deadlocks and broken limits.
+
+The paper's *transfer graph* has an arc from each stop to the next on its route, and from each
+hand-over to its take-over. Stops are timed in that order, each as early as it can be. Where the
+graph has a cycle there is no such order: its drivers would wait for each other for ever.
+"""
+
+from fleetsim.compiled import Record, Records, inline_step, kernel, step
+from fleetsim.dispatch.carpool.references import by_reference
+from fleetsim.dispatch.carpool.schedule import (
+    END,
+    NO_STOP,
+    STALE,
+    STAMP,
+    START,
+    Rules,
+    Schedule,
+    commit,
+    roll_back,
+)
+from fleetsim.fleet.plans import BOARD, HAND_OVER, TAKE_OVER
+from fleetsim.network.routing import path_cost
+from fleetsim.network.units import LENGTH_MASK, cost_time_s
+
+
+@step
+def try_out(schedule: Schedule, keep: bool) -> bool:
+    """Tell whether the journal's changes hold. They stay only if they do, and with `keep`."""
+    holds = _bring_up_to_date(schedule)
+    if holds and keep:
+        commit(schedule)
+    else:
+        roll_back(schedule)
+        _bring_up_to_date(schedule)
+    return holds
+
+
+@kernel
+def confirm(schedule: Schedule) -> bool:
+    """Keep the changes made from Python if they hold, and tell whether they do."""
+    return try_out(by_reference(schedule), True)
+
+
+@inline_step
+def new_stamp(schedule: Schedule) -> int:
+    """Return a stamp that no stop has."""
+    schedule.counts[STAMP] += 1
+    return int(schedule.counts[STAMP])
+
+
+@step
+def leads_to(schedule: Schedule, first: int, stamp: int, latest_s: float) -> bool:
+    """Tell whether a stop with `stamp`, none of which is after `latest_s`, waits for `first`."""
+    stops, queue, seen = schedule.stops, schedule.queue, new_stamp(schedule)
+    queue[0], size = first, 1
+    while size > 0:
+        size -= 1
+        index = queue[size]
+        while index != NO_STOP and stops[index]["at_s"] <= latest_s:
+            stop = stops[index]
+            if stop["stamp"] == stamp:
+                return True
+            if stop["stamp"] == seen:
+                break
+            stop["stamp"] = seen
+            if stop["action"] == HAND_OVER:
+                queue[size] = stop["later"]
+                size += 1
+            index = stop["next"]
+    return False
+
+
+@step
+def _bring_up_to_date(schedule: Schedule) -> bool:
+    """Measure the stale routes and time all that waits for them; stop at a broken rule."""
+    holds, count = True, schedule.counts[STALE]
+    schedule.counts[STALE] = 0
+    for position in range(count):
+        driver = schedule.drivers[schedule.stale[position]]
+        driver["is_stale"] = False
+        holds &= _measure(schedule, driver)
+        schedule.queue[position] = driver["start"]
+    return holds and _time_in_order(schedule, count, _count_awaited(schedule, count))
+
+
+@step
+def _measure(schedule: Schedule, driver: Record) -> bool:
+    """Work out a route's lengths, free seats and due times, and tell whether the driver copes."""
+    stops = schedule.stops
+    stop, route_cm, has_seats = stops[driver["start"]], 0.0, True
+    while stop["action"] != END:
+        following = stops[stop["next"]]
+        if stop["edge_cm"] < 0:
+            cost = path_cost(schedule.roads.routes, stop["node"], following["node"])
+            stop["edge_cm"], stop["edge_s"] = cost & LENGTH_MASK, cost_time_s(cost)
+        route_cm += stop["edge_cm"]
+        following["free_seats"] = stop["free_seats"] - following["seats"]
+        following["position"] = stop["position"] + 1
+        has_seats &= following["free_seats"] >= 0
+        stop = following
+    while stop["action"] != START:
+        before = stops[stop["previous"]]
+        before["due_s"] = min(before["limit_s"], stop["due_s"] - before["edge_s"])
+        stop = before
+    driver["route_cm"] = route_cm
+    return bool(has_seats and driver["room"] >= 0 and route_cm <= driver["max_route_cm"])
+
+
+@inline_step
+def _successor(stop: Record, arc: int) -> int:
+    """Return the head of a stop's first or second arc in the transfer graph."""
+    if arc == 0:
+        return int(stop["next"])
+    return int(stop["later"]) if stop["action"] == HAND_OVER else NO_STOP
+
+
+@step
+def _count_awaited(schedule: Schedule, size: int) -> int:
+    """Count the arcs into each stop that the first `size` of the queue lead to, and the stops."""
+    stops, queue, stamp = schedule.stops, schedule.queue, new_stamp(schedule)
+    done = 0
+    while done < size:
+        for arc in range(2):
+            index = _successor(stops[queue[done]], arc)
+            if index == NO_STOP:
+                continue
+            if stops[index]["stamp"] != stamp:
+                stops[index]["stamp"], stops[index]["awaited"] = stamp, 0
+                queue[size] = index
+                size += 1
+            stops[index]["awaited"] += 1
+        done += 1
+    return size
+
+
+@step
+def _time_in_order(schedule: Schedule, size: int, stop_count: int) -> bool:
+    """Time each stop once all that it waits for is timed. Those on a cycle are never reached."""
+    stops, queue = schedule.stops, schedule.queue
+    done = 0
+    while done < size:
+        for arc in range(2):
+            index = _successor(stops[queue[done]], arc)
+            if index == NO_STOP:
+                continue
+            stops[index]["awaited"] -= 1
+            if stops[index]["awaited"] == 0:
+                if not _time_stop(stops, schedule.rules, stops[index]):
+                    return False
+                queue[size] = index
+                size += 1
+        done += 1
+    return size == stop_count
+
+
+@inline_step
+def _time_stop(stops: Records, rules: Rules, stop: Record) -> bool:
+    """Time one stop as the fleet will drive it, and tell whether it keeps the limits."""
+    before, earlier = stops[stop["previous"]], stops[stop["earlier"]]
+    if before["node"] == stop["node"]:
+        stop["arrived_s"], stop["at_s"] = before["arrived_s"], before["at_s"]
+    else:
+        stop["arrived_s"] = stop["at_s"] = before["leave_s"] + before["edge_s"]
+    if stop["action"] == TAKE_OVER:
+        if earlier["action"] == HAND_OVER:
+            stop["rider_there_s"] = earlier["at_s"]
+        stop["at_s"] = max(stop["at_s"], stop["rider_there_s"])
+        if stop["at_s"] - min(stop["arrived_s"], stop["rider_there_s"]) > rules.max_transfer_wait_s:
+            return False
+    elif _is_empty_ride(earlier, stop):
+        return False
+    stop["leave_s"] = stop["at_s"] + rules.dwell_s
+    return bool(stop["at_s"] <= stop["limit_s"])
+
+
+@inline_step
+def _is_empty_ride(first: Record, last: Record) -> bool:
+    """Tell whether a ride to or from a transfer goes nowhere, or takes no time.
+
+    The fleet tells the transfers of one journey apart by their times.
+    """
+    to_transfer = (first["action"] == BOARD) & (last["action"] == HAND_OVER)
+    is_empty = (first["node"] == last["node"]) | (first["at_s"] == last["at_s"])
+    return bool(is_empty & (to_transfer | (first["action"] == TAKE_OVER)))
