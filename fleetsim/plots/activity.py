@@ -12,11 +12,16 @@ import pandas as pd
 
 from fleetsim.results.result import Result
 
-EMPTY_STATES = ("absent", "own_trip", "to_pickup", "rebalancing", "idle")
+EMPTY_STATES = ("absent", "own_trip", "to_pickup", "rebalancing", "to_depot", "idle")
 """A state is a position here, or for a vehicle with riders `IDLE` plus their number."""
-ABSENT, OWN_TRIP, TO_PICKUP, REBALANCING, IDLE = range(len(EMPTY_STATES))
+ABSENT, OWN_TRIP, TO_PICKUP, REBALANCING, TO_DEPOT, IDLE = range(len(EMPTY_STATES))
 
-_STATE_OF_PURPOSE = {"own_trip": OWN_TRIP, "pickup": TO_PICKUP, "rebalance": REBALANCING}
+_STATE_OF_PURPOSE = {
+    "own_trip": OWN_TRIP,
+    "pickup": TO_PICKUP,
+    "rebalance": REBALANCING,
+    "depot": TO_DEPOT,
+}
 _MOST_PERIODS = 300
 
 
@@ -28,10 +33,9 @@ def numbered_moves(result: Result) -> pd.DataFrame:
 
 
 def is_on_call(result: Result) -> bool:
-    """Tell whether taxis exist only while they have a plan. Such taxis are never counted idle."""
-    has_taxis = result.vehicles["end_node"].isna().any()
-    was_sent = result.windows[["vehicles_idle", "vehicles_rebalancing"]].any(axis=None)
-    return bool(has_taxis and len(result.windows) and not was_sent)
+    """Tell whether the scenario has no fleet, but taxis that exist only while they have a plan."""
+    fleet = result.scenario.fleet
+    return fleet.size is None and fleet.path is None and fleet.driver_share is None
 
 
 def state_changes(result: Result) -> pd.DataFrame:
@@ -101,6 +105,12 @@ def _empty_states(result: Result) -> Iterator[pd.DataFrame]:
     lasting = moves[moves["end_s"] > moves["start_s"]]
     during = lasting["purpose"].map(_STATE_OF_PURPOSE).astype(float)
     yield lasting[["vehicle"]].assign(time_s=lasting["start_s"], if_empty=during)
+    # A shift lasts until the vehicle has delivered its riders and reached its depot.
+    off_s = np.fmax(
+        vehicles["end_time_s"], moves.groupby("vehicle")["end_s"].max().reindex(numbers)
+    )
+    ends = pd.DataFrame({"vehicle": numbers, "time_s": off_s, "if_empty": ABSENT})
+    yield ends[np.isfinite(vehicles["end_time_s"])]
 
 
 def _boardings(result: Result) -> Iterator[pd.DataFrame]:

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from fleetsim.plots import style
+from fleetsim.plots.requests import counted_requests
 from fleetsim.results.result import Result
 
 # Each divides or is a multiple of the usual dispatch windows, which would otherwise show as a comb.
@@ -24,7 +25,7 @@ def delays(result: Result, ax: Axes | None = None) -> Axes:
 
 def _histogram(result: Result, column: str, label: str, ax: Axes | None) -> Axes:
     ax = style.axes_or_new(ax)
-    times_s = result.table("requests", [column])[column].dropna().to_numpy()
+    times_s = counted_requests(result, column)[column].dropna().to_numpy()
     if len(times_s) == 0:
         return style.say_instead(ax, "No request was served.")
     # A rider who walks against a one-way street can beat the direct drive.

@@ -14,6 +14,7 @@ from fleetsim.compiled import FloatArray
 from fleetsim.errors import InputError
 from fleetsim.network import Network
 from fleetsim.plots import style
+from fleetsim.plots.requests import counted_requests
 from fleetsim.plots.streets import Frame, bends, busy_bounds, node_points
 from fleetsim.results.result import Result
 
@@ -39,13 +40,13 @@ def demand_map(result: Result, ax: Axes | None = None, *, at: End = "origin") ->
 
 def wait_map(result: Result, ax: Axes | None = None, *, at: End = "origin") -> Axes:
     """Map the mean wait of the served requests by their origin or destination."""
-    wait_min = result.table("requests", ["wait_s"])["wait_s"].to_numpy() / 60
+    wait_min = counted_requests(result, "wait_s")["wait_s"].to_numpy() / 60
     return _hexagons(result, at, wait_min, _Layer("Mean wait (min)", "YlGnBu"), ax)
 
 
 def rejection_map(result: Result, ax: Axes | None = None, *, at: End = "origin") -> Axes:
     """Map the share of requests that were rejected, by their origin or destination."""
-    rejected = np.where(result.table("requests", ["status"])["status"] == "rejected", 1.0, 0.0)
+    rejected = np.where(counted_requests(result, "status")["status"] == "rejected", 1.0, 0.0)
     return _hexagons(result, at, rejected, _Layer("Requests rejected", "YlOrBr", is_share=True), ax)
 
 
@@ -62,7 +63,7 @@ def map_size_m(result: Result, at: End) -> FloatArray:
 
 
 def _places(result: Result, at: End, frame: Frame) -> FloatArray:
-    ids = pd.Index(result.table("requests", [f"{at}_node"])[f"{at}_node"])
+    ids = pd.Index(counted_requests(result, f"{at}_node")[f"{at}_node"])
     return frame.unwrap(node_points(result.network))[result.network.find_nodes(ids)]
 
 

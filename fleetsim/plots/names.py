@@ -19,6 +19,9 @@ _FIGURES = {
     "empty_vehicle_km": "Distance driven empty",
     "rebalance_vehicle_km": "Distance rebalancing",
     "served_direct_time_share": "Direct drive time served",
+    "late": "Riders late by traffic",
+    "max_late_s": "Greatest lateness",
+    "co2_kg": "CO2",
     "solver_delay_gap": "Solver's gap in delay",
     "solver_request_gap": "Solver's gap in requests",
 }
@@ -57,7 +60,7 @@ class Measure(NamedTuple):
 
 def measure_of(figure: str) -> Measure:
     """Return how to show a figure of the summary."""
-    words = re.sub(r"_(s|km|m)$", "", figure).replace("_", " ")
+    words = re.sub(r"_(s|km|m|kg)$", "", figure).replace("_", " ")
     for pattern, phrase in _PHRASES.items():
         words = re.sub(pattern, phrase, words)
     name = _FIGURES.get(figure, words.capitalize())
@@ -65,7 +68,9 @@ def measure_of(figure: str) -> Measure:
         return Measure(name, "%", 100)
     if figure.endswith("_s"):
         return Measure(name, "min", 1 / 60)
-    return Measure(name, next((unit for unit in ("km", "m") if figure.endswith(f"_{unit}")), ""))
+    return Measure(
+        name, next((unit for unit in ("km", "m", "kg") if figure.endswith(f"_{unit}")), "")
+    )
 
 
 def setting_label(key: str) -> str:

@@ -36,6 +36,7 @@ EMPTY_BANDS = {
     "own_trip": Band("Own trip, no rider", "#7d5a3c"),
     "to_pickup": Band("Empty, to a pickup", "#f2c230"),
     "rebalancing": Band("Empty, rebalancing", VERMILION),
+    "to_depot": Band("To the depot", "#62686f"),
     "idle": Band("Idle", "#bcc1c7"),
 }
 """By their names in `activity.EMPTY_STATES`."""

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MultipleLocator, PercentFormatter
 
 from fleetsim.plots import activity, style
+from fleetsim.plots.requests import counted_requests
 from fleetsim.results.result import Result
 
 HOUR_S = 3600
@@ -99,7 +100,7 @@ def service_rate(result: Result, ax: Axes | None = None) -> Axes:
 
 def requests_by_period(result: Result) -> tuple[str, pd.DataFrame]:
     """Return a period that suits the run, and `start_s`, `end_s`, `requests`, `served` of each."""
-    requests = result.table("requests", ["request_time_s", "status"])
+    requests = counted_requests(result, "status")
     time_s = requests["request_time_s"].to_numpy()
     span_s = np.ptp(time_s) if len(time_s) else 0
     fitting = (name for name, most in _MOST_PERIODS.items() if span_s <= most * _PERIODS_S[name])

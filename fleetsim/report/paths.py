@@ -3,21 +3,22 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from fleetsim.compiled import IndexArray, kernel
+from fleetsim.compiled import FloatArray, IndexArray, LongArray, kernel
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, next_arc
 from fleetsim.network.search import Graph
-from fleetsim.network.units import LENGTH_BITS
+from fleetsim.network.units import LENGTH_BITS, on_grid_s
 from fleetsim.plots.streets import Frame, bends, node_points
 from fleetsim.report.packing import pack
+from fleetsim.results.result import Result
 
 _UNITS_PER_M = 2
+_TICKS_A_STEP = 64
 
 
 def street_columns(network: Network, frame: Frame) -> dict[str, Any]:
-    """Return the nodes, and the arcs that leave each of them with their times and shapes."""
+    """Return the nodes, and the arcs that leave each of them with their shapes."""
     roads = network.roads
     degree = np.diff(roads.first)
     # Of parallel edges, the arc is the fastest and then the shortest.
@@ -34,20 +35,40 @@ def street_columns(network: Network, frame: Frame) -> dict[str, Any]:
         "y": pack(nodes[:, 1], steps=True),
         "degree": pack(degree),
         "head": pack(roads.head, steps=True),
-        # Only the proportions count, as a move's own start and end set its pace.
-        "time": pack(-(-(roads.cost >> LENGTH_BITS) // 64)),
         "bendCount": pack(counts),
         "bendX": pack(points[:, 0], steps=True),
         "bendY": pack(points[:, 1], steps=True),
     }
 
 
-def turns_of(network: Network, moves: pd.DataFrame) -> tuple[IndexArray, IndexArray]:
-    """Return which arc out of each node the moves take, end to end, and how many each takes."""
-    if moves.empty:
-        return np.empty(0, np.int32), np.empty(0, np.int32)
-    origins, ends = (network.find_nodes(pd.Index(moves[end])) for end in ("from_node", "to_node"))
-    return _trace(network.routes(), network.roads, origins, ends)
+def path_columns(
+    result: Result, origins: IndexArray, ends: IndexArray, start_s: FloatArray
+) -> dict[str, Any]:
+    """Return which arc out of each node the moves take, and the arcs' times in each move's hour."""
+    traffic = result.traffic
+    # Times change at the first window of each hour.
+    window_s = on_grid_s(result.scenario.dispatch.window_s)
+    hours = (start_s // window_s * window_s // 3600).astype(np.int64) % 24 * traffic.varies
+    turn_counts, table_of_move = np.zeros((2, len(hours)), np.int32)
+    turns, owners = [np.empty(0, np.int32)], [np.empty(0, np.int64)]
+    tables: list[LongArray] = []
+    for hour in np.unique(hours).tolist():
+        moves, network = np.flatnonzero(hours == hour), traffic.at(hour)
+        taken, counts = _trace(network.routes(), network.roads, origins[moves], ends[moves])
+        turn_counts[moves] = counts
+        turns.append(taken)
+        owners.append(np.repeat(moves, counts))
+        # A move's own start and end set its pace, so only the proportions of these times count.
+        # A factor on all speeds leaves them as they are.
+        if not tables or traffic.hourly is not None:
+            tables.append(-(-(network.roads.cost >> LENGTH_BITS) // _TICKS_A_STEP))
+        table_of_move[moves] = len(tables) - 1
+    return {
+        "turnCount": pack(turn_counts),
+        "turns": pack(np.concatenate(turns)[np.argsort(np.concatenate(owners), kind="stable")]),
+        "timeTable": pack(table_of_move),
+        "arcTimes": pack(np.ravel(tables)),
+    }
 
 
 @kernel

@@ -18,7 +18,7 @@ from fleetsim.plots import activity, style
 from fleetsim.plots.streets import Frame, busy_bounds, node_points
 from fleetsim.plots.timeline import clock_text, spans_days
 from fleetsim.report.packing import pack
-from fleetsim.report.paths import street_columns, turns_of
+from fleetsim.report.paths import path_columns, street_columns
 from fleetsim.results.result import Result
 
 MAX_MOVES = 2_000_000
@@ -78,16 +78,14 @@ def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, 
     frame = Frame.of(network)
     moves = activity.numbered_moves(result)
     shown = span.touching(moves)
-    turns, turn_counts = turns_of(network, shown)
     earlier = moves[moves["end_s"] < span.start_s].drop_duplicates("vehicle", keep="last")
     home = _nodes(network, vehicles["start_node"])
     home[earlier["vehicle"]] = _nodes(network, earlier["to_node"])
     states = _states(changes, span)
     marks = _marks(result, span)
-    origins = _nodes(network, shown["from_node"])
+    origins, ends = (_nodes(network, shown[end]) for end in ("from_node", "to_node"))
     visited = np.concatenate(
-        [origins, _nodes(network, shown["to_node"])]
-        + [_nodes(network, table["from_node"]) for table in marks.values()]
+        [origins, ends] + [_nodes(network, table["from_node"]) for table in marks.values()]
     )
     points_m = frame.to_metres(node_points(network))
     return {
@@ -106,8 +104,7 @@ def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, 
         "moves": {
             **_time_columns(shown, span),
             "from": pack(origins),
-            "turnCount": pack(turn_counts),
-            "turns": pack(turns),
+            **path_columns(result, origins, ends, shown["start_s"].to_numpy()),
         },
         "states": {"start": pack(states["tick"], steps=True), "state": pack(states["state"])},
         **_legend(states["state"].to_numpy()),
@@ -187,7 +184,7 @@ def _marks(result: Result, span: Span) -> dict[str, pd.DataFrame]:
     standing = legs[["from_node"]].assign(start_s=free_s, end_s=legs["start_s"])
     refused = requests[requests["status"] == "rejected"]
     kinds = {
-        "waiting": standing[is_ride & ~is_transfer & (standing["end_s"] > free_s)],
+        "waiting": standing[~is_transfer & (standing["end_s"] > free_s)],
         "walking": legs[legs["mode"] == "walk"],
         "own": legs[legs["mode"] == "own"],
         "transfer": standing.assign(end_s=np.maximum(legs["start_s"], free_s + TRANSFER_SHOWN_S))[

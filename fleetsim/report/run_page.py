@@ -59,7 +59,7 @@ def run_content(result: Result, replay: Span | bool) -> dict[str, Any]:
     # Before the charts, so that a span that cannot be shown is soon refused.
     replay_content = _replay_content(result, changes, counts, replay)
     tiles = _tiles(summary)
-    if (changes["state"] == activity.ABSENT).any() and counts.any(axis=None):
+    if counts.any(axis=None) and counts.sum(axis=1).min() < len(result.vehicles) - 0.5:
         tiles = [_riders_in_service(counts) if tile.label == _LOAD_TILE else tile for tile in tiles]
     parts = [_service_part(result)] if summary["requests"] else []
     if summary["served"]:
@@ -118,7 +118,13 @@ def _lead(result: Result) -> str:
     requests = plural(result.summary["requests"], "request")
     when = settings.span_text(result.scenario)
     called = ", called as needed," if kind == "taxi" else ""
-    return f"A simulation of {fleet}{called} and {requests}, {when}."
+    lead = f"A simulation of {fleet}{called} and {requests}, {when}."
+    if warm_up_s := result.scenario.summary.warm_up_s:
+        lead += (
+            f" The first {warm_up_s / 60:g} min are a warm-up, which only the replay and the chart "
+            "of vehicles include."
+        )
+    return lead
 
 
 def _tiles(summary: Mapping[str, Any]) -> list[_Fact]:
@@ -176,8 +182,7 @@ def _service_part(result: Result) -> _Part:
     )
     return _Part(
         "Demand and service",
-        "A request is served if it is carried within the limits on waiting and delay, and "
-        "rejected otherwise.",
+        "A request is rejected if no vehicle takes it on within the limits on waiting and delay.",
         [
             chart("Requests", peak, partial(plots.demand, result)),
             chart(

@@ -8,7 +8,6 @@ class Streets {
     this.firstArc = offsets(columns.degree);
     this.firstBend = offsets(columns.bendCount);
     this.head = columns.head;
-    this.time = columns.time;
   }
 
   /** Calls `visit(x, y)` at each point of an arc after its tail. */
@@ -124,10 +123,11 @@ class Fleet {
       return [streets.x[vehicles.home[vehicle]], streets.y[vehicles.home[vehicle]]];
     }
     const [first, end] = [this.firstTurn[move], this.firstTurn[move + 1]];
+    const times = moves.arcTimes.subarray(moves.timeTable[move] * streets.head.length);
     let total = 0;
     for (let turn = first, node = moves.from[move]; turn < end; turn++) {
       const arc = streets.firstArc[node] + moves.turns[turn];
-      total += streets.time[arc];
+      total += times[arc];
       node = streets.head[arc];
     }
     // Beyond the total, or not a number for a move of no time, it leads to the move's last node.
@@ -135,8 +135,8 @@ class Fleet {
     let node = moves.from[move];
     for (let turn = first; turn < end; turn++) {
       const arc = streets.firstArc[node] + moves.turns[turn];
-      if (left < streets.time[arc]) return streets.along(node, arc, left / streets.time[arc]);
-      left -= streets.time[arc];
+      if (left < times[arc]) return streets.along(node, arc, left / times[arc]);
+      left -= times[arc];
       node = streets.head[arc];
     }
     return [streets.x[node], streets.y[node]];
