@@ -46,7 +46,7 @@ def cases_of(scenario: Scenario, over: Over, seed_count: int = 1) -> list[Case]:
             changed = scenario.with_settings(change)
             if (twin := seen.setdefault(changed.to_toml(), number)) != number:
                 raise InputError(f"it has the same settings as case {twin}. Remove one.")
-        cases.append(Case(changed, _values(changed, keys)))
+        cases.append(Case(changed, swept_values(changed, keys)))
     for key in keys:
         if not any(_has(case.scenario, key) for case in cases):
             raise InputError(f"{key} is no setting of any case. Correct it, or leave it out.")
@@ -124,7 +124,8 @@ def _has(scenario: Scenario, key: str) -> bool:
     return isinstance(section, Section) and field in type(section).model_fields
 
 
-def _values(scenario: Scenario, keys: Sequence[str]) -> dict[str, Any]:
+def swept_values(scenario: Scenario, keys: Sequence[str]) -> dict[str, Any]:
+    """Return the value that is in force for each dotted key."""
     settings = {name: part.resolved() for name, part in scenario if isinstance(part, Section)}
     values = {}
     for key in keys:

@@ -17,13 +17,13 @@ import pandas as pd
 import tomli_w
 
 from fleetsim.errors import InputError
-from fleetsim.inputs import Inputs, load_inputs
+from fleetsim.inputs import Inputs, load_inputs, with_own_classes
 from fleetsim.network import Network
 from fleetsim.network.all_pairs import MAX_TABLE_NODES
 from fleetsim.results.provenance import file_digest
 from fleetsim.scenario import Scenario
 from fleetsim.sweeps import code
-from fleetsim.sweeps.cases import Case
+from fleetsim.sweeps.cases import Case, swept_values
 from fleetsim.sweeps.worker import Job, path_settings
 
 _DOWNLOAD_KEYS = ("place", "bbox", "nominatim_url", "overpass_url")
@@ -86,7 +86,12 @@ class Planner:
     def plan(self, case: Case, seeds: Iterable[int]) -> list[Run]:
         """Read every input of `case`, and return a run for each seed."""
         scenario = case.scenario
-        inputs = load_inputs(scenario, self._given.get("network"), self._given.get("requests"))
+        given = self._given.get
+        as_run = with_own_classes(scenario, given("dispatcher"), given("rebalancer"))
+        for key, value in case.values.items():
+            if swept_values(as_run, [key])[key] != value:
+                raise InputError(f"{key} has no effect on the object that was passed. Remove one.")
+        inputs = load_inputs(as_run, given("network"), given("requests"))
         self.notes |= dict.fromkeys(inputs.notes)
         self.request_count = len(inputs.demand.requests)
         folders = [*scenario._folders[:1], Path.cwd()]

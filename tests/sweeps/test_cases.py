@@ -57,6 +57,7 @@ def run_id(scenario, **given):
         ([], {}, "no cases"),
         ([5], {}, "not a case"),
         ("fleet.size", {}, "cannot be swept"),
+        ({"dispatch.solver_gap": [0, 0.1]}, {"dispatcher": support.Script({})}, "no effect"),
         ({}, {"seeds": 0}, "seeds is 0"),
         ({}, {"threads": 0}, "threads is 0"),
         ({}, {"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "local cluster"),

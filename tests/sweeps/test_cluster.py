@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import signal
+import sys
 import tomllib
 from pathlib import Path
 
@@ -174,6 +175,26 @@ def test_a_download_is_made_once_and_sent_as_a_file(client, tmp_path, monkeypatc
     assert (swept.runs["served"].tolist(), len(downloads)) == ([1, 1], 1)
     written = (swept.result(swept.runs["run_id"][0]).path / "scenario.toml").read_text()
     assert tomllib.loads(written)["network"].items() >= area.items()
+
+
+def test_a_class_beside_the_scenario_is_sent_and_a_change_to_its_imports_counts(
+    client, town, scenario, tmp_path, monkeypatch
+):
+    (town.parent / "swept_policy.py").write_text(
+        "import fleetsim\nfrom swept_words import REASON\n"
+        "class Refuser:\n"
+        "    def dispatch(self, batch):\n"
+        "        return fleetsim.Decision({}, dict.fromkeys(batch.open.tolist(), REASON))\n"
+    )
+    own = scenario.with_settings({"dispatch.policy": "swept_policy:Refuser"})
+    try:
+        for reason in ("closed", "on_strike"):
+            (town.parent / "swept_words.py").write_text(f"REASON = '{reason}'\n")
+            swept = fleetsim.sweep(own, {}, tmp_path / "out", seeds=3, client=client)
+            assert set(swept.table("requests")["reject_reason"]) == {reason}
+    finally:
+        for name in ("swept_policy", "swept_words"):
+            sys.modules.pop(name, None)
 
 
 def test_a_disk_that_fills_stops_the_sweep_and_spoils_no_finished_run(
