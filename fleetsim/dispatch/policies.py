@@ -12,6 +12,7 @@ _POLICIES = {
     "rsvp": "fleetsim.dispatch.rsvp.policy:RsvpPolicy",
     "insertion": "fleetsim.dispatch.insertion:InsertionPolicy",
     "meeting_points": "fleetsim.dispatch.meeting.dispatcher:MeetingPolicy",
+    "carpool": "fleetsim.dispatch.carpool.dispatcher:CarpoolPolicy",
 }
 
 

@@ -28,6 +28,9 @@ _LINES = (
         "Driven empty",
         "{empty_vehicle_km:,.0f} km, {rebalance_vehicle_km:,.0f} km of it rebalancing",
     ),
+    ("Carpool cost", "{cost_km:,.1f} km, and {rejected_alone_km:,.1f} km for the rejected alone"),
+    ("Carpool saving", "{saving:.1%} of the {base_cost_km:,.1f} km if everyone drove alone"),
+    ("Transfers", "{transfers:,}, or {transfers_per_rider:.2f} a rider"),
 )
 
 _LINES_IF_ANY = (

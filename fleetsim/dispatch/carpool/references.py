@@ -1,7 +1,7 @@
 """Passing a bundle of arrays to the steps of `fleetsim.compiled` by its address.
 
-numba passes a named tuple word by word, which for a `Schedule` is some ninety words a call, and
-much of the compile time goes on that. A reference has the same fields, and is one word.
+numba passes a named tuple word by word, which for a `Schedule` is some ninety words at every call
+of a step that is not inlined. A reference has the same fields, and is one word.
 """
 
 from collections.abc import Callable

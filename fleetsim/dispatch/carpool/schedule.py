@@ -18,7 +18,7 @@ NO_STOP = 0
 NO_DRIVER = NO_RIDER = -1
 
 # Besides the actions of a visit: a spare record, a route's two ends, and what a journey hangs from.
-UNUSED, START, END, ANCHOR = 0, 5, 6, 7
+UNUSED, START, END, ANCHOR = 0, -1, -2, -3
 
 STOP = np.dtype(
     [

@@ -90,22 +90,14 @@ def _there_s(run: Tables, rides: pd.DataFrame) -> np.ndarray:
 
 def _detours(run: Tables, max_detour_m: float) -> Check:
     # The audit's package imports this one.
-    from fleetsim.results.audit.paths import FastestPaths
+    from fleetsim.results.audit.paths import HourlyPaths
 
     drivers = run.vehicles[run.vehicles["end_node"].notna()]
-    moves = run.moves.assign(time_s=run.moves["end_s"] - run.moves["start_s"])
-    driven = moves.groupby("vehicle_id")[["distance_m", "time_s"]].sum()
-    driven = driven.reindex(drivers["vehicle_id"], fill_value=0.0)
-    own_trips = pd.DataFrame(
-        {
-            "from_node": drivers["start_node"].to_numpy(),
-            "to_node": drivers["end_node"].to_numpy(),
-            "start_s": 0.0,
-            "end_s": driven["time_s"].to_numpy(),
-        }
-    )
-    own_m = FastestPaths(run.network, run.requests.iloc[:0], own_trips).move_m
-    detours_m = driven["distance_m"].to_numpy() - own_m
+    driven_m = run.moves.groupby("vehicle_id")["distance_m"].sum()
+    driven_m = driven_m.reindex(drivers["vehicle_id"], fill_value=0.0)
+    trips = (drivers[column] for column in ("start_time_s", "start_node", "end_node"))
+    _, own_m = HourlyPaths(run).between(*trips, np.inf)
+    detours_m = driven_m.to_numpy() - own_m
     return check(
         "no driver's detour is longer than max_detour_m",
         drivers.assign(detour_m=detours_m),

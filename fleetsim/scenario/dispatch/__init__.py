@@ -1,5 +1,6 @@
 """The `[dispatch]` section: one class of settings for each policy."""
 
+from fleetsim.scenario.dispatch.carpool import CarpoolSettings
 from fleetsim.scenario.dispatch.common import DispatchSettings
 from fleetsim.scenario.dispatch.meeting import MeetingSettings
 from fleetsim.scenario.dispatch.on_demand import InsertionSettings
@@ -11,4 +12,5 @@ POLICY_SETTINGS: dict[str, type[DispatchSettings]] = {
     "rsvp": RsvpSettings,
     "insertion": InsertionSettings,
     "meeting_points": MeetingSettings,
+    "carpool": CarpoolSettings,
 }
