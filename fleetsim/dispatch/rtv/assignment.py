@@ -18,8 +18,8 @@ from fleetsim.dispatch.rtv.problem import Problem, price
 from fleetsim.dispatch.rtv.program import solve_integer, solve_relaxation
 from fleetsim.scenario.dispatch.rtv import RtvSettings
 
-_FIRST_CORE = 60
-_CORE_GROWTH = 5
+_FIRST_CORE = 100
+_CORE_GROWTH = 3
 _ROUNDING_S = 1e-4
 
 

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, FloatArray, IndexArray, kernel
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, inline_step, kernel
 from fleetsim.dispatch.rtv.problem import Problem
 
 WHOLE = 1 - 1e-6
 """A trip taken at least this much is taken whole."""
 _HOP_S = 2.0
 """Added at each step away from the fractional trips, since many trips have no regret at all."""
+_SWEEPS = 8
+"""Passes over all trips, each of which lengthens the chains by at least one step."""
 
 
 @kernel
@@ -78,24 +80,39 @@ def _distances_s(problem: Problem, taken: FloatArray, regret_s: FloatArray) -> F
             for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
                 holder[problem.members[member]] = problem.owner[trip]
     distance_s = np.full(len(taken), np.inf)
-    for _ in range(8):
+    for _ in range(_SWEEPS):
         for request in range(len(holder)):
             if holder[request] >= 0:
                 request_s[request] = vehicle_s[holder[request]]
         for trip in range(len(taken)):
-            vehicle = problem.owner[trip]
-            reached_s = vehicle_s[vehicle]
-            for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
-                reached_s = min(reached_s, request_s[problem.members[member]])
-            reached_s += regret_s[trip] + _HOP_S
+            reached_s = (
+                _nearest_part_s(problem, trip, vehicle_s, request_s) + regret_s[trip] + _HOP_S
+            )
             if reached_s < distance_s[trip]:
                 distance_s[trip] = reached_s
-                vehicle_s[vehicle] = min(vehicle_s[vehicle], reached_s)
-                for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
-                    other = holder[problem.members[member]]
-                    if other >= 0:
-                        vehicle_s[other] = min(vehicle_s[other], reached_s)
+                _displace(problem, trip, holder, vehicle_s, reached_s)
     return distance_s
+
+
+@inline_step
+def _nearest_part_s(
+    problem: Problem, trip: int, vehicle_s: FloatArray, request_s: FloatArray
+) -> float:
+    nearest_s: float = vehicle_s[problem.owner[trip]]
+    for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
+        nearest_s = min(nearest_s, request_s[problem.members[member]])
+    return nearest_s
+
+
+@inline_step
+def _displace(
+    problem: Problem, trip: int, holder: IndexArray, vehicle_s: FloatArray, at_s: float
+) -> None:
+    vehicle_s[problem.owner[trip]] = min(vehicle_s[problem.owner[trip]], at_s)
+    for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
+        other = holder[problem.members[member]]
+        if other >= 0:
+            vehicle_s[other] = min(vehicle_s[other], at_s)
 
 
 @kernel

@@ -1,8 +1,9 @@
 """The linear and integer programs of Algorithm 3, on OR-Tools. No other module calls a solver.
 
-A program has a column for each of some trips, a row for each of their requests (covered once if
-promised, else at most once) and a row for each vehicle (at most one trip). A vehicle that takes no
-column takes its trip without members, which every cost is stated against.
+A program has a column for each of some trips, and one for leaving out each of their requests that
+is not promised. Each request is covered once, and each vehicle takes at most one trip: without one
+it takes its trip without members, which every cost is stated against. Costs are thus positive, and
+the dual simplex can start from nothing taken.
 """
 
 import math
@@ -60,8 +61,9 @@ def solve_relaxation(
     solver = _solve(_model(matrix), "glop", _LINEAR_OPTIONS, deadline)
     if solver is None or solver.status() != ortools.SolveStatus.OPTIMAL:
         return None
-    duals_s = np.append(solver.dual_values(), 0.0)[matrix.request_row]
-    return Relaxation(solver.variable_values(), duals_s + problem.is_optional * problem.penalty_s)
+    # A request in no trip has no row, and is worth its penalty.
+    price_s = np.append(solver.dual_values(), problem.penalty_s)[matrix.request_row]
+    return Relaxation(solver.variable_values()[: len(trips)], price_s)
 
 
 def solve_integer(
@@ -77,7 +79,7 @@ def solve_integer(
     if solver is None or not solver.has_solution():
         return None
     is_optimal = solver.status() == ortools.SolveStatus.OPTIMAL
-    return Solution(trips[solver.variable_values() > 0.5], is_optimal)
+    return Solution(trips[solver.variable_values()[: len(trips)] > 0.5], is_optimal)
 
 
 def _model(matrix: _Matrix) -> Any:
@@ -107,35 +109,45 @@ def _build_matrix(
     problem: Problem, trips: IndexArray
 ) -> tuple[FloatArray, IndexArray, IndexArray, FloatArray, IndexArray]:
     request_count = len(problem.is_promised)
-    # Requests first and vehicles after, both as sizes and then as rows.
-    size = np.zeros(request_count + len(problem.promised_trip), np.int32)
-    for trip in trips:
-        size[request_count + problem.owner[trip]] += 1
-        for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
-            size[problem.members[member]] += 1
-    row = np.full(len(size), _NO_ROW, np.int32)
-    first, at_least = np.zeros(len(size) + 1, np.int32), np.full(len(size), -np.inf)
-    row_count = 0
-    for index in range(len(size)):
+    # Requests first and vehicles after: each one's entries, and then where its next entry goes.
+    slot = _count_entries(problem, trips)
+    row = np.full(len(slot), _NO_ROW, np.int32)
+    first, at_least = np.zeros(len(slot) + 1, np.int32), np.full(len(slot), -np.inf)
+    cost_s = np.full(len(trips) + request_count, problem.penalty_s)
+    columns = np.empty(len(problem.members) + len(cost_s), np.int32)
+    row_count, column_count = 0, len(trips)
+    for index in range(len(slot)):
         # One column's own bound does the work of its vehicle's row.
-        if size[index] > (index >= request_count):
-            row[index] = row_count
-            if index < request_count and problem.is_promised[index]:
-                at_least[row_count] = 1.0
-            first[row_count + 1] = first[row_count] + size[index]
-            size[index] = first[row_count]
-            row_count += 1
-    cost_s, columns = np.empty(len(trips)), np.empty(first[row_count], np.int32)
+        if slot[index] <= (index >= request_count):
+            continue
+        end = first[row_count] + slot[index]
+        if index < request_count:
+            at_least[row_count] = 1.0
+            if problem.is_optional[index]:
+                columns[end] = column_count
+                end, column_count = end + 1, column_count + 1
+        row[index], slot[index], first[row_count + 1] = row_count, first[row_count], end
+        row_count += 1
     for column in range(len(trips)):
         trip = trips[column]
         vehicle = problem.owner[trip]
         cost_s[column] = problem.cost_s[trip] - problem.cost_s[problem.first_trip[vehicle]]
         if row[request_count + vehicle] != _NO_ROW:
-            columns[size[request_count + vehicle]] = column
-            size[request_count + vehicle] += 1
+            columns[slot[request_count + vehicle]] = column
+            slot[request_count + vehicle] += 1
         for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
-            request = problem.members[member]
-            cost_s[column] -= problem.is_optional[request] * problem.penalty_s
-            columns[size[request]] = column
-            size[request] += 1
-    return cost_s, first[: row_count + 1], columns, at_least[:row_count], row[:request_count]
+            columns[slot[problem.members[member]]] = column
+            slot[problem.members[member]] += 1
+    rows = first[: row_count + 1], columns[: first[row_count]], at_least[:row_count]
+    return cost_s[:column_count], rows[0], rows[1], rows[2], row[:request_count]
+
+
+@kernel
+def _count_entries(problem: Problem, trips: IndexArray) -> IndexArray:
+    request_count = len(problem.is_promised)
+    counts = np.zeros(request_count + len(problem.promised_trip), np.int32)
+    for trip in trips:
+        counts[request_count + problem.owner[trip]] += 1
+        for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
+            counts[problem.members[member]] += 1
+    return counts

@@ -23,7 +23,7 @@ class RtvSettings(PoolingSettings):
     """How many of its cheapest vehicles a request is linked to."""
     max_trips_per_vehicle: CountLimit = 200
     """How many trips of two or more requests are tried for one vehicle in one window."""
-    max_solver_columns: CountLimit = 400
+    max_solver_columns: CountLimit = 900
     """How many trips the integer solver is given when the linear relaxation is fractional."""
     max_solver_nodes: Annotated[CountLimit, Field(ge=1)] = 50
     """How many branch-and-bound nodes the integer solver may open."""
