@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import fleetsim
+from tests import support
+from tests.support import requests_of, simulate, vehicles_at
+
+FORECAST = {"rebalance.policy": "forecast"}
+
+
+def long_street():
+    """Ten nodes a minute apart, each in an area of its own."""
+    network = support.street()
+    return fleetsim.Network(network.nodes.assign(lon=8 + network.nodes.node_id / 20), network.edges)
+
+
+def sent(result):
+    moves = result.moves[result.moves.purpose == "rebalance"]
+    return moves[["vehicle_id", "start_s", "to_node"]].values.tolist()
+
+
+def history(tmp_path, *rows):
+    requests_of(*rows).to_csv(tmp_path / "history.csv", index=False)
+    return {**FORECAST, "rebalance.history": tmp_path / "history.csv"}
+
+
+def test_a_history_draws_a_vehicle_before_the_first_request_there(tmp_path):
+    settings = history(tmp_path, *[(f"2024-05-0{day} 00:14", 9, 8) for day in (1, 2)] * 4)
+    requests = requests_of(("2024-05-03 00:00", 0, 1), ("2024-05-03 00:14", 9, 8))
+    assert simulate(long_street(), requests, vehicles_at(0, 1)).summary["served"] == 1
+    result = simulate(long_street(), requests, vehicles_at(0, 1), settings)
+    assert result.requests.wait_s.tolist() == [0, 0]
+
+
+def test_a_vehicle_that_is_about_to_be_free_there_counts(tmp_path):
+    settings = history(tmp_path, *[(800, 9, 8)] * 2)
+    later = (3000, 5, 4)
+    to_there = simulate(long_street(), requests_of((0, 8, 9), later), vehicles_at(8, 0), settings)
+    away = simulate(long_street(), requests_of((0, 8, 1), later), vehicles_at(8, 0), settings)
+    assert [move for move in sent(to_there) if move[1] < 800] == []
+    assert sent(away)[0] == [1, 0, 9]
+
+
+def test_recent_requests_draw_a_vehicle_though_all_were_served():
+    requests = requests_of((0, 9, 0), (0, 9, 0), (2000, 9, 8))
+    assert sent(simulate(long_street(), requests, vehicles_at(9, 0)))[0][1] >= 2000
+    assert sent(simulate(long_street(), requests, vehicles_at(9, 0), FORECAST))[0] == [1, 0, 9]
+
+
+@pytest.mark.parametrize("policy", ["rtv", "insertion"])
+def test_changing_later_requests_leaves_earlier_decisions_alone(policy):
+    rng, network = np.random.default_rng(0), long_street()
+    early = support.random_requests(rng, network, 40, 1500)
+    vehicles = support.random_vehicles(rng, network, 12)
+    moves = []
+    for origin in (0, 9):
+        late = requests_of(*[(1501 + n, origin, 5) for n in range(60)], request_id=range(100, 160))
+        settings = {**FORECAST, "dispatch.policy": policy}
+        result = simulate(network, pd.concat([early, late]), vehicles, settings)
+        moves.append(result.moves)
+    before = [part[part.end_s <= 1500].reset_index(drop=True) for part in moves]
+    assert (before[0].purpose == "rebalance").any()
+    pd.testing.assert_frame_equal(*before)
+    assert not moves[0].equals(moves[1])
+
+
+def test_a_history_that_reaches_into_the_simulated_time_is_refused(tmp_path):
+    settings = history(tmp_path, ("2024-05-02 08:00", 1, 2), ("2024-05-03 08:00", 1, 2))
+    with pytest.raises(fleetsim.InputError, match="earlier days only"):
+        simulate(long_street(), requests_of(("2024-05-03 00:00", 0, 1)), vehicles_at(0), settings)

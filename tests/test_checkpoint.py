@@ -1,0 +1,123 @@
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import fleetsim
+from fleetsim import InputError
+from tests import support
+
+SHORT = {"time.start": "07:50", "time.end": "08:10", "demand.requests_per_day": 6000}
+EVERYTHING = {
+    "network.hourly_speed_factors": [1] * 8 + [0.7] * 16,
+    "demand.booked_share": 0.2,
+    "service.max_walk_s": 60,
+    "service.max_ride_ratio": 2,
+    "rebalance.policy": "forecast",
+}
+
+
+def interrupt(scenario, folder, save_at=15, stop_at=22, **options):
+    """Leave a run that went on for some windows after its checkpoint."""
+    with fleetsim.Simulation(scenario, folder, **options) as simulation:
+        for window in range(stop_at):
+            if window == save_at:
+                simulation.checkpoint()
+            simulation.step()
+
+
+@pytest.mark.parametrize(
+    ("file", "settings"),
+    [
+        ("demo", {}),
+        ("demo", EVERYTHING),
+        ("demo", {**EVERYTHING, "dispatch.policy": "insertion", "dispatch.immediate": True}),
+        ("rsvp-demo", {"dispatch.window_s": 60, "demand.requests_per_day": 40_000}),
+        ("carpool-demo", {"dispatch.window_s": 60}),
+        ("meeting-demo", {"dispatch.window_s": 60}),
+    ],
+)
+def test_a_resumed_run_has_the_tables_of_an_unbroken_one(tmp_path, file, settings):
+    scenario = fleetsim.Scenario.load(f"scenarios/{file}.toml", {**SHORT, **settings})
+    interrupt(scenario, tmp_path, save_at=7, stop_at=12)
+    with fleetsim.Simulation(scenario, tmp_path, resume=True) as resumed:
+        assert resumed.time_s > scenario.time.start_s + 6 * scenario.dispatch.window_s - 1800
+        assert len(resumed.batch.requests) > 0
+        result = resumed.result()
+    assert result.summary["served"] > 0
+    support.assert_same_tables(result, fleetsim.run(scenario))
+
+
+def test_a_run_that_is_killed_resumes_from_the_command_line(tmp_path):
+    settings = {**SHORT, "time.end": "10:00"}
+    script = f"import fleetsim as f; f.run(f.Scenario.demo({settings}), {str(tmp_path)!r}, checkpoint_s=0)"
+    with subprocess.Popen([sys.executable, "-c", script]) as process:
+        moves = tmp_path / ".fleetsim-work" / "moves"
+        while process.poll() is None and not (moves.exists() and moves.stat().st_size > 5000):
+            time.sleep(0.01)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    command = [sys.executable, "-m", "fleetsim", "run", "--out", tmp_path, "--resume"]
+    assert (
+        "Resuming at" in subprocess.run(command, check=True, capture_output=True, text=True).stderr
+    )
+    support.assert_same_tables(
+        fleetsim.load(tmp_path), fleetsim.run(fleetsim.Scenario.demo(settings))
+    )
+
+
+def test_resume_starts_afresh_without_a_checkpoint_and_leaves_a_finished_run_alone(tmp_path):
+    scenario = fleetsim.Scenario.demo(SHORT)
+    unbroken = fleetsim.run(scenario, tmp_path / "new", resume=True)
+    interrupt(scenario, tmp_path / "early", save_at=None)
+    support.assert_same_tables(unbroken, fleetsim.run(scenario, tmp_path / "early", resume=True))
+    support.assert_same_tables(unbroken, fleetsim.run(scenario, tmp_path / "new", resume=True))
+
+
+def test_resume_refuses_other_settings_other_inputs_and_a_damaged_checkpoint(tmp_path):
+    scenario, network = fleetsim.Scenario.from_settings({"fleet.size": 1}), support.street()
+    requests = support.requests_of((0, 1, 2), (2000, 3, 4))
+    interrupt(scenario, tmp_path, network=network, requests=requests)
+
+    def resume(scenario=scenario, requests=requests):
+        return fleetsim.run(scenario, tmp_path, network=network, requests=requests, resume=True)
+
+    with pytest.raises(InputError, match="other settings or inputs"):
+        resume(scenario.with_settings({"service.dwell_s": 1}))
+    with pytest.raises(InputError, match="other settings or inputs"):
+        resume(requests=requests.assign(destination_node=[2, 5]))
+    path = tmp_path / ".fleetsim-work" / "checkpoint.npz"
+    with np.load(path, allow_pickle=False) as saved:
+        assert all(saved[name].dtype != object for name in saved.files)
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(InputError, match=r"damaged.*--force"):
+        resume()
+
+
+def test_a_users_own_state_is_saved_with_the_checkpoint(tmp_path):
+    class EveryTenth:
+        calls = 0
+
+        def rebalance(self, batch):
+            self.calls += 1
+            return {int(batch.idle[0]): self.calls} if self.calls % 10 == 0 else {}
+
+        def save_state(self):
+            return {"calls": self.calls}
+
+        def load_state(self, state):
+            self.calls = state["calls"]
+
+    scenario = fleetsim.Scenario.demo(SHORT)
+    interrupt(scenario, tmp_path, rebalancer=EveryTenth())
+    resumed = fleetsim.run(scenario, tmp_path, rebalancer=EveryTenth(), resume=True)
+    support.assert_same_tables(resumed, fleetsim.run(scenario, rebalancer=EveryTenth()))
+
+
+def test_two_runs_cannot_write_one_folder(tmp_path):
+    scenario = fleetsim.Scenario.demo(SHORT)
+    with fleetsim.Simulation(scenario, tmp_path), pytest.raises(InputError, match="Another run"):
+        fleetsim.run(scenario, tmp_path, force=True)

@@ -1,0 +1,79 @@
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+import fleetsim
+from tests import support
+
+PAGE = (Path(__file__).parent.parent / "docs" / "extending.md").read_text(encoding="utf-8")
+TAXI, *EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+(NAMING,) = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
+TOWN = "[time]\nend = '00:30'\n[network]\ngenerate = 'grid'\n[demand]\ngenerate = 'uniform'\n[fleet]\nsize = 20\n"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "taxi.py").write_text(TAXI)
+    (tmp_path / "town.toml").write_text(TOWN + NAMING)
+    yield tmp_path
+    sys.modules.pop("taxi", None)
+
+
+def test_the_examples_of_the_docs_run(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    names = {}
+    exec("\n".join(EXAMPLES), names)
+    assert names["result"].summary["served"] > 100
+    assert names["result"].summary["shared_rate"] == 0
+    assert names["result"].scenario.dispatch.policy == "taxi:NearestTaxi"
+
+
+def test_a_class_named_in_the_scenario_gets_its_options_also_in_a_sweep(folder):
+    scenario = fleetsim.Scenario.load(folder / "town.toml")
+    result = fleetsim.run(scenario)
+    assert result.audit().passed
+    pickups = result.moves[result.moves.purpose == "pickup"]
+    assert 100 < (pickups.end_s - pickups.start_s).max() <= 200
+    sweep = fleetsim.sweep(scenario, {"dispatch.options.max_drive_s": [50, 200]})
+    assert sweep.runs.served[0] < sweep.runs.served[1] == result.summary["served"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"dispatch.policy": "nowhere:Taxi"}, "town.toml: dispatch.policy.*cannot be imported"),
+        ({"dispatch.policy": "taxi:Stop"}, r"not a class with a method dispatch\(batch\)"),
+        ({"rebalance.policy": "taxi:NearestTaxi"}, r"method rebalance\(batch\)"),
+        ({"dispatch.options": {"speed": 1}}, "does not take these options"),
+        ({"dispatch.solver": "greedy"}, "belongs to the rtv policy"),
+    ],
+)
+def test_a_class_that_cannot_be_used_is_refused(folder, settings, message):
+    with pytest.raises(fleetsim.InputError, match=message):
+        fleetsim.run(fleetsim.Scenario.load(folder / "town.toml", settings))
+
+
+def test_stepping_without_decisions_is_the_same_as_running(folder):
+    scenario = fleetsim.Scenario.load(
+        folder / "town.toml", {"dispatch.policy": "rtv", "dispatch.options": None}
+    )
+    times_s = []
+    with fleetsim.Simulation(scenario) as simulation:
+        while not simulation.finished:
+            times_s.append(simulation.batch.time_s)
+            simulation.step()
+        result = simulation.result()
+        with pytest.raises(RuntimeError, match="has finished"):
+            simulation.step()
+    assert times_s == result.windows.time_s.tolist()
+    support.assert_same_tables(result, fleetsim.run(scenario))
+
+
+def test_after_a_refused_plan_a_simulation_goes_no_further(folder):
+    with fleetsim.Simulation(fleetsim.Scenario.load(folder / "town.toml")) as simulation:
+        with pytest.raises(fleetsim.PlanError, match="node of the network"):
+            simulation.step(destinations={0: 10**6})
+        with pytest.raises(RuntimeError, match="a step failed"):
+            simulation.result()
