@@ -1,6 +1,6 @@
 """DIMACS New York: build the routing index cold, then simulate an hour of all-city demand.
 
-    FLEETSIM_DATA=... python benchmarks/large_network.py
+    FLEETSIM_DATA=... python -m benchmarks.large_network
 
 Prints each figure beside its target, and exits 1 on a miss. Times are also given in yardsticks,
 scipy's Dijkstra on the same graph in the same run, which carry over between machines.

@@ -43,7 +43,7 @@ def pairs(targets: Targets) -> None:
 
 def morning(targets: Targets) -> None:
     """Time the Manhattan scenario from files to tables, with kernels and routes already cached."""
-    scenario = fleetsim.Scenario.load(SCENARIOS / "meeting_manhattan.toml")
+    scenario = fleetsim.Scenario.load(SCENARIOS / "meeting-manhattan.toml")
     fleetsim.run(scenario.with_settings({"time.end": "07:10"}))
     started_s = time.perf_counter()
     result = fleetsim.run(scenario)

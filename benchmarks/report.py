@@ -1,6 +1,6 @@
 """The size of the Manhattan day's report, and how smoothly it plays.
 
-    python benchmarks/report.py [DIR]
+    python -m benchmarks.report [DIR]
 
 DIR is a finished run to use in place of simulating the day. Chromium must be on PATH. It draws
 without a graphics card here, which is slower than a reader's browser.
@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measure import SCENARIOS, Targets, data_folder, yardstick_s
+from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
 from playwright.sync_api import sync_playwright
 
 import fleetsim

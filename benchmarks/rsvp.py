@@ -1,6 +1,6 @@
 """Matching 60-trip LaGuardia pools on the 264,346-node New York graph, on one thread.
 
-    python benchmarks/rsvp.py
+    python -m benchmarks.rsvp
 
 Each pool is 60 successive requests of one hour, and is timed from its requests to its routes.
 """
@@ -8,7 +8,7 @@ Each pool is 60 successive requests of one hour, and is timed from its requests 
 import time
 
 import numpy as np
-from measure import SCENARIOS, Targets, data_folder, yardstick_s
+from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
 
 import fleetsim
 from fleetsim.dispatch.rsvp.matchmaker import Matchmaker

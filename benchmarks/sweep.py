@@ -1,6 +1,6 @@
 """A 12-run sweep on 2 cores, against the same runs on one thread, one after another.
 
-python benchmarks/sweep.py [--end HH:MM]
+python -m benchmarks.sweep [--end HH:MM]
 """
 
 import argparse
@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 from dask.system import CPU_COUNT
-from measure import SCENARIOS, Targets, data_folder
+from benchmarks.measure import SCENARIOS, Targets, data_folder
 
 import fleetsim
 

@@ -1,6 +1,6 @@
 """Redraw Figures 4 to 9 of Lin, Sasidharan, Ma and Wolfson (2016), and print their numbers.
 
-    python studies/rsvp.py [--pools 100] [--out docs/images/rsvp-figures.png]
+    python -m studies.rsvp [--pools 100] [--out docs/images/rsvp-figures.png]
 
 As in the paper, pools are drawn at random from 10:00 to 22:00 and matched one by one. Unless a
 figure varies them: 90% willing, 10% delay, a 5-minute walk, 5-minute pools and 4 seats.

@@ -246,7 +246,7 @@ def test_threads_routing_and_a_new_dispatcher_each_window_change_nothing(setting
 
 
 def test_the_demo_scenario_matches_walking_riders():
-    scenario = fleetsim.Scenario.load(SCENARIOS / "meeting.toml", {"time.end": "07:20"})
+    scenario = fleetsim.Scenario.load(SCENARIOS / "meeting-demo.toml", {"time.end": "07:20"})
     result = fleetsim.run(scenario, threads=1)
     assert result.audit()
     assert set(result.legs["mode"]) == {"walk", "ride"}
