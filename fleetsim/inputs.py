@@ -1,8 +1,10 @@
 """Reading and checking everything that a run needs, before anything is simulated."""
 
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
@@ -23,6 +25,8 @@ from fleetsim.scenario import Scenario
 from fleetsim.scenario.dispatch.on_demand import OnDemandSettings
 from fleetsim.scenario.plugins import class_name
 from fleetsim.scenario.scenario import locate
+
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -57,14 +61,36 @@ class Inputs:
         return [*self.network.notes, *self.traffic.notes, *self.demand.notes]
 
 
+class Recent:
+    """The network and the demand that were read last, for the next case of a sweep."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[object, Any]] = {}
+
+    def get(self, name: str, settings: object, read: Callable[[], Part]) -> Part:
+        """Call `read`, unless it was last called under `name` with equal `settings`."""
+        if name not in self._last or self._last[name][0] != settings:
+            self._last[name] = settings, read()
+        return cast("Part", self._last[name][1])
+
+
 def load_inputs(
-    scenario: Scenario, network: object = None, requests: pd.DataFrame | None = None
+    scenario: Scenario,
+    network: object = None,
+    requests: pd.DataFrame | None = None,
+    recent: Recent | None = None,
 ) -> Inputs:
     """Read the inputs of `scenario`, with `network` and `requests` in place of its own."""
-    roads = load_network(scenario, network)
+    recent = recent or Recent()
+    roads = recent.get("network", scenario.network, lambda: load_network(scenario, network))
     times = load_traffic(scenario, roads)
     policy = policy_for(scenario, roads)
-    vehicles, demand = policy.vehicles(load_demand(scenario, roads, requests, policy.hub()))
+    # Trips are read alike whatever the fleet is.
+    settings = [part for name, part in scenario if name != "fleet"]
+    trips = recent.get(
+        "demand", settings, lambda: load_demand(scenario, roads, requests, policy.hub())
+    )
+    vehicles, demand = policy.vehicles(trips)
     history = load_history(scenario, roads, demand)
     return Inputs(scenario, roads, times, demand, vehicles, policy, history)
 

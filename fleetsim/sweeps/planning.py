@@ -17,7 +17,7 @@ import pandas as pd
 import tomli_w
 
 from fleetsim.errors import InputError
-from fleetsim.inputs import Inputs, load_inputs, with_own_classes
+from fleetsim.inputs import Inputs, Recent, load_inputs, with_own_classes
 from fleetsim.network import Network
 from fleetsim.network.all_pairs import MAX_TABLE_NODES
 from fleetsim.results.provenance import file_digest
@@ -68,6 +68,7 @@ class Planner:
     def __init__(self, given: Mapping[str, Any]) -> None:
         self._given = {name: value for name, value in given.items() if value is not None}
         self._source = cache(lambda path: Source(path, file_digest(path)))
+        self._recent = Recent()
         self._digests: dict[str, str] = {}
         self._modules: set[str] = set()
         self.notes: dict[str, None] = {}
@@ -91,7 +92,7 @@ class Planner:
         for key, value in case.values.items():
             if swept_values(as_run, [key])[key] != value:
                 raise InputError(f"{key} has no effect on the object that was passed. Remove one.")
-        inputs = load_inputs(as_run, given("network"), given("requests"))
+        inputs = load_inputs(as_run, given("network"), given("requests"), self._recent)
         self.notes |= dict.fromkeys(inputs.notes)
         self.request_count = len(inputs.demand.requests)
         folders = [*scenario._folders[:1], Path.cwd()]
