@@ -95,8 +95,8 @@ def _detours(run: Tables, max_detour_m: float) -> Check:
     drivers = run.vehicles[run.vehicles["end_node"].notna()]
     driven_m = run.moves.groupby("vehicle_id")["distance_m"].sum()
     driven_m = driven_m.reindex(drivers["vehicle_id"], fill_value=0.0)
-    trips = (drivers[column] for column in ("start_time_s", "start_node", "end_node"))
-    _, own_m = HourlyPaths(run).between(*trips)
+    trips = drivers["start_time_s"], drivers["start_node"], drivers["end_node"]
+    _, own_m = HourlyPaths(run).between(*trips, np.inf)
     detours_m = driven_m.to_numpy() - own_m
     return check(
         "no driver's detour is longer than max_detour_m",
