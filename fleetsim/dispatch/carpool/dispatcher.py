@@ -26,7 +26,7 @@ from fleetsim.scenario.dispatch.carpool import CarpoolSettings
 from fleetsim.scenario.seeds import random_stream
 
 _ROUNDS_PER_PAIR_OF_RIDERS = 10
-_MOST_ROUNDS = 2000
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2000
 _MEMO_BITS = range(12, 21)
 
 
@@ -62,7 +62,7 @@ class CarpoolDispatcher:
             return Decision(rejections=_rejections(batch, waiting, room), in_reach=waiting[:0])
         schedule = build_schedule(batch, on_road, self._settings, self._roads)
         promised_cm = schedule.drivers["route_cm"].sum()
-        self._plan(schedule, batch.time_s)
+        self._plan(schedule, batch)
         left = waiting[schedule.riders["rides"] == 0]
         in_reach = _in_reach(batch, left, batch.vehicles[on_road[room[on_road] > 0]])
         room[on_road] = schedule.drivers["room"]
@@ -73,7 +73,7 @@ class CarpoolDispatcher:
             in_reach=in_reach,
         )
 
-    def _plan(self, schedule: Schedule, time_s: float) -> None:
+    def _plan(self, schedule: Schedule, batch: Batch) -> None:
         method, rider_count = self._settings.method, len(schedule.riders)
         # A new memo each window, so that no decision depends on what was asked before.
         bits = np.clip((1024 * rider_count).bit_length(), _MEMO_BITS[0], _MEMO_BITS[-1])
@@ -92,10 +92,16 @@ class CarpoolDispatcher:
         best.restore()
         rounds = self._settings.search_rounds
         if rounds is None:
-            served = max(rider_count - best.score.unserved, 0.5)
-            rounds = min(int(_ROUNDS_PER_PAIR_OF_RIDERS * served**2), _MOST_ROUNDS)
-        rng = random_stream(self._seed, f"carpool search at {time_s!r}")
+            rounds = _default_rounds(batch, rider_count - best.score.unserved)
+        rng = random_stream(self._seed, f"carpool search at {batch.time_s!r}")
         improve(schedule, atlas, rounds, self._settings.max_search_steps, rng)
+
+
+def _default_rounds(batch: Batch, served: int) -> int:
+    """Search hard once all drivers are known, and lightly in the many windows before that."""
+    is_open_ended = (batch.vehicles["duty"] == NOT_STARTED).any()
+    rounds = served if is_open_ended else _ROUNDS_PER_PAIR_OF_RIDERS * served**2
+    return min(max(rounds, _FEWEST_ROUNDS), _MOST_ROUNDS)
 
 
 def _follow_paper(method: str, schedule: Schedule, atlas: Atlas) -> None:

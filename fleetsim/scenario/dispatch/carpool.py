@@ -34,6 +34,6 @@ class CarpoolSettings(DispatchSettings):
     max_drivers_per_rider: Annotated[CountLimit, Field(ge=2)] = 30
     """How many of the best-placed drivers are tried for one rider's transfers."""
     search_rounds: Annotated[Count, Field(le=10_000_000)] | None = None
-    """Rounds of `search` in a window; by default 10 times its riders squared, up to 2,000."""
+    """Rounds of `search` in a window; if left out, it grows with the riders, up to 2,000."""
     max_search_steps: CountLimit = 50_000_000
     """The work after which `search` ends a window's rounds early, counted alike on any machine."""
