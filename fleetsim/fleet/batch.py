@@ -1,5 +1,6 @@
 """What a dispatcher or a rebalancer is shown."""
 
+import bisect
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,6 +58,10 @@ class Batch:
         vehicles = self.vehicles
         free = (vehicles["visit_count"] == 0) & (vehicles["end_node"] == NO_NODE)
         return np.flatnonzero(free & (vehicles["duty"] == ON_DUTY)).astype(np.int32)
+
+    def first_seen_within(self, span_s: float) -> int:
+        """Return the position of the first request that entered the pool in the last `span_s`."""
+        return bisect.bisect_right(self.riders["seen_s"], self.time_s - span_s)
 
     def travel_times_s(self, origins: IndexArray, destinations: IndexArray) -> FloatArray:
         """Return the driving time from each of `origins` (a row) to each of `destinations`."""

@@ -6,8 +6,6 @@ their last rider. Idle vehicles that an area can spare go to areas that lack som
 total driving time. Requests that got no vehicle draw one first, as in `unserved`.
 """
 
-import bisect
-import os
 from collections.abc import Mapping
 
 import numpy as np
@@ -23,8 +21,7 @@ from fleetsim.rebalance.unserved import UnservedRebalancer
 from fleetsim.scenario.rebalance import RebalanceSettings
 from fleetsim.scenario.time import DAY_S
 
-AREA_SIDE_M = float(os.environ.get("SIDE", 800.0))
-UNS = int(os.environ.get("UNS", 1))
+AREA_SIDE_M = 800.0
 
 
 class ForecastRebalancer:
@@ -43,7 +40,7 @@ class ForecastRebalancer:
         """Return the node to drive to, by vehicle."""
         if len(batch.idle) == 0:
             return {}
-        sent = dict(UnservedRebalancer().rebalance(batch)) if UNS else {}
+        sent = dict(UnservedRebalancer().rebalance(batch))
         origins, weights = self._expected(batch)
         if len(origins) == 0:
             return sent
@@ -75,8 +72,7 @@ class ForecastRebalancer:
             trips = np.concatenate([self._history[first:end], self._history[:wrapped]])
             return trips["origin"], trips["weight"]
         seen_s = batch.riders["seen_s"]
-        first = bisect.bisect_right(seen_s, batch.time_s - horizon_s)
-        origins = batch.requests["origin"][first:]
+        origins = batch.requests["origin"][batch.first_seen_within(horizon_s) :]
         # Early in a run, less than a horizon has been seen.
         covered_s = min(horizon_s, batch.time_s - seen_s[0] + batch.window_s) if len(origins) else 1
         return origins, np.full(len(origins), horizon_s / covered_s)

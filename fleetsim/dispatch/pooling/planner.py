@@ -1,6 +1,7 @@
 """What an on-demand dispatcher needs to set up each window."""
 
 from fleetsim.dispatch.pooling.nearby import Nearby, NearbyFinder
+from fleetsim.dispatch.pooling.returns import add_return_times
 from fleetsim.dispatch.pooling.walk_options import WalkFinder
 from fleetsim.dispatch.pooling.window import Window, build_window
 from fleetsim.fleet.batch import Batch
@@ -15,6 +16,7 @@ class WindowBuilder:
     def __init__(self, scenario: Scenario, network: Network, *, tighten_promises: bool) -> None:
         assert isinstance(scenario.dispatch, PoolingSettings)
         self._weight = scenario.dispatch.weight
+        self._return_share = scenario.dispatch.return_share if self._weight else 0.0
         self._tighten_promises = tighten_promises
         self._walks = WalkFinder(network, scenario.service.walk_speed_kph)
         self._finder = NearbyFinder(network.reversed_roads)
@@ -30,4 +32,6 @@ class WindowBuilder:
             vehicle_time_weight=self._weight,
             walk_options=self._walks.options(batch),
         )
+        if self._return_share:
+            add_return_times(window, batch, self._return_share)
         return window, self._finder.prepare(window)

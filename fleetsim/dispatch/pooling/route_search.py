@@ -19,6 +19,7 @@ _ITEM = np.dtype(
         ("earliest_s", np.float64),
         ("latest_s", np.float64),
         ("max_ride_s", np.float64),
+        ("return_s", np.float64),
         ("made_s", np.float64),
         ("gap_s", np.float64),  # the least time from the item that it comes `after`
         ("node", np.int32),
@@ -35,6 +36,7 @@ _LEVEL = np.dtype(
         ("clock_s", np.float64),
         ("leave_s", np.float64),
         ("cost_s", np.float64),
+        ("end_s", np.float64),
         ("node", np.int32),
         ("free_seats", np.int32),
         ("choice", np.int32),  # the item being tried as the next call
@@ -76,7 +78,7 @@ def best_route(
         The least cost below `cutoff_s`, with its order in `search.best`, or else infinity.
     """
     if count == 0:
-        return float(window.rules.vehicle_time_weight * start["clock_s"])
+        return float(window.rules.vehicle_time_weight * (start["clock_s"] + start["return_s"]))
     _load_items(window, search, start, count, kept)
     _load_start(search.levels[0], start)
     best_s = np.inf
@@ -112,6 +114,7 @@ def _load_items(window: Window, search: RouteSearch, start: Record, count: int, 
         call, item = window.calls[search.given[position]], search.items[position]
         item["earliest_s"], item["latest_s"] = call["earliest_s"], call["latest_s"]
         item["node"], item["seats"] = call["node"], call["seats"]
+        item["return_s"] = call["return_s"]
         item["done"] = False
         item["after"] = item["pickup"] = NO_CALL
         if call["seats"] > 0 and call["overtime_of"] != start["vehicle"]:
@@ -135,7 +138,7 @@ def _load_items(window: Window, search: RouteSearch, start: Record, count: int, 
 def _load_start(level: Record, start: Record) -> None:
     level["clock_s"] = start["clock_s"]
     level["leave_s"] = start["leave_s"]
-    level["cost_s"] = 0.0
+    level["cost_s"] = level["end_s"] = 0.0
     level["node"] = start["node"]
     level["free_seats"] = start["free_seats"]
     level["choice"] = NO_CALL
@@ -146,7 +149,7 @@ def _lower_bound_s(window: Window, search: RouteSearch, count: int, depth: int) 
     """Note the soonest time of each remaining call; return infinity if one is too late."""
     level = search.levels[depth]
     bound_s: float = level["cost_s"]
-    end_s: float = level["clock_s"]
+    end_s: float = level["end_s"]
     for position in range(count):
         item = search.items[position]
         if item["done"]:
@@ -163,7 +166,7 @@ def _lower_bound_s(window: Window, search: RouteSearch, count: int, depth: int) 
         search.soonest_s[depth, position] = soonest_s
         if item["seats"] < 0:
             bound_s += soonest_s
-            end_s = max(end_s, soonest_s)
+            end_s = max(end_s, soonest_s + item["return_s"])
     return bound_s + window.rules.vehicle_time_weight * end_s
 
 
@@ -205,6 +208,7 @@ def _make_call(search: RouteSearch, depth: int, rules: Rules) -> None:
     after["leave_s"] = max(before["leave_s"], clock_s + rules.dwell_s)
     after["leave_s"] += rules.dwell_per_rider_s * abs(item["seats"])
     after["cost_s"] = before["cost_s"] + (clock_s if item["seats"] < 0 else 0.0)
+    after["end_s"] = clock_s + item["return_s"]
     after["node"] = item["node"]
     after["free_seats"] = before["free_seats"] - item["seats"]
     after["choice"] = NO_CALL

@@ -27,6 +27,7 @@ CALL = np.dtype(
         ("ideal_s", np.float64),  # of a drop-off: the time at which the rider has no delay
         ("direct_s", np.float64),  # of a drop-off: the drive from its pickup
         ("max_ride_s", np.float64),
+        ("return_s", np.float64),  # of a drop-off: what ending a route here counts as extra time
         ("walk_s", np.float64),
         ("walk_m", np.float64),
         ("node", np.int32),
@@ -60,6 +61,7 @@ START = np.dtype(
         ("clock_s", np.float64),  # from when riders can get in or out at `node`
         ("leave_s", np.float64),
         ("last_pickup_s", np.float64),
+        ("return_s", np.float64),
         ("vehicle", np.int32),
         ("node", np.int32),
         ("free_seats", np.int32),
@@ -123,8 +125,8 @@ def build_window(
         planned=np.empty(visit_count, np.int32),
         rules=Rules(*times, vehicle_time_weight, tighten_promises),
     )
-    _fill(window, batch.fleet, batch.requests, batch.riders, batch.open, options)
-    return window
+    call_count = _fill(window, batch.fleet, batch.requests, batch.riders, batch.open, options)
+    return window._replace(calls=window.calls[:call_count])
 
 
 @kernel
@@ -135,7 +137,7 @@ def _fill(
     riders: Records,
     open_requests: IndexArray,
     options: Records,
-) -> None:
+) -> int:
     count, option = 0, 0
     for position in range(len(open_requests)):
         index, order = open_requests[position], window.orders[position]
@@ -171,6 +173,7 @@ def _fill(
         start["length"] = planned_count - start["first"]
     for position in range(len(open_requests)):
         _finish_order(window, window.orders[position])
+    return count
 
 
 @inline_step
@@ -182,7 +185,7 @@ def _describe_call(
     call["latest_s"] = rider["latest_pickup_s"] if picks_up else rider["latest_arrival_s"]
     call["ideal_s"] = request["time_s"] + rider["direct_s"]
     call["max_ride_s"] = rider["max_ride_s"]
-    call["walk_s"] = call["walk_m"] = 0.0
+    call["walk_s"] = call["walk_m"] = call["return_s"] = 0.0
     call["node"] = request["origin"] if picks_up else request["destination"]
     call["seats"] = request["party_size"] if picks_up else -request["party_size"]
     call["pickup"] = NO_CALL
@@ -271,6 +274,7 @@ def _describe_start(start: Record, index: int, vehicle: Record) -> None:
     start["clock_s"] = vehicle["ready_s"]
     start["leave_s"] = max(vehicle["ready_s"], vehicle["leave_s"])
     start["last_pickup_s"] = vehicle["end_time_s"]
+    start["return_s"] = 0.0
     start["vehicle"] = index
     start["node"] = vehicle["node"]
     is_working = vehicle["duty"] == ON_DUTY and vehicle["ready_s"] <= vehicle["end_time_s"]

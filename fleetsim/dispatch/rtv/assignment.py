@@ -33,8 +33,8 @@ class _Best:
         self.offer(problem.promised_trip)
 
     def offer(self, chosen: IndexArray) -> None:
-        delay_s, unassigned = price(self._problem, chosen)
-        cost_s = delay_s + unassigned * self._problem.penalty_s
+        delay_s, penalties_s = price(self._problem, chosen)
+        cost_s = delay_s + penalties_s
         if cost_s < self.cost_s:
             self.chosen, self.cost_s, self._delay_s = chosen, cost_s, delay_s
 

@@ -24,7 +24,7 @@ def regrets_s(problem: Problem, price_s: FloatArray) -> tuple[FloatArray, float]
     bound_s = 0.0
     for request in range(len(price_s)):
         if problem.is_optional[request]:
-            bound_s += min(price_s[request], problem.penalty_s)
+            bound_s += min(price_s[request], problem.penalty_s[request])
         elif problem.is_promised[request]:
             bound_s += price_s[request]
     regret_s = np.empty(len(problem.cost_s))

@@ -3,7 +3,9 @@
 import math
 import time
 
-from fleetsim.compiled import IndexArray, Workers
+import numpy as np
+
+from fleetsim.compiled import FloatArray, IndexArray, Workers
 from fleetsim.dispatch.pooling.planner import WindowBuilder
 from fleetsim.dispatch.pooling.window import Window, plans_from_routes
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
@@ -14,10 +16,14 @@ from fleetsim.dispatch.rtv.problem import build_problem, price
 from fleetsim.dispatch.rtv.trips import TripLimits, Trips, grow_trips
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import Plans
+from fleetsim.fleet.state import ON_DUTY
 from fleetsim.network import Network
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.dispatch.rtv import RtvSettings
 from fleetsim.scenario.section import count_limit
+
+BUSY_IDLE_SHARE = 0.05
+"""With fewer of its vehicles idle than this, the fleet is busy."""
 
 
 class RtvPolicy(Policy):
@@ -56,18 +62,29 @@ class RtvDispatcher:
             self._limits.max_exhaustive_riders,
         )
         trips = grow_trips(window, links, self._limits, self._workers, trips_deadline)
-        problem = build_problem(window, links, trips, settings.reject_penalty_s)
+        problem = build_problem(window, links, trips, self._penalties_s(batch))
         if settings.solver == "greedy":
             chosen, bound_s = greedy_assignment(problem), math.nan
         else:
             chosen, bound_s = solve(problem, settings, deadline)
-        delay_s, unassigned = price(problem, chosen)
         return Decision(
             plans=_changed_plans(window, trips, chosen),
-            objective=delay_s + unassigned * problem.penalty_s,
+            objective=sum(price(problem, chosen)),
             bound=bound_s,
             in_reach=batch.open[links.in_reach],
         )
+
+    def _penalties_s(self, batch: Batch) -> FloatArray:
+        """Return what leaving each open request unassigned costs."""
+        settings = self._settings
+        penalties_s = np.full(len(batch.open), settings.reject_penalty_s)
+        in_service = np.count_nonzero(batch.vehicles["duty"] == ON_DUTY)
+        if settings.objective == "efficient" and len(batch.idle) < BUSY_IDLE_SHARE * in_service:
+            # Time spent on one rider is now lost to another. Every request is allowed its own direct
+            # drive, so that long trips are no worse off than short ones.
+            direct_s = batch.riders["direct_s"][batch.open]
+            return np.minimum(penalties_s, settings.busy_penalty_s + settings.weight * direct_s)
+        return penalties_s
 
     def _deadlines(self) -> tuple[float | None, float | None]:
         """In anytime mode, give half of the time to finding trips and the rest to choosing."""

@@ -29,11 +29,11 @@ class Problem(NamedTuple):
     is_promised: FlagArray
     """By request: it is a member of a promised trip, and must stay in some trip."""
     is_optional: FlagArray
-    """By request: it has no vehicle yet, and costs `penalty_s` if it is given none."""
-    penalty_s: float
+    """By request: it has no vehicle yet, and costs its `penalty_s` if it is given none."""
+    penalty_s: FloatArray
 
 
-def build_problem(window: Window, links: Links, trips: Trips, penalty_s: float) -> Problem:
+def build_problem(window: Window, links: Links, trips: Trips, penalty_s: FloatArray) -> Problem:
     """State the assignment over `trips`."""
     sizes = trips.trips["size"]
     has_vehicle = window.orders["vehicle"] != NO_VEHICLE
@@ -70,13 +70,14 @@ def _list_members(calls: Records, trips: Trips, is_tied: FlagArray, problem: Pro
 
 
 @kernel
-def price(problem: Problem, chosen: IndexArray) -> tuple[float, int]:
-    """Return the delay of the `chosen` trips, one a vehicle, and how many requests they leave."""
-    delay_s, left = 0.0, 0
-    for is_optional in problem.is_optional:
-        left += is_optional
+def price(problem: Problem, chosen: IndexArray) -> tuple[float, float]:
+    """Return the cost of the `chosen` trips, one a vehicle, and that of the requests they leave."""
+    trips_s, is_left = 0.0, problem.is_optional.copy()
     for trip in chosen:
-        delay_s += problem.cost_s[trip]
+        trips_s += problem.cost_s[trip]
         for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
-            left -= problem.is_optional[problem.members[member]]
-    return delay_s, left
+            is_left[problem.members[member]] = False
+    penalties_s = 0.0
+    for request in range(len(is_left)):
+        penalties_s += is_left[request] * problem.penalty_s[request]
+    return trips_s, penalties_s

@@ -62,7 +62,9 @@ def solve_relaxation(
     if solver is None or solver.status() != ortools.SolveStatus.OPTIMAL:
         return None
     # A request in no trip has no row, and is worth its penalty.
-    price_s = np.append(solver.dual_values(), problem.penalty_s)[matrix.request_row]
+    price_s = problem.penalty_s.copy()
+    has_row = matrix.request_row != _NO_ROW
+    price_s[has_row] = solver.dual_values()[matrix.request_row[has_row]]
     return Relaxation(solver.variable_values()[: len(trips)], price_s)
 
 
@@ -113,7 +115,7 @@ def _build_matrix(
     slot = _count_entries(problem, trips)
     row = np.full(len(slot), _NO_ROW, np.int32)
     first, at_least = np.zeros(len(slot) + 1, np.int32), np.full(len(slot), -np.inf)
-    cost_s = np.full(len(trips) + request_count, problem.penalty_s)
+    cost_s = np.empty(len(trips) + request_count)
     columns = np.empty(len(problem.members) + len(cost_s), np.int32)
     row_count, column_count = 0, len(trips)
     for index in range(len(slot)):
@@ -124,7 +126,7 @@ def _build_matrix(
         if index < request_count:
             at_least[row_count] = 1.0
             if problem.is_optional[index]:
-                columns[end] = column_count
+                columns[end], cost_s[column_count] = column_count, problem.penalty_s[index]
                 end, column_count = end + 1, column_count + 1
         row[index], slot[index], first[row_count + 1] = row_count, first[row_count], end
         row_count += 1

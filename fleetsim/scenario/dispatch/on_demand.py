@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS, SHIFTS, DispatchSettings
-from fleetsim.scenario.section import Amount
+from fleetsim.scenario.section import Amount, Share
 
 _NOT_ON_DEMAND = {
     "demand.willing_share",
@@ -28,6 +28,8 @@ class PoolingSettings(OnDemandSettings):
     """`delay` is the riders' total delay; `efficient` adds the vehicle time that a trip takes."""
     vehicle_time_weight: Annotated[Amount, Field(le=1000)] = 2.0
     """With `efficient`, what a second of vehicle time costs, in seconds of delay."""
+    return_share: Share = 0.6
+    """With `efficient`, how much of the drive from a route's end back to recent demand counts."""
 
     @property
     def weight(self) -> float:
@@ -37,7 +39,7 @@ class PoolingSettings(OnDemandSettings):
     @model_validator(mode="after")
     def _weight_is_used(self) -> Self:
         if self.objective != "efficient":
-            self.refuse_changed(["vehicle_time_weight"], 'objective = "efficient"')
+            self.refuse_changed(["vehicle_time_weight", "return_share"], 'objective = "efficient"')
         return self
 
 

@@ -1,11 +1,11 @@
 """The `[dispatch]` section for `policy = "rtv"`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fleetsim.scenario.dispatch.on_demand import PoolingSettings
-from fleetsim.scenario.section import CountLimit, PositiveAmount, Share
+from fleetsim.scenario.section import CountLimit, Limit, PositiveAmount, Share
 
 
 class RtvSettings(PoolingSettings):
@@ -17,6 +17,9 @@ class RtvSettings(PoolingSettings):
     """`greedy` stops at the greedy assignment."""
     reject_penalty_s: Annotated[PositiveAmount, Field(le=1e7)] = 100_000.0
     """What leaving a request unassigned costs, in seconds of delay."""
+    busy_penalty_s: Limit = 600.0
+    """With `efficient`, while hardly any vehicle is idle, leaving a request costs only this plus
+    the weighted time of its direct drive."""
     max_exhaustive_riders: CountLimit = 4
     """Up to this many requests in a route, every stop order is tried. Above, the order is kept."""
     max_vehicles_per_request: Annotated[CountLimit, Field(ge=1)] = 30
@@ -31,3 +34,9 @@ class RtvSettings(PoolingSettings):
     """The solver stops once it is proved within this share of the best total delay."""
     time_limit_s: PositiveAmount | None = None
     """Wall-clock time for one window (anytime mode). Results then depend on the machine."""
+
+    @model_validator(mode="after")
+    def _busy_penalty_is_used(self) -> Self:
+        if self.objective != "efficient":
+            self.refuse_changed(["busy_penalty_s"], 'objective = "efficient"')
+        return self

@@ -15,6 +15,7 @@ from fleetsim.scenario.dispatch.rtv import RtvSettings
 from tests import support
 from tests.dispatch.rtv import brute_force
 
+PENALTY_S = 100_000.0
 SCENARIO = fleetsim.Scenario.from_settings(support.NO_WORK_LIMITS)
 UNLIMITED = SCENARIO.dispatch
 
@@ -24,6 +25,7 @@ class Compared:
 
     def __init__(self, network, workers, weight):
         objective = {"dispatch.objective": "efficient", "dispatch.vehicle_time_weight": weight}
+        objective |= {"dispatch.return_share": 0, "dispatch.busy_penalty_s": math.inf}
         self.rtv = RtvDispatcher(SCENARIO.with_settings(objective), network, workers)
         self.weight = weight
         self.times_s = brute_force.all_times_s(network)
@@ -86,7 +88,7 @@ def problem_of(trips_by_vehicle, request_count, promised=None):
         promised_trip=np.array(held, np.int32),
         is_promised=is_promised,
         is_optional=~is_promised,
-        penalty_s=100_000.0,
+        penalty_s=np.full(request_count, PENALTY_S),
     )
 
 
@@ -113,9 +115,9 @@ def checked_cost_s(problem, chosen):
     assert problem.owner[chosen].tolist() == list(range(len(problem.promised_trip)))
     assert len(served) == len(set(served))
     assert set(np.flatnonzero(problem.is_promised)) <= set(served)
-    delay_s, unassigned = price(problem, chosen)
-    assert unassigned == len(problem.is_promised) - len(served)
-    return delay_s + unassigned * problem.penalty_s
+    delay_s, penalties_s = price(problem, chosen)
+    assert penalties_s == PENALTY_S * (len(problem.is_promised) - len(served))
+    return delay_s + penalties_s
 
 
 def whole_program_cost_s(problem):
@@ -123,7 +125,7 @@ def whole_program_cost_s(problem):
     covers = np.array([np.isin(range(31), members_of(problem, trip)) for trip in trips]).T
     owns = problem.owner == np.arange(len(problem.promised_trip))[:, None]
     answer = milp(
-        problem.cost_s - problem.penalty_s * covers.sum(axis=0),
+        problem.cost_s - PENALTY_S * covers.sum(axis=0),
         constraints=[
             LinearConstraint(covers, problem.is_promised, 1),
             LinearConstraint(owns, 1, 1),
@@ -132,7 +134,7 @@ def whole_program_cost_s(problem):
         bounds=Bounds(0, 1),
         options={"mip_rel_gap": 0},
     )
-    return answer.fun + 31 * problem.penalty_s
+    return answer.fun + 31 * PENALTY_S
 
 
 @pytest.mark.parametrize("seed", range(15))
