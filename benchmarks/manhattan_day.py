@@ -14,7 +14,9 @@ def command_s(*arguments: str, cache: str) -> float:
     """Return the wall time of a fleetsim command in a process of its own."""
     command = [sys.executable, "-m", "fleetsim", *arguments]
     started = time.perf_counter()
-    subprocess.run(command, env={**os.environ, "FLEETSIM_CACHE": cache}, check=True, capture_output=True)
+    subprocess.run(
+        command, env={**os.environ, "FLEETSIM_CACHE": cache}, check=True, capture_output=True
+    )
     return time.perf_counter() - started
 
 

@@ -21,5 +21,6 @@ USER 1000
 WORKDIR /home/fleetsim/work
 COPY --chown=1000:1000 scenarios scenarios
 RUN python /src/compile_kernels.py scenarios
+COPY --chown=1000:1000 notebooks notebooks
 
 CMD ["fleetsim", "--help"]

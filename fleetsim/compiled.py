@@ -35,6 +35,9 @@ wide = cast("Callable[[Any], int]", np.int64)
 Function = TypeVar("Function", bound=Callable[..., Any])
 Outcome = TypeVar("Outcome")
 
+# Nothing calls these from C, and building that wrapper takes compile time.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_STEP_OPTIONS = {**_OPTIONS, "_nrt": False}
 _PACKAGE_PARENT = Path(__file__).parent.parent
 _OWN_IMPORT = re.compile(r"^from (fleetsim[\w.]*) import", re.MULTILINE)
 
@@ -45,20 +48,19 @@ def kernel(function: Function) -> Function:
     shared_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder("kernels", _source_digest(function.__module__)))
     try:
-        return cast("Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast("Function", numba.njit(**_OPTIONS, cache=True, nogil=True)(function))
     finally:
         numba.config.CACHE_DIR = shared_folder
 
 
 def step(function: Function) -> Function:
     """Let kernels call `function`, which must not allocate. From Python it runs uncompiled."""
-    return cast("Function", register_jitable(_nrt=False, error_model="numpy")(function))
+    return cast("Function", register_jitable(**_STEP_OPTIONS)(function))
 
 
 def inline_step(function: Function) -> Function:
     """Like `step`, for a function so short or so hot that passing its arrays would dominate."""
-    compile_inline = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
-    return cast("Function", compile_inline(function))
+    return cast("Function", register_jitable(**_STEP_OPTIONS, forceinline=True)(function))
 
 
 @cache

@@ -290,3 +290,26 @@ def everything_at_once(seed):
 def test_all_rules_in_combination_pass_the_audit_and_drop_nobody(seed):
     outcome = support.simulate(*everything_at_once(seed)).requests
     assert (outcome.status == "served").equals(outcome.promised_pickup_s.notna())
+
+
+def test_a_route_that_ends_far_from_demand_is_pooled_with_one_that_goes_there_anyway(run):
+    # Vehicle 0 has left node 0 for node 9. Turning back costs less than a second vehicle's return.
+    requests, vehicles = requests_of((0, 0, 9), (30, 0, 9)), vehicles_at(0, 0)
+    settings = {"dispatch.objective": "efficient", "dispatch.vehicle_time_weight": 0.4}
+    for share, taken_by in ((0, 1), (1, 0)):
+        result = run(requests, vehicles, {**settings, "dispatch.return_share": share})
+        assert result.legs.vehicle_id.tolist() == [0, taken_by]
+
+
+def test_only_a_busy_fleet_leaves_a_request_that_costs_far_more_than_its_own_drive():
+    # Fetching rider 1 takes 240 s: 270 s of delay and 480 s of weighted time.
+    requests = requests_of((0, 0, 1), (30, 5, 6), max_wait_s=[0, 270])
+    settings = {
+        "dispatch.objective": "efficient",
+        "dispatch.return_share": 0,
+        "rebalance.policy": "none",
+    }
+    busy = support.simulate(street(20), requests, vehicles_at(0), settings)
+    assert busy.summary["reject_reasons"] == {"not_chosen": 1}
+    calm = support.simulate(street(20), requests, vehicles_at(0, 19), settings)
+    assert calm.summary["served"] == 2

@@ -56,7 +56,7 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     lines.append(("Rejected", counted(summary["reject_reasons"])))
     lines.append(("Skipped rows", counted(summary["skip_reasons"])))
     if summary["outside_span"]:
-        lines.append(("Outside the span", f"{summary['outside_span']:,} rows"))
+        lines.append(("Outside the span", f"{summary['outside_span']:,}"))
     return lines
 
 

@@ -25,7 +25,6 @@ def summarise(run: Tables, demand: Demand) -> dict[str, Any]:
     served = column("status") == "served"
     direct_s, late_s = column("direct_time_s"), column("late_s")
     skipped = run.table("skipped", ["reason"])["reason"]
-    span_s = column("arrival_time_s").max() - column("request_time_s").min()
     passenger_s = (column("ride_s") * column("party_size")).sum()
     fleet = _fleet_figures(run, from_s)
     policy_figures = FIGURES.get(run.scenario.dispatch.policy)
@@ -47,7 +46,7 @@ def summarise(run: Tables, demand: Demand) -> dict[str, Any]:
         "shared_rate": ratio(column("shared").sum(), served.sum()),
         "late": int((late_s > 0).sum()),
         "max_late_s": float(late_s[served].to_numpy().max(initial=0.0)),
-        "mean_passengers": ratio(passenger_s, fleet["vehicles"] * span_s),
+        "mean_passengers": ratio(passenger_s, fleet["vehicle_hours"] * 3600),
         **fleet,
         **(policy_figures(run) if policy_figures else {}),
         "reject_reasons": _tally(column("reject_reason")),

@@ -80,8 +80,8 @@ class RtvDispatcher:
         penalties_s = np.full(len(batch.open), settings.reject_penalty_s)
         in_service = np.count_nonzero(batch.vehicles["duty"] == ON_DUTY)
         if settings.objective == "efficient" and len(batch.idle) < BUSY_IDLE_SHARE * in_service:
-            # Time spent on one rider is now lost to another. Every request is allowed its own direct
-            # drive, so that long trips are no worse off than short ones.
+            # Time spent on one rider is now lost to another. Each request is allowed its own
+            # direct drive, so that long trips are no worse off than short ones.
             direct_s = batch.riders["direct_s"][batch.open]
             return np.minimum(penalties_s, settings.busy_penalty_s + settings.weight * direct_s)
         return penalties_s

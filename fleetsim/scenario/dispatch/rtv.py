@@ -17,7 +17,7 @@ class RtvSettings(PoolingSettings):
     """`greedy` stops at the greedy assignment."""
     reject_penalty_s: Annotated[PositiveAmount, Field(le=1e7)] = 100_000.0
     """What leaving a request unassigned costs, in seconds of delay."""
-    busy_penalty_s: Limit = 600.0
+    busy_penalty_s: Limit = 500.0
     """With `efficient`, while hardly any vehicle is idle, leaving a request costs only this plus
     the weighted time of its direct drive."""
     max_exhaustive_riders: CountLimit = 4
