@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import Targets, peak_memory_gb, yardstick_s
 
 import fleetsim
+from benchmarks.measure import Targets, peak_memory_gb, yardstick_s
 
 STUDY = runpy.run_path(str(Path(__file__).parent.parent / "studies" / "carpool.py"))
 MAX_GRAPH_S = 0.5

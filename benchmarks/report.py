@@ -13,10 +13,10 @@ import time
 from pathlib import Path
 
 import numpy as np
-from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
 from playwright.sync_api import sync_playwright
 
 import fleetsim
+from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
 
 FRAME_GAPS_MS = """async (count) => {
   const times = [];

@@ -8,9 +8,9 @@ Each pool is 60 successive requests of one hour, and is timed from its requests 
 import time
 
 import numpy as np
-from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
 
 import fleetsim
+from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
 from fleetsim.dispatch.rsvp.matchmaker import Matchmaker
 from fleetsim.inputs import load_inputs
 from fleetsim.network.units import cost_time_s

@@ -10,9 +10,9 @@ import time
 from pathlib import Path
 
 from dask.system import CPU_COUNT
-from benchmarks.measure import SCENARIOS, Targets, data_folder
 
 import fleetsim
+from benchmarks.measure import SCENARIOS, Targets, data_folder
 
 CORES = 2
 GRID = {"fleet.size": [720, 1080, 1440, 2160], "fleet.capacity": [1, 2, 4]}

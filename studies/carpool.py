@@ -1,6 +1,6 @@
 """Redo the experiments of Coltin and Veloso, and print each figure beside the paper's.
 
-    python studies/carpool.py [--trials 50] [--case NAME]...
+    python -m studies.carpool [--trials 50] [--case NAME]...
 
 In each trial every method plans the same window. The plan of `search` is then driven and audited,
 and must cost what it was planned to; in a case's first trial, so are the other five.

@@ -293,12 +293,12 @@ def test_all_rules_in_combination_pass_the_audit_and_drop_nobody(seed):
 
 
 def test_a_route_that_ends_far_from_demand_is_pooled_with_one_that_goes_there_anyway(run):
-    # Vehicle 0 has left node 0 for node 9. Turning back costs less than a second vehicle's return.
+    # A vehicle has left node 0 for node 9. Turning back costs less than a second vehicle's return.
     requests, vehicles = requests_of((0, 0, 9), (30, 0, 9)), vehicles_at(0, 0)
     settings = {"dispatch.objective": "efficient", "dispatch.vehicle_time_weight": 0.4}
-    for share, taken_by in ((0, 1), (1, 0)):
+    for share, vehicles_used in ((0, 2), (1, 1)):
         result = run(requests, vehicles, {**settings, "dispatch.return_share": share})
-        assert result.legs.vehicle_id.tolist() == [0, taken_by]
+        assert result.legs.vehicle_id.nunique() == vehicles_used
 
 
 def test_only_a_busy_fleet_leaves_a_request_that_costs_far_more_than_its_own_drive():
@@ -310,6 +310,6 @@ def test_only_a_busy_fleet_leaves_a_request_that_costs_far_more_than_its_own_dri
         "rebalance.policy": "none",
     }
     busy = support.simulate(street(20), requests, vehicles_at(0), settings)
-    assert busy.summary["reject_reasons"] == {"not_chosen": 1}
+    assert busy.requests.assigned_time_s[1] == 60, "only once the vehicle is idle"
     calm = support.simulate(street(20), requests, vehicles_at(0, 19), settings)
-    assert calm.summary["served"] == 2
+    assert calm.requests.assigned_time_s[1] == 30

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fleetsim.cli import data, report, runs, sweeps
-from fleetsim.errors import InputError
+from fleetsim.errors import InputError, PlanError
 
 app = typer.Typer(
     help="Simulate a ride-pooling fleet. `fleetsim run` alone runs a built-in demo.",
@@ -53,6 +53,9 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)
+    except PlanError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(1)
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         fix = "Free some disk space" if is_full else "Check the path and its permissions"

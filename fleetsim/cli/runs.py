@@ -40,7 +40,7 @@ def run(
             settings, folder, force=force, resume=resume, threads=threads, progress=True
         )
     except KeyboardInterrupt:
-        typer.echo(f"Stopped. To go on: fleetsim run --out {folder} --resume", err=True)
+        typer.echo("Stopped. To go on, add --resume to the same command.", err=True)
         raise typer.Exit(130) from None
     typer.echo(describe(result.summary))
     typer.echo(f"\nWrote {folder} in {time.perf_counter() - started:.1f} s.")

@@ -167,17 +167,22 @@ def read_summary(folder: Path) -> dict[str, Any]:
         if (folder / MARK).exists():
             raise InputError(f"{folder} holds an unfinished run. Continue it with --resume.")
         raise InputError(f"{folder} has no {SUMMARY}. Name the folder that a run wrote.")
+    return read_versioned(folder / SUMMARY, FORMAT_VERSION, "a run's summary. Run it again")
+
+
+def read_versioned(path: Path, newest: int, otherwise: str) -> dict[str, Any]:
+    """Return JSON whose `format_version` is at most `newest`, or say that it is not `otherwise`."""
     try:
-        summary: dict[str, Any] = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-        version = int(summary["format_version"])
+        values: dict[str, Any] = json.loads(path.read_bytes())
+        version = int(values["format_version"])
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / SUMMARY} is not a run's summary. Run it again.") from None
-    if version > FORMAT_VERSION:
+        raise InputError(f"{path} is not {otherwise}.") from None
+    if version > newest:
         raise InputError(
-            f"{folder} is in format {version}, and this fleetsim reads up to {FORMAT_VERSION}. "
+            f"{path.parent} is in format {version}, and this fleetsim reads up to {newest}. "
             "Upgrade fleetsim."
         )
-    return summary
+    return values
 
 
 def _holds_run(folder: Path) -> bool:

@@ -69,17 +69,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         if (folder / run_layout.SUMMARY).exists():
             raise InputError(f"{folder} holds one run, not a sweep. Open it with fleetsim.load.")
         raise InputError(f"{folder} has no {MANIFEST}. Name the folder that a sweep wrote.")
-    try:
-        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
-        version = int(manifest["format_version"])
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / MANIFEST} is not a sweep's. Choose another folder.") from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} is in format {version}, and this fleetsim reads up to {FORMAT_VERSION}. "
-            "Upgrade fleetsim."
-        )
-    return manifest
+    otherwise = "a sweep's. Choose another folder"
+    return run_layout.read_versioned(folder / MANIFEST, FORMAT_VERSION, otherwise)
 
 
 def write_table(folder: Path, table: pd.DataFrame) -> None:

@@ -1,4 +1,4 @@
-"""The linear and integer programs of Algorithm 3, on OR-Tools. No other module calls a solver.
+"""The linear and integer programs of Algorithm 3, on OR-Tools.
 
 A program has a column for each of some trips, and one for leaving out each of their requests that
 is not promised. Each request is covered once, and each vehicle takes at most one trip: without one
