@@ -53,7 +53,8 @@ def test_a_resumed_run_has_the_tables_of_an_unbroken_one(tmp_path, file, setting
 
 def test_a_run_that_is_killed_resumes_from_the_command_line(tmp_path):
     settings = {**SHORT, "time.end": "10:00"}
-    script = f"import fleetsim as f; f.run(f.Scenario.demo({settings}), {str(tmp_path)!r}, checkpoint_s=0)"
+    arguments = f"fleetsim.Scenario.demo({settings}), {str(tmp_path)!r}, checkpoint_s=0"
+    script = f"import fleetsim; fleetsim.run({arguments})"
     with subprocess.Popen([sys.executable, "-c", script]) as process:
         moves = tmp_path / ".fleetsim-work" / "moves"
         while process.poll() is None and not (moves.exists() and moves.stat().st_size > 5000):

@@ -10,7 +10,12 @@ from tests import support
 PAGE = (Path(__file__).parent.parent / "docs" / "extending.md").read_text(encoding="utf-8")
 TAXI, *EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 (NAMING,) = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
-TOWN = "[time]\nend = '00:30'\n[network]\ngenerate = 'grid'\n[demand]\ngenerate = 'uniform'\n[fleet]\nsize = 20\n"
+TOWN = """
+time.end = "00:30"
+network.generate = "grid"
+demand.generate = "uniform"
+fleet.size = 20
+"""
 
 
 @pytest.fixture
