@@ -83,7 +83,8 @@ class RtvDispatcher:
             # Time spent on one rider is now lost to another. Each request is allowed its own
             # direct drive, so that long trips are no worse off than short ones.
             direct_s = batch.riders["direct_s"][batch.open]
-            return np.minimum(penalties_s, settings.busy_penalty_s + settings.weight * direct_s)
+            busy_s = settings.busy_penalty_s + settings.weight * direct_s
+            np.minimum(penalties_s, busy_s, out=penalties_s)
         return penalties_s
 
     def _deadlines(self) -> tuple[float | None, float | None]:

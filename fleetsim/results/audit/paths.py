@@ -32,8 +32,8 @@ class HourlyPaths:
         ids = pd.Index(self._traffic.network.nodes["node_id"])
         origins, ends = (ids.get_indexer(pd.Index(nodes)) for nodes in (origins, ends))
         # Times change at the first window of each hour.
-        hours = np.nan_to_num(np.asarray(at_s, np.float64)) // self.window_s * self.window_s // 3600
-        hours = hours.astype(np.int64) % 24 * self._traffic.varies
+        window_s = np.nan_to_num(np.asarray(at_s, np.float64)) // self.window_s * self.window_s
+        hours = (window_s // 3600).astype(np.int64) % 24 * self._traffic.varies
         weight = np.empty(len(hours))
         for hour in np.unique(hours):
             rows, graph = hours == hour, _graph(self._traffic.at(hour), ids)
