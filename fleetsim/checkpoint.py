@@ -26,12 +26,13 @@ _FILE = "checkpoint.npz"
 
 def fingerprint(inputs: Inputs) -> str:
     """Hash the settings and what was read, but not where it was read from."""
-    settings = {
-        name: section.model_dump(exclude=set(section.path_keys))
-        if isinstance(section, Section)
-        else section
-        for name, section in inputs.scenario
-    }
+    scenario = inputs.scenario
+    settings: dict[str, Any] = {"seed": scenario.seed, "policy": scenario.dispatch.policy}
+    for name, section in scenario:
+        if isinstance(section, Section):
+            # Without defaults, so that a key which a later release adds changes nothing.
+            given = section.model_dump(exclude=set(section.path_keys), exclude_defaults=True)
+            settings |= {f"{name}.{key}": value for key, value in given.items()}
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode())
     for table in (
         inputs.network.nodes,

@@ -68,9 +68,10 @@ class Clock:
         open_count = len(operations.pool.open)
         decision = self._dispatch(decision)
         with self._timed("rebalance"):
-            if destinations is None and self.rebalancer is not None:
-                destinations = self.rebalancer.rebalance(operations.batch())
-            operations.send({} if destinations is None else destinations)
+            if destinations is not None:
+                operations.send(destinations)
+            elif self.rebalancer is not None:
+                operations.send(self.rebalancer.rebalance(operations.batch()))
         with self._timed("record"):
             operations.reject(decision.rejections)
             census = operations.close_window(open_count, decision)

@@ -96,10 +96,12 @@ class Operations:
 
     def send(self, destinations: Mapping[int, int]) -> None:
         """Send vehicles where a rebalancer wants them."""
-        if not isinstance(destinations, Mapping):
-            raise self._fault("rebalancer", "it must return a node by vehicle")
-        if destinations:
-            vehicles, nodes = np.array(list(destinations.items()), np.int32).T
+        try:
+            vehicles, nodes = np.array(list(destinations.items()), np.int32).reshape(-1, 2).T
+        except (AttributeError, TypeError, ValueError, OverflowError) as error:
+            rule = "it must return a node by vehicle, both named by position"
+            raise self._fault("rebalancer", rule) from error
+        if len(vehicles):
             self._adopt(plans_to_go(vehicles, nodes), "rebalancer")
 
     def reject(self, rejections: Mapping[int, str]) -> None:

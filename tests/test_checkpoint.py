@@ -44,9 +44,9 @@ def test_a_resumed_run_has_the_tables_of_an_unbroken_one(tmp_path, file, setting
     scenario = fleetsim.Scenario.load(f"scenarios/{file}.toml", {**SHORT, **settings})
     interrupt(scenario, tmp_path, save_at=7, stop_at=12)
     with fleetsim.Simulation(scenario, tmp_path, resume=True) as resumed:
-        assert resumed.time_s > scenario.time.start_s + 6 * scenario.dispatch.window_s - 1800
-        assert len(resumed.batch.requests) > 0
+        resumed_s = resumed.time_s
         result = resumed.result()
+    assert resumed_s == result.windows.time_s[7]
     assert result.summary["served"] > 0
     support.assert_same_tables(result, fleetsim.run(scenario))
 

@@ -82,3 +82,13 @@ def test_after_a_refused_plan_a_simulation_goes_no_further(folder):
             simulation.step(destinations={0: 10**6})
         with pytest.raises(RuntimeError, match="a step failed"):
             simulation.result()
+
+
+@pytest.mark.parametrize("answer", [None, [3], {"bus": 3}])
+def test_a_rebalancer_that_returns_something_else_is_told_so(folder, answer):
+    class Odd:
+        def rebalance(self, batch):
+            return answer
+
+    with pytest.raises(fleetsim.PlanError, match=r"rebalancer broke a rule.*a node by vehicle"):
+        fleetsim.run(fleetsim.Scenario.load(folder / "town.toml"), rebalancer=Odd())

@@ -5,6 +5,7 @@ import numpy as np
 from fleetsim.compiled import Records
 from fleetsim.demand.loading import load_demand
 from fleetsim.demand.requests import Demand
+from fleetsim.errors import InputError
 from fleetsim.network import Network
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.scenario.time import DAY_S
@@ -12,7 +13,14 @@ from fleetsim.scenario.time import DAY_S
 PAST_TRIP = np.dtype([("time_s", np.float64), ("weight", np.float64), ("origin", np.int32)])
 """`time_s` is the time of day, and `weight` what the trip counts for in one day."""
 
-_MAX_SPAN = "999:00"
+_MAX_SPAN = "984:00"
+_OF_THIS_RUN = (
+    "time.date",
+    "time.start",
+    "demand.scale",
+    "demand.booked_share",
+    "demand.booking_lead_s",
+)
 
 
 def load_history(scenario: Scenario, network: Network, demand: Demand) -> Records:
@@ -20,11 +28,14 @@ def load_history(scenario: Scenario, network: Network, demand: Demand) -> Record
     if scenario.rebalance.history is None:
         return np.empty(0, PAST_TRIP)
     path = locate(scenario, "rebalance.history")
-    as_demand = {"demand.path": path, "demand.scale": None, "demand.booked_share": None}
-    whole_file = {"time.date": None, "time.start": None, "time.end": _MAX_SPAN}
-    past = load_demand(
-        scenario.with_settings({**as_demand, "demand.booking_lead_s": None, **whole_file}), network
-    )
+    settings = {**dict.fromkeys(_OF_THIS_RUN), "demand.path": path, "time.end": _MAX_SPAN}
+    try:
+        past = load_demand(scenario.with_settings(settings), network)
+    except InputError as error:
+        raise scenario_error(
+            scenario,
+            f"rebalance.history must be at most 41 days of trips, in the demand's layout. {error}",
+        ) from None
     trips = past.requests
     if past.first_date and demand.first_date:
         before_s = (demand.first_date - past.first_date).days * DAY_S

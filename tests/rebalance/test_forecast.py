@@ -69,3 +69,9 @@ def test_a_history_that_reaches_into_the_simulated_time_is_refused(tmp_path):
     settings = history(tmp_path, ("2024-05-02 08:00", 1, 2), ("2024-05-03 08:00", 1, 2))
     with pytest.raises(fleetsim.InputError, match="earlier days only"):
         simulate(long_street(), requests_of(("2024-05-03 00:00", 0, 1)), vehicles_at(0), settings)
+
+
+def test_a_history_of_too_many_days_is_refused_by_name(tmp_path):
+    settings = history(tmp_path, ("2024-01-02 08:00", 1, 2), ("2024-05-01 08:00", 1, 2))
+    with pytest.raises(fleetsim.InputError, match=r"rebalance\.history must be at most 41 days"):
+        simulate(long_street(), requests_of(("2024-05-03 00:00", 0, 1)), vehicles_at(0), settings)
