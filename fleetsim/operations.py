@@ -17,8 +17,7 @@ from fleetsim.fleet.state import NOT_STARTED, ON_DUTY, Fleet, new_fleet, with_ro
 from fleetsim.inputs import Inputs
 from fleetsim.network.units import on_grid_s
 from fleetsim.results.recorder import Recorder
-
-HOUR_S = 3600
+from fleetsim.scenario.time import HOUR_S
 
 
 class Operations:

@@ -1,13 +1,12 @@
 """The command line. Each command imports what it needs itself, so that `--help` answers at once."""
 
-import errno
 import sys
 from typing import Annotated
 
 import typer
 
 from fleetsim.cli import data, report, runs, sweeps
-from fleetsim.errors import InputError, PlanError
+from fleetsim.errors import DISK_FULL, InputError, PlanError
 
 app = typer.Typer(
     help="Simulate a ride-pooling fleet. `fleetsim run` alone runs a built-in demo.",
@@ -57,7 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(1)
     except OSError as error:
-        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        is_full = error.errno in DISK_FULL
         fix = "Free some disk space" if is_full else "Check the path and its permissions"
         typer.echo(f"Error: {error}. {fix}, and run it again.", err=True)
         sys.exit(1)

@@ -20,9 +20,7 @@ from fleetsim.files.tables import Table
 from fleetsim.scenario.demand import LIMIT_COLUMNS, MAX_PARTY_SIZE, MAX_REQUESTS
 from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS
 from fleetsim.scenario.scenario import Scenario, scenario_error
-from fleetsim.scenario.time import DAY_S
-
-HOUR_S = 3600
+from fleetsim.scenario.time import DAY_S, HOUR_S
 
 
 class Trips(NamedTuple):

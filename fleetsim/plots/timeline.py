@@ -10,8 +10,8 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator, PercentFormatter
 from fleetsim.plots import activity, style
 from fleetsim.plots.requests import counted_requests
 from fleetsim.results.result import Result
+from fleetsim.scenario.time import HOUR_S
 
-HOUR_S = 3600
 _PERIODS_S = {"minute": 60, "5 minutes": 300, "15 minutes": 900, "hour": HOUR_S, "day": 86_400}
 _MOST_PERIODS = {"minute": 30, "5 minutes": 24, "15 minutes": 24, "hour": 24 * 15}
 _TICKS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440)

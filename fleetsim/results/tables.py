@@ -20,9 +20,8 @@ from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles
 from fleetsim.network import Network
 from fleetsim.results import journeys
 from fleetsim.results.recorder import Recorder, Spool
+from fleetsim.scenario.demand import LIMIT_COLUMNS
 from fleetsim.scenario.service import ServiceSettings
-
-_LIMITS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
 
 
 class _Writer:
@@ -109,7 +108,7 @@ def _request_columns(
         "seen_time_s": riders["seen_s"],
         "assigned_time_s": riders["first_assigned_s"],
         "promised_pickup_s": riders["first_pickup_s"],
-        **{limit: requests[limit] for limit in _LIMITS},
+        **{limit: requests[limit] for limit in LIMIT_COLUMNS},
         "willing": requests["willing"],
     }
 

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, field_validator, model_validator
 
 from fleetsim.scenario.section import Section
 
+HOUR_S = 3600
 DAY_S = 86_400
 
 

@@ -20,10 +20,9 @@ from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, as_com
 from distributed.system import MEMORY_LIMIT
 from distributed.utils import silence_logging_cmgr
 
-from fleetsim.errors import InputError
+from fleetsim.errors import DISK_FULL, InputError
 from fleetsim.sweeps.planning import Run, Source
 from fleetsim.sweeps.worker import (
-    DISK_FULL,
     Arguments,
     Delivery,
     IgnoreInterrupts,

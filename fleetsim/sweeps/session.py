@@ -14,13 +14,13 @@ from typing import Any
 
 import pandas as pd
 
-from fleetsim.errors import InputError
+from fleetsim.errors import DISK_FULL, InputError
 from fleetsim.sweeps import folder as layout
 from fleetsim.sweeps.cases import label
 from fleetsim.sweeps.cluster import Cluster, joined_cluster, local_cluster, local_size
 from fleetsim.sweeps.planning import Run
 from fleetsim.sweeps.result import FAILED, FINISHED, PENDING
-from fleetsim.sweeps.worker import DISK_FULL, Outcome
+from fleetsim.sweeps.worker import Outcome
 
 _TABLE_TIME_SHARE = 0.05
 """The most of its time that a large sweep spends on rewriting sweep.parquet."""

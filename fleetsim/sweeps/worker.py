@@ -1,6 +1,5 @@
 """What happens on a worker: inputs arrive, a run is made, and its folder goes back."""
 
-import errno
 import importlib
 import json
 import pickle
@@ -19,10 +18,8 @@ from typing import Any
 import tomli_w
 from distributed import Worker, WorkerPlugin, get_worker
 
-from fleetsim.errors import InputError, PlanError
+from fleetsim.errors import DISK_FULL, InputError, PlanError
 from fleetsim.sweeps.code import simulator_digest
-
-DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 _switching = threading.Lock()
 _code_homes: list[Path] = []
