@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetsim.compiled import FlagArray, LongArray, Record, Records, inline_step, kernel, step
-from fleetsim.dispatch.carpool.references import by_reference
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.carpool.roads import least_cm, least_via_cm, length_cm, via_cm
 from fleetsim.dispatch.carpool.schedule import (
     END,

@@ -20,6 +20,7 @@ from fleetsim.compiled import (
     step,
     wide,
 )
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.carpool.direct import OFFER, accept, find_offer
 from fleetsim.dispatch.carpool.exchange import (
     Atlas,
@@ -37,7 +38,6 @@ from fleetsim.dispatch.carpool.labels import (
     is_dominated,
     try_journey,
 )
-from fleetsim.dispatch.carpool.references import by_reference
 from fleetsim.dispatch.carpool.roads import least_cm, length_cm, via_cm
 from fleetsim.dispatch.carpool.schedule import (
     END,

@@ -1,6 +1,7 @@
 """The compiled moves of the search: taking riders out, and placing transfers exactly."""
 
 from fleetsim.compiled import LongArray, Records, inline_step, kernel, step
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.carpool.exchange import (
     Atlas,
     Ways,
@@ -10,7 +11,6 @@ from fleetsim.dispatch.carpool.exchange import (
     meeting_cm,
     next_around,
 )
-from fleetsim.dispatch.carpool.references import by_reference
 from fleetsim.dispatch.carpool.roads import least_cm, least_via_cm, length_cm
 from fleetsim.dispatch.carpool.schedule import (
     NO_RIDER,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import FloatArray, LongArray, Record, Records, inline_step, kernel, step
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.carpool.exchange import Atlas, Ways, may_meet, meeting_cm, paper_point
-from fleetsim.dispatch.carpool.references import by_reference
 from fleetsim.dispatch.carpool.roads import length_cm
 from fleetsim.dispatch.carpool.schedule import (
     ANCHOR,

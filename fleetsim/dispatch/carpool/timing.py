@@ -6,7 +6,7 @@ graph has a cycle there is no such order: its drivers would wait for each other 
 """
 
 from fleetsim.compiled import Record, Records, inline_step, kernel, step
-from fleetsim.dispatch.carpool.references import by_reference
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.carpool.schedule import (
     END,
     NO_STOP,

@@ -1,0 +1,110 @@
+"""How fleetsim compiles its hot loops and spreads them over threads.
+
+Compiled code comes in two sizes. A `kernel` is called from Python and may allocate. A `step` is
+called from kernels and may not, which frees it of numba's reference counting: with bundles of
+arrays shared between threads, that counting costs more than the work itself.
+"""
+
+import hashlib
+import re
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, Self, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from fleetsim.cache import cache_folder
+from fleetsim.compiled.linking import link_only_options
+
+IndexArray = NDArray[np.int32]
+LongArray = NDArray[np.int64]
+FloatArray = NDArray[np.float64]
+FlagArray = NDArray[np.bool_]
+Records = NDArray[Any]
+"""A structured array. The dtype that describes its fields is named where it is used."""
+Record = Any
+"""One element of `Records`: a view, so that writing a field writes the array."""
+
+wide = cast("Callable[[Any], int]", np.int64)
+"""Widens an index. numba compiles a step anew for each width of integer that it is called with."""
+natural = cast("Callable[[Any], int]", np.uint32)
+"""Marks an index as not negative, which spares numba's test for that in the hottest loops."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Outcome = TypeVar("Outcome")
+
+# Nothing calls these from C, and building that wrapper takes compile time.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_STEP_OPTIONS = {**_OPTIONS, "_nrt": False, **link_only_options()}
+_PACKAGE_PARENT = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(r"^from (fleetsim[\w.]*) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, without the GIL, and keep the result on disk."""
+    # numba checks only the kernel's own file for changes, so the folder's name covers the rest.
+    shared_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder("kernels", _source_digest(function.__module__)))
+    try:
+        return cast("Function", numba.njit(**_OPTIONS, cache=True, nogil=True)(function))
+    finally:
+        numba.config.CACHE_DIR = shared_folder
+
+
+def step(function: Function) -> Function:
+    """Let kernels call `function`, which must not allocate. From Python it runs uncompiled."""
+    return cast("Function", register_jitable(**_STEP_OPTIONS)(function))
+
+
+def inline_step(function: Function) -> Function:
+    """Like `step`, for a function so short or so hot that passing its arrays would dominate."""
+    return cast("Function", register_jitable(**_STEP_OPTIONS, forceinline=True)(function))
+
+
+@cache
+def _source(module: str) -> str:
+    stem = _PACKAGE_PARENT.joinpath(*module.split("."))
+    path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.exists() else ""
+
+
+@cache
+def _source_digest(module: str) -> str:
+    """Hash `module` and all compiled code that it imports, directly or not."""
+    found: set[str] = set()
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in found:
+            found.add(name)
+            waiting.extend(_OWN_IMPORT.findall(_source(name)))
+    compiled = [_source(name) for name in sorted(found) if __name__ in name + _source(name)]
+    return hashlib.sha256("".join(compiled).encode()).hexdigest()[:16]
+
+
+class Workers:
+    """A few threads that run one kernel on separate shares of the work.
+
+    Each share writes its own output, and callers join the shares in a fixed order, so that results
+    do not depend on the number of threads.
+    """
+
+    def __init__(self, count: int | None = None) -> None:
+        self.count: int = count or numba.config.NUMBA_NUM_THREADS
+        self._pool = ThreadPoolExecutor(max(self.count - 1, 1), thread_name_prefix="fleetsim")
+
+    def run(self, task: Callable[[int], Outcome]) -> Sequence[Outcome]:
+        """Call `task(share)` once for each share below `count`, and return the results in order."""
+        others = [self._pool.submit(task, share) for share in range(1, self.count)]
+        return [task(0), *(other.result() for other in others)]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown()
