@@ -7,6 +7,7 @@ rider's limits.
 import numpy as np
 
 from fleetsim.compiled import FlagArray, IndexArray, Records, Workers, inline_step, kernel, wide
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.pooling.nearby import Nearby
 from fleetsim.dispatch.pooling.offers import (
     BASE,
@@ -16,9 +17,11 @@ from fleetsim.dispatch.pooling.offers import (
     added_cost_s,
     cheapest_offers,
     new_quoting,
+    set_base,
 )
 from fleetsim.dispatch.pooling.planner import WindowBuilder
-from fleetsim.dispatch.pooling.route_search import RouteSearch, best_route
+from fleetsim.dispatch.pooling.route_search import RouteSearch
+from fleetsim.dispatch.pooling.timetables import new_timetables
 from fleetsim.dispatch.pooling.window import Window, plans_from_routes
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
 from fleetsim.fleet.batch import Batch
@@ -51,11 +54,9 @@ class InsertionDispatcher:
         window, nearby = self._builder.build(batch)
         room = int(window.starts["length"].max()) + 8
         while True:
-            routes = BaseRoutes(
-                np.empty(len(window.starts), BASE),
-                np.empty(len(window.planned) + len(due) * room, np.int32),
-                -1,
-            )
+            calls = np.empty(len(window.planned) + len(due) * room, np.int32)
+            timetables = new_timetables(len(calls) + len(window.starts) + len(due) + 1)
+            routes = BaseRoutes(np.empty(len(window.starts), BASE), calls, timetables, -1)
             placed, changed = np.zeros(len(due), np.bool_), np.zeros(len(window.starts), np.bool_)
             work = new_quoting(room)
             if _insert_all(window, nearby, routes, work, due, placed, changed):
@@ -78,6 +79,8 @@ def _insert_all(
     changed: FlagArray,
 ) -> bool:
     """Return whether every route fitted the room that `work` has."""
+    window, nearby = by_reference(window), by_reference(nearby)
+    routes, work = by_reference(routes), by_reference(work)
     for vehicle in range(len(window.starts)):
         _take_present_route(window, routes, work.search, vehicle)
     used, offers = len(window.planned), np.empty(1, OFFER)
@@ -96,13 +99,10 @@ def _insert_all(
 def _take_present_route(
     window: Window, routes: BaseRoutes, search: RouteSearch, vehicle: int
 ) -> None:
-    start, base = window.starts[vehicle], routes.bases[vehicle]
-    length = wide(start["length"])
+    first, length = wide(window.starts[vehicle]["first"]), wide(window.starts[vehicle]["length"])
     for position in range(length):
-        search.given[position] = window.planned[start["first"] + position]
-        routes.calls[start["first"] + position] = search.given[position]
-    base["first"], base["length"] = start["first"], length
-    base["cost_s"] = best_route(window, search, start, length, length, np.inf)
+        search.given[position] = window.planned[first + position]
+    set_base(window, routes, search, vehicle, first, length)
 
 
 @inline_step
@@ -111,10 +111,9 @@ def _accept(
 ) -> int:
     """Write the route of the first offer from `first` on, as its vehicle's; return its length."""
     vehicle, call = wide(offers[0]["vehicle"]), wide(offers[0]["call"])
-    base = routes.bases[vehicle]
-    cost_s = added_cost_s(window, routes, search, vehicle, call, np.inf)
-    base["cost_s"] += cost_s + window.calls[call + 1]["ideal_s"]
-    base["first"], base["length"] = first, base["length"] + 2
-    for position in range(base["length"]):
-        routes.calls[first + position] = search.best[position]
-    return wide(base["length"])
+    added_cost_s(window, routes, search, vehicle, call, np.inf)
+    length = wide(routes.bases[vehicle]["length"]) + 2
+    for position in range(length):
+        search.given[position] = search.best[position]
+    set_base(window, routes, search, vehicle, first, length)
+    return length

@@ -44,7 +44,7 @@ class Dispatcher(Protocol):
 
 
 class Policy(ABC):
-    """How a `dispatch.policy` is set up. Its dispatcher keeps nothing that changes a decision."""
+    """How a `dispatch.policy` is set up."""
 
     def __init__(self, scenario: Scenario, network: Network) -> None:
         self.scenario = scenario

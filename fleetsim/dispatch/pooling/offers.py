@@ -10,12 +10,23 @@ from fleetsim.dispatch.pooling.route_search import (
     RouteSearch,
     add_option,
     best_route,
+    list_routes,
     new_route_search,
 )
+from fleetsim.dispatch.pooling.timetables import Listing, Timetables, best_insertion
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.fleet.state import NO_VEHICLE
 
-BASE = np.dtype([("cost_s", np.float64), ("first", np.int32), ("length", np.int32)], align=True)
+BASE = np.dtype(
+    [
+        ("cost_s", np.float64),
+        ("first", np.int32),  # its best order is `calls[first:first + length]`
+        ("length", np.int32),
+        ("first_line", np.int32),  # of its timetables
+        ("timetables", np.int32),
+    ],
+    align=True,
+)
 OFFER = np.dtype([("cost_s", np.float64), ("vehicle", np.int32), ("call", np.int32)], align=True)
 """What a vehicle would add to the cost, by the option that begins with `call`."""
 
@@ -24,8 +35,9 @@ class BaseRoutes(NamedTuple):
     """The route that each vehicle adds requests to. It must be the best of those it may drive."""
 
     bases: Records
-    """`BASE` records: the route is `calls[first:first + length]`."""
+    """`BASE` records."""
     calls: IndexArray
+    timetables: Timetables
     max_reordered: int
     """A route of more calls than this keeps their order when a request is added."""
 
@@ -40,6 +52,22 @@ class Quoting(NamedTuple):
 def new_quoting(most_calls: int) -> Quoting:
     """Allocate for routes of up to `most_calls` calls, the new request's included."""
     return Quoting(new_route_search(most_calls), np.empty(1, SCAN))
+
+
+@step
+def set_base(
+    window: Window, routes: BaseRoutes, search: RouteSearch, vehicle: int, first: int, length: int
+) -> None:
+    """Make the first `length` of `search.given` a vehicle's base route, stored from `first` on."""
+    start, base = window.starts[vehicle], routes.bases[vehicle]
+    kept = length if length > routes.max_reordered + 1 else 0
+    base["cost_s"] = best_route(window, search, start, length, kept, np.inf)
+    base["first"], base["length"] = first, length
+    for position in range(length):
+        routes.calls[first + position] = search.given[position] = search.best[position]
+    kept = length if length > routes.max_reordered else 0
+    listing = list_routes(window, search, routes.timetables, start, length, kept)
+    base["first_line"], base["timetables"] = listing.first, listing.count
 
 
 @step
@@ -80,16 +108,18 @@ def added_cost_s(
     window: Window, routes: BaseRoutes, search: RouteSearch, vehicle: int, call: int, below_s: float
 ) -> float:
     """Return what an option adds to a vehicle's cost, or infinity. `search.best` is the route."""
-    base = routes.bases[vehicle]
+    start, base = window.starts[vehicle], routes.bases[vehicle]
     length = wide(base["length"])
+    sunk_s: float = base["cost_s"] + window.calls[call + 1]["ideal_s"]
+    if base["timetables"] > 0:
+        listing = Listing(wide(base["first_line"]), wide(base["timetables"]), length)
+        lines, cutoff_s = routes.timetables.lines, sunk_s + below_s
+        return best_insertion(window, lines, listing, start, call, cutoff_s, search.best) - sunk_s
     for position in range(length):
         search.given[position] = routes.calls[base["first"] + position]
     count = add_option(search, length, call)
     kept = length if length > routes.max_reordered else 0
-    sunk_s: float = base["cost_s"] + window.calls[call + 1]["ideal_s"]
-    return (
-        best_route(window, search, window.starts[vehicle], count, kept, sunk_s + below_s) - sunk_s
-    )
+    return best_route(window, search, start, count, kept, sunk_s + below_s) - sunk_s
 
 
 @inline_step

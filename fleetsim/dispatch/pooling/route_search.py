@@ -10,9 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FloatArray, IndexArray, Record, Records, inline_step, step
-from fleetsim.dispatch.pooling.window import NO_CALL, Rules, Window
+from fleetsim.compiled import FloatArray, IndexArray, Record, Records, inline_step, step, wide
+from fleetsim.dispatch.pooling.timetables import Listing, Timetables, add_timetable
+from fleetsim.dispatch.pooling.window import NO_CALL, Rules, Window, latest_s
 from fleetsim.network.routing import travel_time_s
+
+MAX_TIMETABLES = 32
+"""With more feasible orders than this, a search is quicker than trying each."""
 
 _ITEM = np.dtype(
     [
@@ -79,25 +83,63 @@ def best_route(
     """
     if count == 0:
         return float(window.rules.vehicle_time_weight * (start["clock_s"] + start["return_s"]))
+    _begin(window, search, start, count, kept)
+    best_s, depth = np.inf, wide(0)
+    while True:
+        cost_s = _next_order(window, search, count, depth, cutoff_s)
+        if cost_s == np.inf:
+            return best_s
+        best_s, cutoff_s, depth = cost_s, cost_s, count
+
+
+@step
+def list_routes(
+    window: Window, search: RouteSearch, store: Timetables, start: Record, count: int, kept: int
+) -> Listing:
+    """Store the timetable of every feasible order of the calls that `best_route` would order."""
+    first, listed = store.used[0], wide(0)
+    if count == 0 or kept == count:
+        return Listing(first, wide(add_timetable(window, store, start, search.given, count)), count)
+    _begin(window, search, start, count, kept)
+    while _next_order(window, search, count, count if listed else 0, np.inf) < np.inf:
+        if listed == MAX_TIMETABLES or not add_timetable(window, store, start, search.best, count):
+            store.used[0] = first
+            return Listing(first, wide(0), count)
+        listed += 1
+    return Listing(first, listed, count)
+
+
+@step
+def _begin(window: Window, search: RouteSearch, start: Record, count: int, kept: int) -> None:
     _load_items(window, search, start, count, kept)
     _load_start(search.levels[0], start)
-    best_s = np.inf
-    depth = 0 if _lower_bound_s(window, search, count, 0) < cutoff_s else -1
-    while depth >= 0:
-        if not _choose_next(search, count, depth):
-            depth -= 1
-            continue
-        _make_call(search, depth, window.rules)
-        bound_s = _lower_bound_s(window, search, count, depth + 1)
+
+
+@step
+def _next_order(
+    window: Window, search: RouteSearch, count: int, depth: int, cutoff_s: float
+) -> float:
+    """Put the next order below `cutoff_s` in `search.best`, and return its cost or infinity.
+
+    `depth` is 0 for the first order, and `count` to go on from the last.
+    """
+    while True:
+        bound_s = _lower_bound_s(window, search, count, depth) if depth < count else np.inf
         if bound_s >= cutoff_s:
-            continue
-        if depth + 1 < count:
-            depth += 1
-            continue
-        best_s = cutoff_s = bound_s
-        for position in range(count):
-            search.best[position] = search.given[search.levels[position]["choice"]]
-    return best_s
+            depth -= 1
+        while depth >= 0 and not _choose_next(search, count, depth):
+            depth -= 1
+        if depth < 0:
+            return np.inf
+        _make_call(search, depth, window.rules)
+        depth += 1
+        if depth == count:
+            end = search.levels[count]
+            cost_s: float = end["cost_s"] + window.rules.vehicle_time_weight * end["end_s"]
+            if cost_s < cutoff_s:
+                for position in range(count):
+                    search.best[position] = search.given[search.levels[position]["choice"]]
+                return cost_s
 
 
 @inline_step
@@ -112,13 +154,11 @@ def add_option(search: RouteSearch, count: int, pickup: int) -> int:
 def _load_items(window: Window, search: RouteSearch, start: Record, count: int, kept: int) -> None:
     for position in range(count):
         call, item = window.calls[search.given[position]], search.items[position]
-        item["earliest_s"], item["latest_s"] = call["earliest_s"], call["latest_s"]
+        item["earliest_s"], item["latest_s"] = call["earliest_s"], latest_s(call, start)
         item["node"], item["seats"] = call["node"], call["seats"]
         item["return_s"] = call["return_s"]
         item["done"] = False
         item["after"] = item["pickup"] = NO_CALL
-        if call["seats"] > 0 and call["overtime_of"] != start["vehicle"]:
-            item["latest_s"] = min(call["latest_s"], start["last_pickup_s"])
         if call["pickup"] != NO_CALL:
             item["after"] = position - 1
             while search.given[item["after"]] != call["pickup"]:

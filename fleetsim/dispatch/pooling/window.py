@@ -294,6 +294,14 @@ def _position(ascending: IndexArray, value: int) -> int:
     return low
 
 
+@inline_step
+def latest_s(call: Record, start: Record) -> float:
+    """Return the last moment at which the vehicle at `start` may make a call."""
+    if call["seats"] > 0 and call["overtime_of"] != start["vehicle"]:
+        return float(min(call["latest_s"], start["last_pickup_s"]))
+    return float(call["latest_s"])
+
+
 def plans_from_routes(
     window: Window, vehicles: IndexArray, firsts: IndexArray, lengths: IndexArray, calls: IndexArray
 ) -> Plans:

@@ -1,18 +1,19 @@
 """Choosing who rides together: the fewest taxis, and among those choices the least driving."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix, vstack
 
-from fleetsim.compiled import FlagArray, FloatArray, LongArray
+from fleetsim.compiled import LongArray
+from fleetsim.dispatch.integer_program import improve
 from fleetsim.dispatch.rsvp.groups import Groups
 from fleetsim.dispatch.rsvp.matching import best_matching
 from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S
 
 Group = tuple[int, ...]
+_NO_CUTS = {"separating/maxroundsroot": 0}
 
 
 class Selection(NamedTuple):
@@ -44,35 +45,9 @@ def partition(
     begun = set(start.groups)
     taken = np.array([group in begun for group in groups])
     taxis, once = np.ones(len(groups)), np.ones(len(alone))
-    taken, is_fewest = _improve(taxis, covers, once, taken, max_nodes)
+    taken, is_fewest = improve(taxis, covers, once, taken, max_nodes, _NO_CUTS)
     with_taxis = vstack([covers, csr_matrix(taxis)], format="csr")
-    taken, _ = _improve(drive_s, with_taxis, np.append(once, taken.sum()), taken, max_nodes)
+    totals = np.append(once, taken.sum())
+    taken, _ = improve(drive_s, with_taxis, totals, taken, max_nodes, _NO_CUTS)
     is_fewest &= all(sized.is_complete for sized in by_size)
     return Selection(sorted(groups[column] for column in np.flatnonzero(taken)), is_fewest)
-
-
-def _improve(
-    cost: FloatArray, rows: Any, totals: FloatArray, known: FlagArray, max_nodes: float
-) -> tuple[FlagArray, bool]:
-    """Return the cheapest columns found whose `rows` sum to `totals`, and if that is proved."""
-    from ortools.linear_solver.python import model_builder_helper as ortools
-
-    model = ortools.ModelBuilderHelper()
-    bounds = np.zeros(len(cost)), np.ones(len(cost))
-    model.fill_model_from_sparse_data(*bounds, cost, totals, totals, rows)
-    for column, value in enumerate(known.tolist()):
-        model.set_var_integrality(column, True)
-        model.add_hint(column, float(value))
-    options = {
-        "misc/catchctrlc": "FALSE",
-        "limits/gap": 0,
-        "limits/totalnodes": -1 if math.isinf(max_nodes) else max_nodes,
-        "presolving/maxrounds": 0,
-        "separating/maxroundsroot": 0,
-    }
-    solver = ortools.ModelSolverHelper("scip")
-    solver.set_solver_specific_parameters("\n".join(f"{k} = {v}" for k, v in options.items()))
-    solver.solve(model)
-    found = solver.variable_values() > 0.5 if solver.has_solution() else known
-    best = found if cost @ found < cost @ known else known
-    return best, solver.status() == ortools.SolveStatus.OPTIMAL

@@ -1,104 +1,123 @@
 """The optimal assignment (Algorithm 3).
 
-The linear relaxation is nearly whole: of ten thousand trips it takes a dozen in part. So it is
-solved first, for a bound and for prices, and the integer solver is given only a core of trips
-around the fractional ones. The core grows until the answer is close enough to the bound or a limit
-on work is met. Without limits it ends as every trip that the prices cannot rule out, which is
-exact.
+The linear relaxation is solved first, for prices and a bound. Branch and bound then makes it whole,
+and nearly always proves that optimal. Where it cannot, SCIP is given the trips that the prices do
+not rule out, if they are few enough.
 """
 
 import math
+import time
+from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FloatArray, IndexArray
-from fleetsim.dispatch.rtv.core import WHOLE, core_around_fractions, regrets_s
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, kernel
+from fleetsim.compiled.references import by_reference
+from fleetsim.dispatch.integer_program import improve
+from fleetsim.dispatch.rtv.branching import Tree, branch, new_tree
 from fleetsim.dispatch.rtv.greedy import greedy_assignment
+from fleetsim.dispatch.rtv.prices import start_prices_s
 from fleetsim.dispatch.rtv.problem import Problem, price
-from fleetsim.dispatch.rtv.program import solve_integer, solve_relaxation
+from fleetsim.dispatch.rtv.program import Matrix, build_matrix, regrets_s
+from fleetsim.dispatch.rtv.relaxation import relax
+from fleetsim.dispatch.rtv.simplex import OPTIMAL, Tableau, new_tableau
 from fleetsim.scenario.dispatch.rtv import RtvSettings
 
-_FIRST_CORE = 100
-_CORE_GROWTH = 3
 _ROUNDING_S = 1e-4
+_MOST_NODES = 2000
+"""Beyond these, SCIP's cuts do better than more branching."""
+_WORK_PER_ONE = 1000
+"""The simplex may look at this many entries for each one in the matrix. Most windows need five."""
+_MOST_STARTS = 4
+"""A simplex that loses precision starts again from the prices that it has reached."""
 
 
-class _Best:
-    """The best assignment so far, and the best bound."""
+class Assignment(NamedTuple):
+    """The answer to a `Problem`."""
 
-    def __init__(self, problem: Problem, allowed_gap: float) -> None:
-        self._problem, self._allowed_gap = problem, allowed_gap
-        self.chosen, self.cost_s, self._delay_s = problem.promised_trip, math.inf, 0.0
-        self.bound_s = math.nan
-        self.offer(problem.promised_trip)
-
-    def offer(self, chosen: IndexArray) -> None:
-        delay_s, penalties_s = price(self._problem, chosen)
-        cost_s = delay_s + penalties_s
-        if cost_s < self.cost_s:
-            self.chosen, self.cost_s, self._delay_s = chosen, cost_s, delay_s
-
-    @property
-    def is_close(self) -> bool:
-        # Against the delay alone: as a share of the penalties, any real loss would look small.
-        return self.cost_s - self.bound_s <= self._allowed_gap * self._delay_s + _ROUNDING_S
+    chosen: IndexArray
+    """Each vehicle's trip."""
+    bound_s: float
+    """A cost that no assignment of these trips is below, or NaN."""
+    price_s: FloatArray
+    """What each request is worth in the relaxation, or NaN."""
 
 
 def solve(
-    problem: Problem, settings: RtvSettings, deadline: float | None
-) -> tuple[IndexArray, float]:
-    """Return each vehicle's trip, and a cost that no assignment of these trips is below."""
-    best = _Best(problem, settings.solver_gap)
-    columns = np.flatnonzero(np.diff(problem.first_member)).astype(np.int32)
-    if len(columns) == 0:
-        return best.chosen, best.cost_s
-    relaxation = solve_relaxation(problem, columns, deadline)
-    if relaxation is None:
-        best.offer(greedy_assignment(problem))
-        return best.chosen, math.nan
-    taken = np.zeros(len(problem.cost_s))
-    taken[columns] = relaxation.taken
-    regret_s, best.bound_s = regrets_s(problem, relaxation.price_s)
-    if ((taken > 1 - WHOLE) & (taken < WHOLE)).any():
-        _search_cores(problem, settings, deadline, taken, regret_s, best)
-    else:
-        best.offer(_assignment(problem, np.flatnonzero(taken >= WHOLE)))
-    return best.chosen, min(best.bound_s, best.cost_s)
+    problem: Problem, settings: RtvSettings, known_s: FloatArray, deadline: float | None = None
+) -> Assignment:
+    """Assign trips, starting from the prices `known_s`, of which any may be NaN."""
+    if len(problem.members) == 0:
+        chosen = problem.promised_trip
+        return Assignment(chosen, sum(price(problem, chosen)), known_s)
+    if settings.solver == "greedy" or _left_s(deadline) <= 0:
+        return Assignment(greedy_assignment(problem), math.nan, known_s)
+    matrix, price_s = build_matrix(problem), start_prices_s(problem, known_s)
+    tree = new_tree(problem, int(min(settings.max_solver_nodes, _MOST_NODES)), _ROUNDING_S)
+    proved_s = _search(problem, matrix, tree, price_s)
+    regret_s, relaxed_s = regrets_s(problem, price_s)
+    chosen, bound_s = tree.chosen, relaxed_s + proved_s
+    delay_s, penalties_s = price(problem, chosen)
+    # Against the delay alone: as a share of the penalties, any real loss would look small.
+    allowed_s = settings.solver_gap * delay_s + _ROUNDING_S * len(chosen)
+    if delay_s + penalties_s - bound_s > allowed_s:
+        rivals = chosen, greedy_assignment(problem), greedy_assignment(problem, regret_s)
+        chosen = min(rivals, key=lambda rival: sum(price(problem, rival)))
+        could_gain = regret_s <= sum(price(problem, chosen)) - relaxed_s + _ROUNDING_S
+        could_gain[chosen] = True
+        chosen, is_optimal = _finish(problem, matrix, could_gain, chosen, settings, deadline)
+        bound_s = math.inf if is_optimal else bound_s
+    price_s[~(problem.is_optional | problem.is_promised)] = np.nan
+    return Assignment(chosen, min(bound_s, sum(price(problem, chosen))), price_s)
 
 
-def _search_cores(
+def _search(problem: Problem, matrix: Matrix, tree: Tree, price_s: FloatArray) -> float:
+    """Fill in `tree.chosen` and `price_s`; return what is proved beyond the relaxation."""
+    work_left = float(_WORK_PER_ONE * len(matrix.rows))
+    for _ in range(_MOST_STARTS):
+        tableau = new_tableau(matrix, work_left)
+        proved_s = _relax_and_branch(problem, tableau, tree, price_s)
+        work_left = tableau.state["work_left"][0]
+        if not math.isnan(proved_s) or work_left < 0:
+            break
+    return 0.0 if math.isnan(proved_s) else proved_s
+
+
+@kernel
+def _relax_and_branch(problem: Problem, tableau: Tableau, tree: Tree, price_s: FloatArray) -> float:
+    problem, tableau, tree = by_reference(problem), by_reference(tableau), by_reference(tree)
+    return branch(problem, tableau, tree) if relax(problem, tableau, price_s) == OPTIMAL else np.nan
+
+
+def _finish(
     problem: Problem,
+    matrix: Matrix,
+    could_gain: FlagArray,
+    chosen: IndexArray,
     settings: RtvSettings,
     deadline: float | None,
-    taken: FloatArray,
-    regret_s: FloatArray,
-    best: _Best,
-) -> None:
-    best.offer(greedy_assignment(problem))
-    whole = np.flatnonzero(taken >= WHOLE)
-    size = 0
-    while size < settings.max_solver_columns and not best.is_close:
-        size = int(min(max(_FIRST_CORE, size * _CORE_GROWTH), settings.max_solver_columns))
-        could_gain = regret_s <= best.cost_s - best.bound_s + _ROUNDING_S
-        could_gain[best.chosen] = True
-        could_gain[problem.first_trip[:-1]] = False
-        is_exact = np.count_nonzero(could_gain) <= size
-        if is_exact:
-            trips, settled = np.flatnonzero(could_gain).astype(np.int32), whole[:0]
-        else:
-            trips, is_free = core_around_fractions(problem, taken, regret_s, size)
-            settled = whole[~is_free[problem.owner[whole]]]
-        solution = solve_integer(problem, trips, settings.max_solver_nodes, deadline)
-        if solution is not None:
-            best.offer(_assignment(problem, np.concatenate([settled, solution.trips])))
-        if is_exact:
-            if solution is not None and solution.is_optimal:
-                best.bound_s = best.cost_s
-            return
+) -> tuple[IndexArray, bool]:
+    """Solve the integer program over the trips that `could_gain`; tell whether that was exact."""
+    trips, left_s = np.flatnonzero(could_gain), _left_s(deadline)
+    choice_count = len(trips) - len(chosen)
+    if choice_count > settings.max_solver_columns or left_s <= 0:
+        return chosen, False
+    from scipy.sparse import csc_matrix
+
+    ones = csc_matrix((np.ones(len(matrix.rows)), matrix.rows, matrix.first_row))
+    optional = np.flatnonzero(problem.is_optional)
+    is_left = ones[:, chosen].sum(axis=1).A1[optional] == 0
+    totals = np.append(problem.is_optional | problem.is_promised, np.ones(len(chosen)))
+    taken, is_optimal = improve(
+        np.append(problem.cost_s[trips], problem.penalty_s[optional]),
+        ones[:, np.append(trips, len(problem.cost_s) + optional)].tocsr(),
+        totals,
+        np.append(np.isin(trips, chosen), is_left),
+        settings.max_solver_nodes,
+        {} if deadline is None else {"limits/time": left_s},
+    )
+    return trips[taken[: len(trips)]].astype(np.int32), is_optimal
 
 
-def _assignment(problem: Problem, trips: np.ndarray) -> IndexArray:
-    """Give each vehicle its one of `trips`, or else its trip without members."""
-    chosen = problem.first_trip[:-1].copy()
-    chosen[problem.owner[trips]] = trips
-    return chosen
+def _left_s(deadline: float | None) -> float:
+    return math.inf if deadline is None else deadline - time.monotonic()

@@ -1,6 +1,5 @@
 """One window of RTV, from the batch to new plans."""
 
-import math
 import time
 
 import numpy as np
@@ -10,8 +9,8 @@ from fleetsim.dispatch.pooling.planner import WindowBuilder
 from fleetsim.dispatch.pooling.window import Window, plans_from_routes
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
 from fleetsim.dispatch.rtv.assignment import solve
-from fleetsim.dispatch.rtv.greedy import greedy_assignment
 from fleetsim.dispatch.rtv.links import link_requests
+from fleetsim.dispatch.rtv.prices import PriceList
 from fleetsim.dispatch.rtv.problem import build_problem, price
 from fleetsim.dispatch.rtv.trips import TripLimits, Trips, grow_trips
 from fleetsim.fleet.batch import Batch
@@ -42,6 +41,7 @@ class RtvDispatcher:
         self._settings = settings = scenario.dispatch
         self._workers = workers
         self._builder = WindowBuilder(scenario, network, tighten_promises=True)
+        self._prices = PriceList()
         self._limits = TripLimits(
             count_limit(settings.max_exhaustive_riders), count_limit(settings.max_trips_per_vehicle)
         )
@@ -63,16 +63,23 @@ class RtvDispatcher:
         )
         trips = grow_trips(window, links, self._limits, self._workers, trips_deadline)
         problem = build_problem(window, links, trips, self._penalties_s(batch))
-        if settings.solver == "greedy":
-            chosen, bound_s = greedy_assignment(problem), math.nan
-        else:
-            chosen, bound_s = solve(problem, settings, deadline)
+        known_s = self._prices.look_up(batch.open)
+        chosen, bound_s, price_s = solve(problem, settings, known_s, deadline)
+        self._prices.replace(batch.open, price_s)
         return Decision(
             plans=_changed_plans(window, trips, chosen),
             objective=sum(price(problem, chosen)),
             bound=bound_s,
             in_reach=batch.open[links.in_reach],
         )
+
+    def save_state(self) -> tuple[list[int], list[float]]:
+        """Return what a checkpoint must hold."""
+        return self._prices.as_lists()
+
+    def load_state(self, state: tuple[list[int], list[float]] | None) -> None:
+        """Go on from a checkpoint."""
+        self._prices = PriceList(state)
 
     def _penalties_s(self, batch: Batch) -> FloatArray:
         """Return what leaving each open request unassigned costs."""

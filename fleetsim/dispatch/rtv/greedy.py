@@ -6,16 +6,25 @@ bound to the requests that it has now, and the pass is made again.
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, IndexArray, LongArray, inline_step, kernel, step
+from fleetsim.compiled import (
+    FlagArray,
+    FloatArray,
+    IndexArray,
+    LongArray,
+    inline_step,
+    kernel,
+    step,
+)
 from fleetsim.dispatch.rtv.problem import Problem
 
 _FREE = -1
 
 
-def greedy_assignment(problem: Problem) -> IndexArray:
-    """Return the trip of each vehicle."""
+def greedy_assignment(problem: Problem, regret_s: FloatArray | None = None) -> IndexArray:
+    """Return the trip of each vehicle. Given `regret_s`, the least regret comes before size."""
     chosen = np.empty(len(problem.promised_trip), np.int32)
-    _assign(problem, np.lexsort((problem.cost_s, -problem.size)), chosen)
+    keys = [problem.cost_s, -problem.size, *([] if regret_s is None else [regret_s.round(3)])]
+    _assign(problem, np.lexsort(keys), chosen)
     return chosen
 
 

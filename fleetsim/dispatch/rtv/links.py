@@ -15,6 +15,7 @@ from fleetsim.compiled import (
     step,
     wide,
 )
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.pooling.nearby import Nearby
 from fleetsim.dispatch.pooling.offers import (
     BASE,
@@ -23,8 +24,10 @@ from fleetsim.dispatch.pooling.offers import (
     Quoting,
     cheapest_offers,
     new_quoting,
+    set_base,
 )
 from fleetsim.dispatch.pooling.route_search import RouteSearch, best_route
+from fleetsim.dispatch.pooling.timetables import new_timetables
 from fleetsim.dispatch.pooling.window import ON_BOARD, Window
 from fleetsim.fleet.state import NO_VEHICLE
 
@@ -42,8 +45,8 @@ class Links(NamedTuple):
     is in every trip of its vehicle."""
     in_reach: FlagArray
     """By order: it is tied or has a link."""
-    passenger_routes: Records
-    """`BASE` records of the best routes for only the riders on board, which costs are net of."""
+    passengers: BaseRoutes
+    """The best routes for only the riders on board, which costs are net of."""
 
 
 class _Shortlists(NamedTuple):
@@ -58,7 +61,10 @@ def link_requests(
     """Link each request to its `max_vehicles` cheapest vehicles, and to the one it is promised."""
     vehicle_count, order_count = len(window.starts), len(window.orders)
     passengers = BaseRoutes(
-        np.empty(vehicle_count, BASE), np.empty_like(window.planned), max_exhaustive_riders - 1
+        np.empty(vehicle_count, BASE),
+        np.empty_like(window.planned),
+        new_timetables(vehicle_count + 8 * len(window.planned) + 1),
+        max_exhaustive_riders - 1,
     )
     shortlists = _Shortlists(
         np.empty((order_count, min(max_vehicles, vehicle_count)), OFFER),
@@ -77,7 +83,7 @@ def link_requests(
         links=np.empty(int(shortlists.size.sum()) + order_count, _LINK),
         is_tied=np.empty(order_count, np.bool_),
         in_reach=np.empty(order_count, np.bool_),
-        passenger_routes=passengers.bases,
+        passengers=passengers,
     )
     _sort_by_vehicle(window, shortlists, links, work[0].search)
     return links
@@ -85,18 +91,16 @@ def link_requests(
 
 @kernel
 def _route_passengers(window: Window, passengers: BaseRoutes, search: RouteSearch) -> None:
+    window, passengers = by_reference(window), by_reference(passengers)
+    search = by_reference(search)
     for vehicle in range(len(window.starts)):
-        start, base = window.starts[vehicle], passengers.bases[vehicle]
+        start = window.starts[vehicle]
         count = wide(0)
         for position in range(start["first"], start["first"] + start["length"]):
             if window.calls[window.planned[position]]["order"] == ON_BOARD:
                 search.given[count] = window.planned[position]
                 count += 1
-        kept = count if count > passengers.max_reordered + 1 else 0
-        base["cost_s"] = best_route(window, search, start, count, kept, np.inf)
-        base["first"], base["length"] = start["first"], count
-        for position in range(count):
-            passengers.calls[start["first"] + position] = search.best[position]
+        set_base(window, passengers, search, vehicle, wide(start["first"]), count)
 
 
 @kernel
@@ -109,6 +113,8 @@ def _fill_shortlists(
     first_order: int,
     stride: int,
 ) -> None:
+    window, nearby = by_reference(window), by_reference(nearby)
+    passengers, work = by_reference(passengers), by_reference(work)
     for order in range(first_order, len(window.orders), stride):
         offers = shortlists.offers[order]
         shortlists.size[order] = cheapest_offers(window, nearby, passengers, work, order, offers)
@@ -118,6 +124,7 @@ def _fill_shortlists(
 def _sort_by_vehicle(
     window: Window, shortlists: _Shortlists, links: Links, search: RouteSearch
 ) -> None:
+    window, search = by_reference(window), by_reference(search)
     for vehicle in range(len(window.starts)):
         _tie_if_needed(window, shortlists, search, window.starts[vehicle])
     for order in range(len(window.orders)):

@@ -13,6 +13,7 @@ import numpy as np
 from fleetsim.compiled import (
     IndexArray,
     LongArray,
+    Record,
     Records,
     Workers,
     inline_step,
@@ -20,12 +21,15 @@ from fleetsim.compiled import (
     step,
     wide,
 )
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.pooling.route_search import (
     RouteSearch,
     add_option,
     best_route,
+    list_routes,
     new_route_search,
 )
+from fleetsim.dispatch.pooling.timetables import Listing, Timetables, best_insertion, new_timetables
 from fleetsim.dispatch.pooling.window import ON_BOARD, Window
 from fleetsim.dispatch.rtv.links import Links
 from fleetsim.dispatch.rtv.pairs import Pairs, can_pair, new_pairs
@@ -43,6 +47,8 @@ TRIP = np.dtype(
         ("riders", np.int32),  # all requests of the route, on board or not
         ("first", np.int32),  # its route is `calls[first:first + length]`
         ("length", np.int32),
+        ("first_line", np.int32),  # of its timetables, or _UNLISTED until it is first a parent
+        ("timetables", np.int32),
         ("is_promised", np.bool_),  # it has just the requests that the vehicle has now
         ("is_unchanged", np.bool_),  # and in the same order
     ],
@@ -50,6 +56,9 @@ TRIP = np.dtype(
 )
 
 _TRIPS, _CALLS, _ROOT, _FULL = range(4)
+_UNLISTED = -1
+_LINES = 1 << 14
+"""Room for one vehicle's timetables."""
 _ANYTIME_SLICE = 16
 """How many vehicles are handled between two looks at the wall clock."""
 
@@ -76,6 +85,7 @@ class _Nursery(NamedTuple):
     counts: LongArray
     ranks: IndexArray
     search: RouteSearch
+    timetables: Timetables
     pairs: Pairs
     limits: TripLimits
 
@@ -111,6 +121,7 @@ def _grow_share(
         np.zeros(4, np.int64),
         np.empty(most_calls, np.int32),
         new_route_search(most_calls),
+        new_timetables(_LINES),
         new_pairs(window),
         limits,
     )
@@ -141,13 +152,14 @@ def _enlarged(nursery: _Nursery) -> _Nursery:
 @kernel
 def _grow_vehicles(window: Window, links: Links, nursery: _Nursery, first: int, end: int) -> int:
     """Return `end`, or the vehicle whose trips did not fit."""
+    window, links, nursery = by_reference(window), by_reference(links), by_reference(nursery)
     counts = nursery.counts
     for vehicle in range(first, end):
         has_links = links.first[vehicle + 1] > links.first[vehicle]
         if not has_links and window.starts[vehicle]["length"] == 0:
             continue
         counts[_ROOT], counts[_FULL] = counts[_TRIPS], False
-        call_count = counts[_CALLS]
+        call_count, nursery.timetables.used[0] = counts[_CALLS], 0
         _grow_vehicle(window, links, nursery, vehicle)
         if counts[_FULL]:
             counts[_TRIPS], counts[_CALLS] = counts[_ROOT], call_count
@@ -204,7 +216,7 @@ def _could_be_feasible(
     if trip["size"] == 1:
         first = links.first[trip["vehicle"]]
         one, other = links.links[first + trip["rank"]], links.links[first + rank]
-        return can_pair(window, nursery.pairs, nursery.search, one["call"], other["call"])
+        return can_pair(window, nursery.pairs, one["call"], other["call"])
     # Leave out each member in turn, the last first: the ancestor above it is then known.
     nursery.ranks[0] = rank
     for later in range(1, trip["size"] + 1):
@@ -246,7 +258,7 @@ def _order_key(size: int, rank: int, parent: int) -> int:
 def _add_root(window: Window, links: Links, nursery: _Nursery, vehicle: int) -> None:
     """Add the trip that takes on no linked request."""
     start, search = window.starts[vehicle], nursery.search
-    sunk_s, count, riders = links.passenger_routes[vehicle]["cost_s"], wide(0), 0
+    sunk_s, count, riders = links.passengers.bases[vehicle]["cost_s"], wide(0), 0
     for position in range(start["first"], start["first"] + start["length"]):
         call = window.planned[position]
         is_open = window.calls[call]["order"] != ON_BOARD
@@ -269,23 +281,37 @@ def _add_root(window: Window, links: Links, nursery: _Nursery, vehicle: int) -> 
 @step
 def _try_child(window: Window, links: Links, nursery: _Nursery, parent: int, rank: int) -> None:
     """Add the trip of `parent` and one more request, if a route serves them all."""
-    base, search = nursery.trips[parent], nursery.search
+    base = nursery.trips[parent]
     length = wide(base["length"])
     if not _has_room(nursery, length + 2):
         return
-    for position in range(length):
-        search.given[position] = nursery.calls[base["first"] + position]
     pickup = wide(links.links[links.first[base["vehicle"]] + rank]["call"])
-    count = add_option(search, length, pickup)
-    kept = length if base["riders"] >= nursery.limits.max_exhaustive_riders else 0
-    route_s = best_route(window, search, window.starts[base["vehicle"]], count, kept, np.inf)
+    route_s = _extended_route_s(window, nursery, base, pickup)
     if route_s < np.inf:
-        trip = nursery.trips[_append(nursery, count)]
+        trip = nursery.trips[_append(nursery, length + 2)]
         trip["vehicle"], trip["riders"] = base["vehicle"], base["riders"] + 1
         trip["size"], trip["rank"] = base["size"] + 1, rank
         trip["parent"] = parent - nursery.counts[_ROOT]
         trip["sunk_s"] = base["sunk_s"] + window.calls[pickup + 1]["ideal_s"]
         trip["cost_s"] = route_s - trip["sunk_s"]
+
+
+@inline_step
+def _extended_route_s(window: Window, nursery: _Nursery, base: Record, pickup: int) -> float:
+    """Return the cost of a trip's best route with one option more, which is left in the search."""
+    start, search, length = window.starts[base["vehicle"]], nursery.search, wide(base["length"])
+    kept = length if base["riders"] >= nursery.limits.max_exhaustive_riders else 0
+    if base["first_line"] == _UNLISTED or base["timetables"] == 0:
+        for position in range(length):
+            search.given[position] = nursery.calls[base["first"] + position]
+    if base["first_line"] == _UNLISTED:
+        listing = list_routes(window, search, nursery.timetables, start, length, kept)
+        base["first_line"], base["timetables"] = listing.first, listing.count
+    if base["timetables"] == 0:
+        return best_route(window, search, start, add_option(search, length, pickup), kept, np.inf)
+    listing = Listing(wide(base["first_line"]), wide(base["timetables"]), length)
+    lines = nursery.timetables.lines
+    return best_insertion(window, lines, listing, start, pickup, np.inf, search.best)
 
 
 @step
@@ -363,6 +389,6 @@ def _append(nursery: _Nursery, length: int) -> int:
     for position in range(length):
         nursery.calls[first + position] = nursery.search.best[position]
     trip = nursery.trips[index]
-    trip["first"], trip["length"] = first, length
+    trip["first"], trip["length"], trip["first_line"] = first, length, _UNLISTED
     trip["is_promised"] = trip["is_unchanged"] = False
     return int(index)

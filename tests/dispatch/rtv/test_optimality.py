@@ -18,6 +18,7 @@ from tests.dispatch.rtv import brute_force
 PENALTY_S = 100_000.0
 SCENARIO = fleetsim.Scenario.from_settings(support.NO_WORK_LIMITS)
 UNLIMITED = SCENARIO.dispatch
+NO_PRICES = np.full(31, np.nan)
 
 
 class Compared:
@@ -141,19 +142,19 @@ def whole_program_cost_s(problem):
 def test_fractional_problems_are_solved_exactly_or_within_their_bound(seed):
     problem = tangled_problem(seed)
     optimum_s = whole_program_cost_s(problem)
-    chosen, bound_s = solve(problem, UNLIMITED, None)
+    chosen, bound_s, _ = solve(problem, UNLIMITED, NO_PRICES)
     assert checked_cost_s(problem, chosen) == pytest.approx(optimum_s, abs=1e-3)
     assert bound_s == pytest.approx(optimum_s, abs=1e-3)
     greedy_s = checked_cost_s(problem, greedy_assignment(problem))
     for columns in (0, 5, 60):
-        chosen, bound_s = solve(problem, RtvSettings(max_solver_columns=columns), None)
+        chosen, bound_s, _ = solve(problem, RtvSettings(max_solver_columns=columns), NO_PRICES)
         assert bound_s - 1e-3 <= optimum_s <= checked_cost_s(problem, chosen) + 1e-3
         assert checked_cost_s(problem, chosen) <= greedy_s
 
 
 def test_past_its_deadline_the_solver_returns_the_greedy_start_and_no_bound():
     problem = tangled_problem(0)
-    chosen, bound_s = solve(problem, UNLIMITED, deadline=0.0)
+    chosen, bound_s, _ = solve(problem, UNLIMITED, NO_PRICES, deadline=0.0)
     assert chosen.tolist() == greedy_assignment(problem).tolist()
     assert math.isnan(bound_s)
 
