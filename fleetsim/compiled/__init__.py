@@ -98,9 +98,13 @@ class Workers:
         self.count: int = count or numba.config.NUMBA_NUM_THREADS
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1), thread_name_prefix="fleetsim")
 
-    def run(self, task: Callable[[int], Outcome]) -> Sequence[Outcome]:
-        """Call `task(share)` once for each share below `count`, and return the results in order."""
-        others = [self._pool.submit(task, share) for share in range(1, self.count)]
+    def shares_for(self, items: int, least_per_share: int) -> int:
+        """Return how many threads are worth waking for `items`."""
+        return max(1, min(self.count, items // least_per_share))
+
+    def run(self, task: Callable[[int], Outcome], shares: int | None = None) -> Sequence[Outcome]:
+        """Call `task(share)` for `shares` or all threads, and return the results in order."""
+        others = [self._pool.submit(task, share) for share in range(1, shares or self.count)]
         return [task(0), *(other.result() for other in others)]
 
     def __enter__(self) -> Self:

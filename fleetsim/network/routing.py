@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetsim.compiled import FloatArray, IndexArray, LongArray, inline_step, kernel, step
+from fleetsim.compiled import FloatArray, IndexArray, LongArray, inline_step, kernel, natural, step
+from fleetsim.compiled.prefetch import prefetch
 from fleetsim.network.labels import label_cost, new_memo
 from fleetsim.network.search import Graph
 from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S, cost_length_m, cost_time_s
@@ -42,7 +43,15 @@ def travel_time_s(routes: Routes, origin: int, destination: int) -> float:
     """Return the time of the fastest path."""
     if len(routes.ticks) == 0:
         return cost_time_s(label_cost(routes.labels, routes.memo, origin, destination))
-    return float(routes.ticks[destination, origin]) / TICKS_PER_S
+    return float(routes.ticks[natural(destination), natural(origin)]) / TICKS_PER_S
+
+
+@inline_step
+def expect(routes: Routes, one: int, other: int) -> None:
+    """Say that the times between two nodes will be asked for. The table outgrows any cache."""
+    if len(routes.ticks):
+        prefetch(routes.ticks, one, other)
+        prefetch(routes.ticks, other, one)
 
 
 @inline_step

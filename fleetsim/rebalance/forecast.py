@@ -9,7 +9,6 @@ total driving time. Requests that got no vehicle draw one first, as in `unserved
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from fleetsim.compiled import FloatArray, IndexArray, Records
 from fleetsim.fleet.batch import Batch
@@ -17,6 +16,7 @@ from fleetsim.fleet.plans import PASS
 from fleetsim.fleet.state import ON_DUTY
 from fleetsim.network import Network
 from fleetsim.network.geometry import EARTH_RADIUS_M
+from fleetsim.rebalance.matching import pair_nearest
 from fleetsim.rebalance.unserved import UnservedRebalancer
 from fleetsim.scenario.rebalance import RebalanceSettings
 from fleetsim.scenario.time import DAY_S
@@ -53,13 +53,9 @@ class ForecastRebalancer:
         targets = origins[::-1][self._pick(origins[::-1], np.floor(-spare))]
         if len(idle) == 0 or len(targets) == 0:
             return sent
-        drive_s = batch.travel_times_s(batch.vehicles["node"][idle], targets)
-        too_far = drive_s > self._settings.max_drive_s
-        vehicles, places = linear_sum_assignment(np.minimum(drive_s, self._settings.max_drive_s))
-        near = ~too_far[vehicles, places]
-        return sent | dict(
-            zip(idle[vehicles[near]].tolist(), targets[places[near]].tolist(), strict=True)
-        )
+        nodes, max_drive_s = batch.vehicles["node"][idle], self._settings.max_drive_s
+        vehicles, places = pair_nearest(batch.network, nodes, targets, max_drive_s)
+        return sent | dict(zip(idle[vehicles].tolist(), targets[places].tolist(), strict=True))
 
     def _expected(self, batch: Batch) -> tuple[IndexArray, FloatArray]:
         """Return origins that stand for the requests of the coming horizon, and their weights."""

@@ -6,9 +6,8 @@ With it, the program is a rectangular assignment.
 
 from collections.abc import Mapping
 
-from scipy.optimize import linear_sum_assignment
-
 from fleetsim.fleet.batch import Batch
+from fleetsim.rebalance.matching import pair_nearest
 
 
 class UnservedRebalancer:
@@ -20,6 +19,5 @@ class UnservedRebalancer:
         idle = batch.idle
         if len(origins) == 0 or len(idle) == 0:
             return {}
-        times_s = batch.travel_times_s(batch.vehicles["node"][idle], origins)
-        vehicles, requests = linear_sum_assignment(times_s)
+        vehicles, requests = pair_nearest(batch.network, batch.vehicles["node"][idle], origins)
         return dict(zip(idle[vehicles].tolist(), origins[requests].tolist(), strict=True))

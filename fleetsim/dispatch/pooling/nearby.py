@@ -151,7 +151,9 @@ def next_in_reach(window: Window, nearby: Nearby, order: Record, scan: Record, b
         else:
             return NO_VEHICLE
         start = window.starts[scan["vehicle"]]
-        if start["capacity"] >= order["seats"] and start["clock_s"] + drive_s <= by_s:
+        if start["capacity"] < order["seats"] or start["clock_s"] + drive_s > by_s:
+            continue
+        if order["groups"] == 1 or scan["vehicle"] % order["groups"] == order["group"]:
             return wide(scan["vehicle"])
 
 

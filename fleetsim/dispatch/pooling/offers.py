@@ -16,6 +16,9 @@ from fleetsim.dispatch.pooling.route_search import (
 from fleetsim.dispatch.pooling.timetables import Listing, Timetables, best_insertion
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.fleet.state import NO_VEHICLE
+from fleetsim.network.routing import expect
+
+_NOT_YET = -2
 
 BASE = np.dtype(
     [
@@ -82,14 +85,14 @@ def cheapest_offers(
     """Fill `offers`, cheapest first, from all but the order's own vehicle; return how many."""
     order = window.orders[position]
     begin_scan(window, nearby, order, work.scan[0])
-    count, dearest_s = 0, np.inf
-    while True:
+    count, dearest_s, following = 0, np.inf, wide(_NOT_YET)
+    while following != NO_VEHICLE:
         # An offer costs at least the rider's own delay, so far vehicles cannot enter a full list.
         by_s = min(order["latest_s"], dearest_s - order["least_s"]) + order["spread_s"]
-        vehicle = next_in_reach(window, nearby, order, work.scan[0], by_s)
-        if vehicle == NO_VEHICLE:
-            return count
-        if vehicle == order["vehicle"]:
+        vehicle, following = following, next_in_reach(window, nearby, order, work.scan[0], by_s)
+        if following != NO_VEHICLE:
+            expect_offer(window, routes, following, wide(order["first_call"]))
+        if vehicle == _NOT_YET or vehicle == order["vehicle"]:
             continue
         best_s, best_call = dearest_s, 0
         for call in range(order["first_call"], order["end_call"], 2):
@@ -101,6 +104,17 @@ def cheapest_offers(
             offer = _make_room(offers, count, best_s)
             offer["cost_s"], offer["vehicle"], offer["call"] = best_s, vehicle, best_call
             dearest_s = offers[count - 1]["cost_s"] if count == len(offers) else np.inf
+    return count
+
+
+@inline_step
+def expect_offer(window: Window, routes: BaseRoutes, vehicle: int, pickup: int) -> None:
+    """Have the times loaded that adding an option to a vehicle's base route will need."""
+    base, origin = routes.bases[vehicle], window.calls[pickup]["node"]
+    for position in range(base["first"], base["first"] + base["length"]):
+        node = window.calls[routes.calls[position]]["node"]
+        expect(window.routes, node, origin)
+        expect(window.routes, node, window.calls[pickup + 1]["node"])
 
 
 @inline_step

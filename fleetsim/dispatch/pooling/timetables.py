@@ -85,6 +85,18 @@ def add_timetable(
 
 
 @inline_step
+def copy_listing(source: Timetables, listing: Listing, store: Timetables) -> Listing:
+    """Store a listing of `source` in `store` too, if there is room."""
+    first, size = store.used[0], listing.count * (listing.length + 1)
+    if first + size > len(store.lines):
+        return Listing(first, wide(0), listing.length)
+    for line in range(size):
+        store.lines[first + line] = source.lines[listing.first + line]
+    store.used[0] += size
+    return Listing(first, listing.count, listing.length)
+
+
+@inline_step
 def best_insertion(
     window: Window,
     lines: Records,

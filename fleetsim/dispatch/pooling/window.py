@@ -51,6 +51,8 @@ ORDER = np.dtype(
         ("vehicle", np.int32),  # the one that it is promised to, or NO_VEHICLE
         ("first_call", np.int32),
         ("end_call", np.int32),
+        ("groups", np.int32),  # it asks only vehicles whose position modulo this is `group`
+        ("group", np.int32),
     ],
     align=True,
 )
@@ -147,7 +149,7 @@ def _fill(
             _add_doors(window, count, position, index, requests[index], riders[index])
             count = _move_to_option(window, count, options[option])
             option += 1
-        order["end_call"] = count
+        order["end_call"], order["groups"], order["group"] = count, 1, 0
         order["vehicle"], order["since_s"] = riders[index]["vehicle"], requests[index]["time_s"]
     planned_count = 0
     for vehicle in range(len(fleet.vehicles)):

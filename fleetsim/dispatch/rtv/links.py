@@ -1,5 +1,6 @@
 """The request-vehicle edges of the RV graph (Section II-C)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,9 @@ from fleetsim.dispatch.pooling.timetables import new_timetables
 from fleetsim.dispatch.pooling.window import ON_BOARD, Window
 from fleetsim.fleet.state import NO_VEHICLE
 
+_CROWD_PER_VEHICLE = 2
+"""More requests at one node than this for each vehicle that one is linked to are a crowd."""
+_ORDERS_PER_SHARE = 40
 _LINK = np.dtype([("rank_s", np.float64), ("call", np.int32)], align=True)
 
 
@@ -71,12 +75,15 @@ def link_requests(
         np.empty(order_count, np.int32),
     )
     most_calls = int(window.starts["length"].max()) + 2
-    work = [new_quoting(most_calls) for _ in range(workers.count)]
+    shares = workers.shares_for(order_count, _ORDERS_PER_SHARE)
+    work = [new_quoting(most_calls) for _ in range(shares)]
     _route_passengers(window, passengers, work[0].search)
+    _split_crowds(window.orders, vehicle_count, max_vehicles)
     workers.run(
         lambda share: _fill_shortlists(
-            window, nearby, passengers, shortlists, work[share], share, workers.count
-        )
+            window, nearby, passengers, shortlists, work[share], share, shares
+        ),
+        shares,
     )
     links = Links(
         first=np.zeros(vehicle_count + 1, np.int32),
@@ -87,6 +94,18 @@ def link_requests(
     )
     _sort_by_vehicle(window, shortlists, links, work[0].search)
     return links
+
+
+def _split_crowds(orders: Records, vehicle_count: int, max_vehicles: int) -> None:
+    """Deal out the requests of a crowded node among the fleet, lest all ask the same few."""
+    group_size = _CROWD_PER_VEHICLE * max_vehicles
+    if len(orders) <= group_size:
+        return
+    sizes = np.bincount(orders["node"])
+    for node in np.flatnonzero(sizes > group_size):
+        crowd = np.flatnonzero(orders["node"] == node)
+        groups = min(math.ceil(len(crowd) / group_size), math.ceil(vehicle_count / max_vehicles))
+        orders["groups"][crowd], orders["group"][crowd] = groups, np.arange(len(crowd)) % groups
 
 
 @kernel
@@ -118,6 +137,11 @@ def _fill_shortlists(
     for order in range(first_order, len(window.orders), stride):
         offers = shortlists.offers[order]
         shortlists.size[order] = cheapest_offers(window, nearby, passengers, work, order, offers)
+        if shortlists.size[order] == 0 and window.orders[order]["groups"] > 1:
+            window.orders[order]["groups"] = 1
+            shortlists.size[order] = cheapest_offers(
+                window, nearby, passengers, work, order, offers
+            )
 
 
 @kernel

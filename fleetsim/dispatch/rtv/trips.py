@@ -22,6 +22,7 @@ from fleetsim.compiled import (
     wide,
 )
 from fleetsim.compiled.references import by_reference
+from fleetsim.dispatch.pooling.offers import expect_offer
 from fleetsim.dispatch.pooling.route_search import (
     RouteSearch,
     add_option,
@@ -29,10 +30,17 @@ from fleetsim.dispatch.pooling.route_search import (
     list_routes,
     new_route_search,
 )
-from fleetsim.dispatch.pooling.timetables import Listing, Timetables, best_insertion, new_timetables
+from fleetsim.dispatch.pooling.timetables import (
+    Listing,
+    Timetables,
+    best_insertion,
+    copy_listing,
+    new_timetables,
+)
 from fleetsim.dispatch.pooling.window import ON_BOARD, Window
 from fleetsim.dispatch.rtv.links import Links
 from fleetsim.dispatch.rtv.pairs import Pairs, can_pair, new_pairs
+from fleetsim.network.routing import expect
 
 NO_TRIP = -1
 
@@ -59,6 +67,7 @@ _TRIPS, _CALLS, _ROOT, _FULL = range(4)
 _UNLISTED = -1
 _LINES = 1 << 14
 """Room for one vehicle's timetables."""
+_LINKS_PER_SHARE = 400
 _ANYTIME_SLICE = 16
 """How many vehicles are handled between two looks at the wall clock."""
 
@@ -95,12 +104,17 @@ def grow_trips(
 ) -> Trips:
     """Find the trips of every vehicle. After `deadline` (monotonic clock) only single requests."""
     # Runs of vehicles with about as many links each, so that joining them keeps the order.
-    link_counts = np.linspace(0, links.first[-1], workers.count + 1)
-    bounds = np.searchsorted(links.first, link_counts)
+    shares = workers.shares_for(int(links.first[-1]), _LINKS_PER_SHARE)
+    bounds = np.searchsorted(links.first, np.arange(shares + 1) * links.first[-1] // shares)
     bounds[-1] = len(window.starts)
     parts = workers.run(
-        lambda share: _grow_share(window, links, limits, bounds[share], bounds[share + 1], deadline)
+        lambda share: _grow_share(
+            window, links, limits, bounds[share], bounds[share + 1], deadline
+        ),
+        shares,
     )
+    if shares == 1:
+        return parts[0]
     offset = 0
     for part in parts:
         part.trips["first"] += offset
@@ -170,6 +184,10 @@ def _grow_vehicles(window: Window, links: Links, nursery: _Nursery, first: int, 
 @step
 def _grow_vehicle(window: Window, links: Links, nursery: _Nursery, vehicle: int) -> None:
     counts, root = nursery.counts, nursery.counts[_ROOT]
+    for link in range(links.first[vehicle], links.first[vehicle + 1]):
+        pickup = wide(links.links[link]["call"])
+        expect(window.routes, window.starts[vehicle]["node"], window.calls[pickup]["node"])
+        expect_offer(window, links.passengers, vehicle, pickup)
     _add_root(window, links, nursery, vehicle)
     if counts[_FULL]:
         return
@@ -257,8 +275,8 @@ def _order_key(size: int, rank: int, parent: int) -> int:
 @step
 def _add_root(window: Window, links: Links, nursery: _Nursery, vehicle: int) -> None:
     """Add the trip that takes on no linked request."""
-    start, search = window.starts[vehicle], nursery.search
-    sunk_s, count, riders = links.passengers.bases[vehicle]["cost_s"], wide(0), 0
+    start, search, base = window.starts[vehicle], nursery.search, links.passengers.bases[vehicle]
+    sunk_s, count, riders = base["cost_s"], wide(0), 0
     for position in range(start["first"], start["first"] + start["length"]):
         call = window.planned[position]
         is_open = window.calls[call]["order"] != ON_BOARD
@@ -269,13 +287,24 @@ def _add_root(window: Window, links: Links, nursery: _Nursery, vehicle: int) -> 
         if window.calls[call]["seats"] < 0:
             riders += 1
             sunk_s += window.calls[call]["ideal_s"] if is_open else 0.0
-    kept = count if riders > nursery.limits.max_exhaustive_riders else 0
-    route_s = best_route(window, search, start, count, kept, np.inf)
-    if _has_room(nursery, count):
-        trip = nursery.trips[_append(nursery, count)]
-        trip["vehicle"], trip["riders"] = vehicle, riders
-        trip["size"] = trip["rank"] = trip["parent"] = 0
-        trip["sunk_s"], trip["cost_s"] = sunk_s, route_s - sunk_s
+    if not _has_room(nursery, count):
+        return
+    has_ties = count > base["length"]
+    if has_ties:
+        kept = count if riders > nursery.limits.max_exhaustive_riders else 0
+        route_s = best_route(window, search, start, count, kept, np.inf)
+    else:
+        route_s = base["cost_s"]
+        for position in range(count):
+            search.best[position] = links.passengers.calls[base["first"] + position]
+    trip = nursery.trips[_append(nursery, count)]
+    trip["vehicle"], trip["riders"] = vehicle, riders
+    trip["size"] = trip["rank"] = trip["parent"] = 0
+    trip["sunk_s"], trip["cost_s"] = sunk_s, route_s - sunk_s
+    if not has_ties:
+        listing = Listing(wide(base["first_line"]), wide(base["timetables"]), count)
+        listing = copy_listing(links.passengers.timetables, listing, nursery.timetables)
+        trip["first_line"], trip["timetables"] = listing.first, listing.count
 
 
 @step
@@ -352,8 +381,13 @@ def _add_present_plan(
     length = wide(start["length"])
     if not _has_room(nursery, length):
         return NO_TRIP
+    is_same = grown != NO_TRIP
     for position in range(length):
-        search.given[position] = window.planned[start["first"] + position]
+        search.given[position] = call = window.planned[start["first"] + position]
+        is_same = is_same and nursery.calls[nursery.trips[grown]["first"] + position] == call
+    if is_same:
+        nursery.trips[grown]["is_promised"] = nursery.trips[grown]["is_unchanged"] = True
+        return grown
     cost_s = best_route(window, search, start, length, length, np.inf) - sunk_s
     index = grown
     if grown == NO_TRIP:

@@ -1,0 +1,99 @@
+"""Pairing vehicles with places at the least total driving time.
+
+A few are paired from a table of all their times. Many are routed as a flow through the roads, which
+is as exact, and whose work depends on the network rather than on vehicles times places.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from fleetsim.compiled import IndexArray, LongArray, kernel
+from fleetsim.network import Network
+from fleetsim.network.routing import time_matrix_s, travel_times_s
+from fleetsim.network.search import Graph
+from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S
+
+TABLE_CELLS_PER_ARC = 32
+"""With a larger table than this, the flow is quicker."""
+
+
+def pair_nearest(
+    network: Network, origins: IndexArray, targets: IndexArray, max_drive_s: float = math.inf
+) -> tuple[LongArray, LongArray]:
+    """Return the positions of paired `origins`, and of their `targets`. Each is used at most once.
+
+    As many are paired as the shorter list has. A drive beyond `max_drive_s` counts as that long,
+    and is then left out.
+    """
+    routes = network.routes()
+    origins, targets = np.array(origins, np.int32), np.array(targets, np.int32)
+    if len(origins) * len(targets) <= TABLE_CELLS_PER_ARC * len(network.roads.head):
+        drive_s = time_matrix_s(routes, origins, targets)
+        starts, ends = linear_sum_assignment(np.minimum(drive_s, max_drive_s))
+    else:
+        starts, ends = _pair_by_flow(network.roads, origins, targets, max_drive_s)
+    is_near = travel_times_s(routes, origins[starts], targets[ends]) <= max_drive_s
+    return starts[is_near], ends[is_near]
+
+
+def _pair_by_flow(
+    roads: Graph, origins: IndexArray, targets: IndexArray, max_drive_s: float
+) -> tuple[LongArray, LongArray]:
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    node_count, pair_count = len(roads.first) - 1, min(len(origins), len(targets))
+    source, sink = node_count, node_count + 1
+    flow = SimpleMinCostFlow()
+
+    def add(*tails_heads_capacities_ticks: object) -> IndexArray:
+        columns = np.broadcast_arrays(*map(np.atleast_1d, tails_heads_capacities_ticks))
+        return np.asarray(flow.add_arcs_with_capacity_and_unit_cost(*columns))
+
+    tails = np.repeat(np.arange(node_count), np.diff(roads.first))
+    driven = add(tails, roads.head, pair_count, roads.cost >> LENGTH_BITS)
+    from_nodes, supplies = np.unique(origins, return_counts=True)
+    to_nodes, demands = np.unique(targets, return_counts=True)
+    leaving, arriving = add(source, from_nodes, supplies, 0), add(to_nodes, sink, demands, 0)
+    longest_ticks = int((roads.cost >> LENGTH_BITS).sum())
+    if max_drive_s * TICKS_PER_S < longest_ticks:
+        add(source, sink, pair_count, round(max_drive_s * TICKS_PER_S))
+    flow.set_node_supply(source, pair_count)
+    flow.set_node_supply(sink, -pair_count)
+    if (status := flow.solve()) != flow.OPTIMAL:
+        raise RuntimeError(f"The flow of idle vehicles was not solved: {status}.")
+    wanted = np.zeros(node_count, np.int64)
+    wanted[to_nodes] = flow.flows(arriving)
+    start_nodes = np.repeat(from_nodes, flow.flows(leaving))
+    end_nodes = _follow_flow(roads, flow.flows(driven), wanted, start_nodes)
+    return _positions_at(origins, start_nodes), _positions_at(targets, end_nodes)
+
+
+@kernel
+def _follow_flow(
+    roads: Graph, flows: LongArray, wanted: LongArray, start_nodes: IndexArray
+) -> IndexArray:
+    """Return where each unit of flow ends, using up `flows` and `wanted`."""
+    end_nodes = np.empty(len(start_nodes), np.int32)
+    for unit in range(len(start_nodes)):
+        node = start_nodes[unit]
+        while wanted[node] == 0:
+            arc = roads.first[node]
+            while flows[arc] == 0:
+                arc += 1
+            flows[arc] -= 1
+            node = roads.head[arc]
+        wanted[node] -= 1
+        end_nodes[unit] = node
+    return end_nodes
+
+
+def _positions_at(nodes: IndexArray, picked: IndexArray) -> LongArray:
+    """Return a different position in `nodes` for each of the `picked` nodes."""
+    by_node, by_pick = np.argsort(nodes, kind="stable"), np.argsort(picked, kind="stable")
+    ascending = picked[by_pick]
+    repeat = np.arange(len(picked)) - np.searchsorted(ascending, ascending)
+    positions = np.empty(len(picked), np.int64)
+    positions[by_pick] = by_node[np.searchsorted(nodes[by_node], ascending) + repeat]
+    return positions
