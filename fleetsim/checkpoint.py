@@ -8,15 +8,18 @@ import json
 import os
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib import format as npy
 
 from fleetsim.clock import Clock
+from fleetsim.compiled import Records
 from fleetsim.errors import InputError
 from fleetsim.fleet.state import Fleet
 from fleetsim.inputs import Inputs
+from fleetsim.paging import blocks
 from fleetsim.results.folder import WORK
 from fleetsim.scenario.section import Section
 
@@ -48,7 +51,8 @@ def fingerprint(inputs: Inputs) -> str:
     for records in (inputs.demand.requests, inputs.vehicles.records, inputs.history):
         # Field by field, since the padding between them may hold anything.
         for name in records.dtype.names or ():
-            digest.update(records[name].tobytes())
+            for block in blocks(records):
+                digest.update(records[name][block].tobytes())
     return digest.hexdigest()
 
 
@@ -66,17 +70,24 @@ def save(folder: Path, clock: Clock) -> None:
         ],
     }
     draft = folder / WORK / f"{_FILE}.draft"
-    with draft.open("wb") as file:
-        np.savez(
-            file,
-            header=np.array(json.dumps(header)),
-            riders=pool.riders[: pool.admitted],
-            open=pool.open,
-            **operations.fleet._asdict(),
-        )
+    with draft.open("w+b") as file:
+        fleet = operations.fleet._asdict()
+        np.savez(file, header=np.array(json.dumps(header)), open=pool.open, **fleet)
+        _add_by_blocks(file, "riders", pool.riders[: pool.admitted])
         file.flush()
         os.fsync(file.fileno())
     draft.replace(folder / WORK / _FILE)
+
+
+def _add_by_blocks(file: IO[bytes], name: str, records: Records) -> None:
+    """Add to a .npz without bringing all of `records` into memory."""
+    with (
+        zipfile.ZipFile(file, "a") as archive,
+        archive.open(f"{name}.npy", "w", force_zip64=True) as member,
+    ):
+        npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(records))
+        for block in blocks(records):
+            member.write(records[block].tobytes())
 
 
 def restore(folder: Path, clock: Clock) -> float | None:

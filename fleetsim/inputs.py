@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import pandas as pd
+import pyarrow as pa
 
 from fleetsim.compiled import Records
 from fleetsim.demand.loading import load_demand
@@ -92,6 +93,8 @@ def load_inputs(
     )
     vehicles, demand = policy.vehicles(trips)
     history = load_history(scenario, roads, demand)
+    # Arrow would keep what parsing took for the rest of the run.
+    pa.default_memory_pool().release_unused()
     return Inputs(scenario, roads, times, demand, vehicles, policy, history)
 
 

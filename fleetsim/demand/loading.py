@@ -4,6 +4,7 @@ import glob
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from fleetsim.demand.zones import Zones
 from fleetsim.errors import InputError
 from fleetsim.files.sources import TableSource
 from fleetsim.network.graph import Network
+from fleetsim.paging import blocks, paged_zeros
 from fleetsim.scenario.demand import ENDS, LIMIT_COLUMNS, MAX_REQUESTS, DemandSettings
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.scenario.time import DAY_S
@@ -113,43 +115,60 @@ def _generated(scenario: Scenario, network: Network, placer: Placer) -> Trips:
     return Trips(frame.reset_index(drop=True), len(made) - len(frame), [])
 
 
+class _Picks(NamedTuple):
+    """The trips to simulate, in the order in which they enter the pool."""
+
+    positions: np.ndarray
+    """In the frame of trips."""
+    copy: np.ndarray
+    """0 for the trip itself."""
+    time_s: np.ndarray
+
+
 def _demand(scenario: Scenario, trips: Trips, names: list[str], files: tuple[Path, ...]) -> Demand:
     frame, notes = trips.frame, trips.notes
     usable = (frame["reason"] == Reason.NONE).to_numpy()
-    copies = _copy_counts(scenario, frame, usable)
-    frame.loc[usable & (copies == 0), "reason"] = np.uint8(Reason.THINNED)
-    positions, copy = repeats(copies)
-    keys = sub_keys(frame["key"].to_numpy()[positions], copy)
-    time_s = frame["time_s"].to_numpy()[positions]
-    if added := int(np.count_nonzero(copy)):
-        draws = draw(scenario.seed, "copy time", keys[copy > 0])
-        time_s[copy > 0] = _shifted_s(scenario, time_s[copy > 0], draws)
+    if "lead_s" in frame:
+        _refuse_set(scenario, ["booked_share"], "on a file that has booking_time")
+    picks = _pick(scenario, frame, usable)
+    if added := int(np.count_nonzero(picks.copy)):
         notes.append(f"demand.scale added {added:,} copies of trips, at slightly other times.")
-    willing = draw(scenario.seed, "willing", keys) < scenario.demand.willing_share
-    lead_s = _leads_s(scenario, frame, positions, keys)
-    order = np.argsort(
-        released_s(time_s, lead_s, scenario.service.booking_horizon_s), kind="stable"
-    )
-    positions, copy = positions[order], copy[order]
-    requests = _requests(scenario, frame, positions, notes)
-    requests["time_s"], requests["willing"] = time_s[order], willing[order]
-    requests["lead_s"] = lead_s[order]
+    requests, uncounted = paged_zeros(len(picks.positions), REQUEST), 0
+    for block in blocks(requests):
+        uncounted += _fill(
+            requests[block], scenario, frame, _Picks(*(part[block] for part in picks))
+        )
+    if uncounted:
+        notes.append(f"{uncounted:,} requests have a party size of 0 or none; each takes one seat.")
     if "nth" in frame:
         notes.append("Rows hold counts of trips, so the counts here are of trips, not of rows.")
     labels = _file_labels(names)
-    ids = _ids(frame, usable, positions, copy, names, labels)
+    ids = _ids(frame, usable, picks.positions, picks.copy, names, labels)
     skipped = _skipped(frame, labels)
     return Demand(requests, ids, skipped, trips.outside_span, files, notes, added, trips.first_date)
 
 
-def _leads_s(
-    scenario: Scenario, frame: pd.DataFrame, positions: np.ndarray, keys: np.ndarray
-) -> np.ndarray:
-    """Return how long ahead each request was booked."""
+def _pick(scenario: Scenario, frame: pd.DataFrame, usable: np.ndarray) -> _Picks:
+    """Thin the trips or copy them, and mark in `frame` those that are left out."""
+    copies = _copy_counts(scenario, frame, usable)
+    frame.loc[usable & (copies == 0), "reason"] = np.uint8(Reason.THINNED)
+    positions, copy = (part.astype(np.int32) for part in repeats(copies))
+    time_s, due_s = frame["time_s"].to_numpy()[positions], np.empty(len(positions))
+    for block in blocks(time_s):
+        keys = sub_keys(frame["key"].to_numpy()[positions[block]], copy[block])
+        shifted_s = _shifted_s(scenario, time_s[block], draw(scenario.seed, "copy time", keys))
+        time_s[block] = np.where(copy[block] > 0, shifted_s, time_s[block])
+        lead_s = _leads_s(scenario, frame.iloc[positions[block]], keys)
+        due_s[block] = released_s(time_s[block], lead_s, scenario.service.booking_horizon_s)
+    order = np.argsort(due_s, kind="stable")
+    return _Picks(positions[order], copy[order], time_s[order])
+
+
+def _leads_s(scenario: Scenario, trips: pd.DataFrame, keys: np.ndarray) -> np.ndarray:
+    """Return how long ahead each trip was booked."""
+    if "lead_s" in trips:
+        return trips["lead_s"].fillna(0).to_numpy()
     settings = scenario.demand
-    if "lead_s" in frame:
-        _refuse_set(scenario, ["booked_share"], "on a file that has booking_time")
-        return np.asarray(frame["lead_s"].fillna(0).to_numpy()[positions])
     return (draw(scenario.seed, "booked", keys) < settings.booked_share) * settings.booking_lead_s
 
 
@@ -171,24 +190,24 @@ def _shifted_s(scenario: Scenario, time_s: np.ndarray, draws: np.ndarray) -> np.
     return np.asarray(earliest_s + np.floor(draws * (latest_s - earliest_s)))
 
 
-def _requests(
-    scenario: Scenario, frame: pd.DataFrame, positions: np.ndarray, notes: list[str]
-) -> Records:
-    def column(name: str, default: float) -> np.ndarray | float:
-        return frame[name].fillna(default).to_numpy()[positions] if name in frame else default
+def _fill(requests: Records, scenario: Scenario, frame: pd.DataFrame, picks: _Picks) -> int:
+    """Write the picked trips into `requests`; return how many had no party size."""
+    trips = frame.iloc[picks.positions]
+    keys = sub_keys(trips["key"].to_numpy(), picks.copy)
 
-    requests = np.zeros(len(positions), REQUEST)
+    def column(name: str, default: float) -> np.ndarray | float:
+        return trips[name].fillna(default).to_numpy() if name in trips else default
+
+    requests["time_s"], requests["lead_s"] = picks.time_s, _leads_s(scenario, trips, keys)
+    requests["willing"] = draw(scenario.seed, "willing", keys) < scenario.demand.willing_share
     for end in ENDS:
-        requests[end] = frame[end].to_numpy()[positions]
+        requests[end] = trips[end].to_numpy()
     for name in LIMIT_COLUMNS:
         requests[name] = column(name, getattr(scenario.service, name))
     requests["party_size"] = scenario.demand.party_size or column("party_size", 1)
-    if (uncounted := requests["party_size"] == 0).any():
-        requests["party_size"][uncounted] = 1
-        notes.append(
-            f"{uncounted.sum():,} requests have a party size of 0 or none; each takes one seat."
-        )
-    return requests
+    uncounted = requests["party_size"] == 0
+    requests["party_size"][uncounted] = 1
+    return int(uncounted.sum())
 
 
 def _file_labels(names: list[str]) -> pd.Index | None:

@@ -6,6 +6,7 @@ from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
 from fleetsim.demand.requests import released_s
 from fleetsim.fleet.state import ASSIGNED, NO_VEHICLE, REJECTED, RIDER, WAITING
 from fleetsim.network.routing import Routes, travel_times_s
+from fleetsim.paging import BLOCK_ROWS, page_out, paged_zeros
 from fleetsim.scenario.service import ServiceSettings
 
 
@@ -14,7 +15,7 @@ class Pool:
 
     def __init__(self, requests: Records, service: ServiceSettings, capacities: IndexArray) -> None:
         self.requests = requests
-        self.riders = np.zeros(len(requests), RIDER)
+        self.riders = paged_zeros(len(requests), RIDER)
         self.admitted = 0
         self.open = np.empty(0, np.int32)
         self.reasons: list[str] = []
@@ -33,6 +34,8 @@ class Pool:
 
     def admit(self, made: int, now_s: float, routes: Routes) -> None:
         """Take in the requests up to position `made`, and let go of those picked up."""
+        if made // BLOCK_ROWS > self.admitted // BLOCK_ROWS:
+            page_out(self.requests, self.riders)
         if made > self.admitted:
             new = np.arange(self.admitted, made, dtype=np.int32)
             requests = self.requests[self.admitted : made]

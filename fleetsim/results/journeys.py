@@ -7,7 +7,8 @@ import numpy as np
 from fleetsim.compiled import FloatArray, Records
 from fleetsim.fleet.state import NO_VEHICLE, RIDE
 from fleetsim.network.units import CM_PER_M
-from fleetsim.results.recorder import BLOCK_ROWS, Spool
+from fleetsim.paging import BLOCK_ROWS
+from fleetsim.results.recorder import Spool
 
 MODES = ("ride", "walk", "own")
 RIDING, WALKING, OWN_MEANS = range(len(MODES))

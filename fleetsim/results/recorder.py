@@ -11,8 +11,7 @@ from fleetsim.compiled import LongArray, Records
 from fleetsim.fleet.movement import MOVE, STANDING
 from fleetsim.fleet.retiming import RETIMING
 from fleetsim.fleet.state import RIDE
-
-BLOCK_ROWS = 1 << 16
+from fleetsim.paging import BLOCK_ROWS
 
 
 class Spool:

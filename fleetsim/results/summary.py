@@ -1,9 +1,12 @@
 """The figures of summary.json, worked out from the tables once they are written."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from fleetsim.demand.requests import Demand
 from fleetsim.results.folder import FORMAT_VERSION
@@ -17,15 +20,13 @@ def summarise(run: Tables, demand: Demand) -> dict[str, Any]:
     """Return the summary. A figure that is undefined, such as a mean of nothing, is `None`."""
     warm_up_s = run.scenario.summary.warm_up_s
     from_s = run.scenario.time.start_s + warm_up_s if warm_up_s else -np.inf
-    counted = run.table("requests", ["request_time_s"])["request_time_s"] >= from_s
+    counted = _column(run, "request_time_s") >= from_s
 
-    def column(name: str) -> pd.Series:
-        return run.table("requests", [name])[name][counted]
+    def column(name: str) -> np.ndarray:
+        return np.asarray(_column(run, name)[counted])
 
-    served = column("status") == "served"
-    direct_s, late_s = column("direct_time_s"), column("late_s")
-    skipped = run.table("skipped", ["reason"])["reason"]
-    passenger_s = (column("ride_s") * column("party_size")).sum()
+    served = ~np.isnan(column("pickup_time_s"))
+    passenger_s = np.nansum(column("ride_s") * column("party_size"))
     fleet = _fleet_figures(run, from_s)
     policy_figures = FIGURES.get(run.scenario.dispatch.policy)
     return {
@@ -33,24 +34,26 @@ def summarise(run: Tables, demand: Demand) -> dict[str, Any]:
         "requests": len(served),
         "served": int(served.sum()),
         "rejected": int((~served).sum()),
-        "skipped": len(skipped),
+        "skipped": len(demand.skipped),
         "outside_span": demand.outside_span,
         "added": demand.added,
         "warm_up_requests": int((~counted).sum()),
         "service_rate": ratio(served.sum(), len(served)),
-        "served_direct_time_share": ratio(direct_s[served].sum(), direct_s.sum()),
+        "served_direct_time_share": ratio(
+            column("direct_time_s")[served].sum(), column("direct_time_s").sum()
+        ),
         **_spread("wait_s", column("wait_s")[served]),
         **_spread("delay_s", column("delay_s")[served]),
         **_spread("in_vehicle_delay_s", column("in_vehicle_delay_s")[served]),
         "mean_walk_s": ratio(column("walk_s").sum(), served.sum()),
         "shared_rate": ratio(column("shared").sum(), served.sum()),
-        "late": int((late_s > 0).sum()),
-        "max_late_s": float(late_s[served].to_numpy().max(initial=0.0)),
+        "late": int((column("late_s") > 0).sum()),
+        "max_late_s": float(column("late_s")[served].max(initial=0.0)),
         "mean_passengers": ratio(passenger_s, fleet["vehicle_hours"] * 3600),
         **fleet,
         **(policy_figures(run) if policy_figures else {}),
-        "reject_reasons": _tally(column("reject_reason")),
-        "skip_reasons": _tally(skipped),
+        "reject_reasons": _tally(_reject_reasons(run, counted)),
+        "skip_reasons": _tally([demand.skipped["reason"]]),
     }
 
 
@@ -59,11 +62,31 @@ def ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole > 0 else None
 
 
-def _spread(name: str, values: pd.Series) -> dict[str, float | None]:
+def _column(run: Tables, name: str) -> np.ndarray:
+    """Read a column of the requests a block at a time, which takes far less memory."""
+    with pq.ParquetFile(run.path / "requests.parquet") as file:
+        kind = file.schema_arrow.field(name).type.to_pandas_dtype()
+        values, end = np.empty(file.metadata.num_rows, kind), 0
+        for group in range(file.num_row_groups):
+            block = file.read_row_group(group, [name], use_threads=False)[name].to_numpy()
+            values[end : end + len(block)] = block
+            end += len(block)
+    return values
+
+
+def _reject_reasons(run: Tables, counted: np.ndarray) -> Iterator[pd.Series]:
+    with pq.ParquetFile(run.path / "requests.parquet") as file:
+        for group in range(file.num_row_groups):
+            block = file.read_row_group(group, ["reject_reason"])["reject_reason"].to_pandas()
+            yield block[counted[: len(block)]]
+            counted = counted[len(block) :]
+
+
+def _spread(name: str, values: np.ndarray) -> dict[str, float | None]:
     labels = [f"mean_{name}", *(f"p{rank}_{name}" for rank in _PERCENTILES), f"max_{name}"]
     if len(values) == 0:
         return dict.fromkeys(labels)
-    figures = [values.mean(), *np.percentile(values, [*_PERCENTILES, 100])]
+    figures = [values.mean(), *np.percentile(values, [*_PERCENTILES, 100], overwrite_input=True)]
     return dict(zip(labels, map(float, figures), strict=True))
 
 
@@ -106,6 +129,9 @@ def _at_rates(km: float, hours: float, per_km: float, per_hour: float) -> float 
     return km * per_km + hours * per_hour if per_km or per_hour else None
 
 
-def _tally(reasons: pd.Series) -> dict[str, int]:
-    counts = reasons.value_counts().sort_index().sort_values(ascending=False, kind="stable")
-    return {str(reason): int(count) for reason, count in counts.items()}
+def _tally(blocks: Iterable[pd.Series]) -> dict[str, int]:
+    """Count reasons, the commonest first."""
+    counts = Counter[str]()
+    for block in blocks:
+        counts.update({str(reason): int(count) for reason, count in block.value_counts().items()})
+    return dict(Counter(dict(sorted(counts.items()))).most_common())

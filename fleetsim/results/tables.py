@@ -18,6 +18,7 @@ from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.state import ARRIVED
 from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles
 from fleetsim.network import Network
+from fleetsim.paging import page_out
 from fleetsim.results import journeys
 from fleetsim.results.recorder import Recorder, Spool
 from fleetsim.scenario.demand import LIMIT_COLUMNS
@@ -63,6 +64,7 @@ def write_tables(
             columns = _request_columns(span, outcomes, pool, network, demand)
             requests_file.add(columns | _lateness(columns, pool.service))
             legs_file.add(_leg_columns(legs, network, demand, vehicles))
+            page_out(pool.requests, pool.riders)
     driven_m = _write_moves(folder / "moves.parquet", recorder.moves, network, vehicles)
     with closing(_Writer(folder / "vehicles.parquet")) as file:
         file.add(_vehicle_columns(vehicles, driven_m, network))

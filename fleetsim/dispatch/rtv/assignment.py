@@ -28,6 +28,8 @@ _MOST_NODES = 2000
 """Beyond these, SCIP's cuts do better than more branching."""
 _WORK_PER_ONE = 1000
 """The simplex may look at this many entries for each one in the matrix. Most windows need five."""
+_GREEDY_GAP = 0.05
+"""An assignment this near its bound is far better than a greedy one."""
 _MOST_STARTS = 4
 """A simplex that loses precision starts again from the prices that it has reached."""
 
@@ -58,11 +60,12 @@ def solve(
     regret_s, relaxed_s = regrets_s(problem, price_s)
     chosen, bound_s = tree.chosen, relaxed_s + proved_s
     delay_s, penalties_s = price(problem, chosen)
+    gap_s = delay_s + penalties_s - bound_s - _ROUNDING_S * len(chosen)
     # Against the delay alone: as a share of the penalties, any real loss would look small.
-    allowed_s = settings.solver_gap * delay_s + _ROUNDING_S * len(chosen)
-    if delay_s + penalties_s - bound_s > allowed_s:
+    if gap_s > _GREEDY_GAP * delay_s:
         rivals = chosen, greedy_assignment(problem), greedy_assignment(problem, regret_s)
         chosen = min(rivals, key=lambda rival: sum(price(problem, rival)))
+    if gap_s > settings.solver_gap * delay_s:
         could_gain = regret_s <= sum(price(problem, chosen)) - relaxed_s + _ROUNDING_S
         could_gain[chosen] = True
         chosen, is_optimal = _finish(problem, matrix, could_gain, chosen, settings, deadline)

@@ -127,7 +127,7 @@ def grow_trips(
 def _grow_share(
     window: Window, links: Links, limits: TripLimits, vehicle: int, end: int, deadline: float | None
 ) -> Trips:
-    room = 2 * int(links.first[end] - links.first[vehicle] + end - vehicle) + 64
+    room = int(8 * (links.first[end] - links.first[vehicle]) + 2 * (end - vehicle)) + 64
     most_calls = int(window.starts["length"].max(initial=0)) + 16
     nursery = _Nursery(
         np.empty(room, TRIP),
