@@ -71,6 +71,8 @@ def load_traffic(scenario: Scenario, network: Network) -> Traffic:
         path = locate(scenario, "network.hourly_times")
         hourly = _read_hourly(read_table(path), network)
         hourly[list(HOURS)] /= settings.speed_factor
+        if settings.fixed_hour is not None:
+            hourly = hourly.assign(**dict.fromkeys(HOURS, hourly[HOURS[settings.fixed_hour]]))
         traffic = Traffic(network, hourly)
         traffic.files = (path,)
         if lacking := int((traffic.row_of_edge < 0).sum()):

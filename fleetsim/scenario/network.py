@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from fleetsim.scenario.section import PositiveAmount, PositiveCount, Section
+from fleetsim.scenario.section import Count, PositiveAmount, PositiveCount, Section
 
 MAX_GRID_NODES = 1_000_000
 MAX_GRID_SIDE_M = 1_000_000
@@ -38,6 +38,8 @@ class NetworkSettings(Section):
     """Multiplies every speed: below 1 for congestion."""
     hourly_times: Path | None = None
     """A table of each edge's time by hour: from_node, to_node, 00:00, 01:00, ..., 23:00."""
+    fixed_hour: Annotated[Count, Field(le=23)] | None = None
+    """With `hourly_times`, the hour whose times hold all day."""
     hourly_speed_factors: (
         Annotated[tuple[PositiveAmount, ...], Field(min_length=24, max_length=24)] | None
     ) = None
@@ -68,8 +70,9 @@ class NetworkSettings(Section):
     @model_validator(mode="after")
     def _fits_the_source(self) -> Self:
         for key, source in self._unused_keys().items():
-            if getattr(self, key) != type(self).model_fields[key].default:
-                raise ValueError(f"{key} applies only with {source}; remove it")
+            self.refuse_changed([key], source)
+        if not self.hourly_times:
+            self.refuse_changed(["fixed_hour"], "hourly_times")
         if self.hourly_times and self.hourly_speed_factors:
             raise ValueError(
                 "hourly_times and hourly_speed_factors rule each other out; remove one"
