@@ -28,6 +28,7 @@ _MOST_NODES = 2000
 """Beyond these, SCIP's cuts do better than more branching."""
 _WORK_PER_ONE = 1000
 """The simplex may look at this many entries for each one in the matrix. Most windows need five."""
+_FEWEST_ONES = 10_000
 _GREEDY_GAP = 0.05
 """An assignment this near its bound is far better than a greedy one."""
 _MOST_STARTS = 4
@@ -76,7 +77,7 @@ def solve(
 
 def _search(problem: Problem, matrix: Matrix, tree: Tree, price_s: FloatArray) -> float:
     """Fill in `tree.chosen` and `price_s`; return what is proved beyond the relaxation."""
-    work_left = float(_WORK_PER_ONE * len(matrix.rows))
+    work_left = float(_WORK_PER_ONE * max(len(matrix.rows), _FEWEST_ONES))
     for _ in range(_MOST_STARTS):
         tableau = new_tableau(matrix, work_left)
         proved_s = _relax_and_branch(problem, tableau, tree, price_s)
@@ -114,7 +115,7 @@ def _finish(
     taken, is_optimal = improve(
         np.append(problem.cost_s[trips], problem.penalty_s[optional]),
         ones[:, np.append(trips, len(problem.cost_s) + optional)].tocsr(),
-        totals,
+        totals.astype(np.float64),
         np.append(np.isin(trips, chosen), is_left),
         settings.max_solver_nodes,
         {} if deadline is None else {"limits/time": left_s},

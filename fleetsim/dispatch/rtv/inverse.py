@@ -2,17 +2,23 @@
 
 Most of a basis is a forest of small trees of trips, so its inverse has only a few entries a row and
 an update touches a handful of rows. That is far cheaper than keeping a factorisation.
+
+Every entry is a whole number over the basis's determinant, so rounding to the nearest such fraction
+takes out the error of each update.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import LongArray, Records, inline_step, wide
+from fleetsim.compiled import FloatArray, LongArray, Records, inline_step, wide
 
 END = -1
 TINY = 1e-9
 """Entries are ratios of small whole numbers, so anything below this is rounding."""
+
+_MOST_EXACT = 1e10
+"""With a larger determinant, a float could be rounded to the wrong fraction."""
 
 _ENTRY = np.dtype(
     [
@@ -45,19 +51,28 @@ class Inverse(NamedTuple):
     lines: Records
     """One record for the row and the column of each number."""
     pool: LongArray
+    determinant: FloatArray
+    """Its size, or 0 once it has been too large to know."""
 
 
 def new_inverse(size: int, room: int) -> Inverse:
     """Allocate a square matrix of zeros, with `room` for entries."""
     lines = np.zeros(size, _LINE)
     lines["row_head"] = lines["column_head"] = END
-    return Inverse(np.empty(room, _ENTRY), lines, np.array([END, 0]))
+    return Inverse(np.empty(room, _ENTRY), lines, np.array([END, 0]), np.ones(1))
 
 
 @inline_step
 def spare_entries(inverse: Inverse) -> int:
     """Return how many entries can be added, at least."""
     return int(len(inverse.entries) - inverse.pool[_USED])
+
+
+@inline_step
+def exact(inverse: Inverse, value: float) -> float:
+    """Return the entry, or sum of entries, that `value` is but for rounding."""
+    determinant: float = inverse.determinant[0]
+    return float(np.rint(value * determinant) / determinant) if determinant else value
 
 
 @inline_step
@@ -79,13 +94,15 @@ def add_entry(inverse: Inverse, row: int, column: int, value: float) -> None:
 
 
 @inline_step
-def lift_row(inverse: Inverse, row: int, factor: float) -> None:
-    """Scale a row, and make it the one that `subtract_lifted` uses until `drop_row`."""
-    inverse.lines[row]["norm"] *= factor * factor
+def lift_row(inverse: Inverse, row: int, pivot: float) -> None:
+    """Divide a row by its pivot, and make it the one for `subtract_lifted` until `drop_row`."""
+    determinant = np.rint(inverse.determinant[0] * abs(pivot))
+    inverse.determinant[0] = determinant if determinant < _MOST_EXACT else 0.0
+    inverse.lines[row]["norm"] /= pivot * pivot
     index = inverse.lines[row]["row_head"]
     while index != END:
         entry = inverse.entries[index]
-        entry["value"] *= factor
+        entry["value"] = exact(inverse, entry["value"] / pivot)
         line = inverse.lines[entry["column"]]
         line["source"], line["seen_by"] = entry["value"], END
         index = entry["right"]
@@ -109,7 +126,7 @@ def subtract_lifted(inverse: Inverse, row: int, lifted: int, factor: float) -> i
         entry = entries[index]
         following, line = wide(entry["right"]), lines[entry["column"]]
         line["seen_by"] = row
-        entry["value"] -= factor * line["source"]
+        entry["value"] = exact(inverse, entry["value"] - factor * line["source"])
         if abs(entry["value"]) < TINY:
             _remove(inverse, index, before)
         else:
@@ -120,7 +137,7 @@ def subtract_lifted(inverse: Inverse, row: int, lifted: int, factor: float) -> i
     while index != END:
         entry = entries[index]
         if lines[entry["column"]]["seen_by"] != row:
-            add_entry(inverse, row, wide(entry["column"]), -factor * entry["value"])
+            add_entry(inverse, row, wide(entry["column"]), exact(inverse, -factor * entry["value"]))
         index, work = wide(entry["right"]), work + 1
     return work
 

@@ -14,6 +14,7 @@ from fleetsim.dispatch.rtv.inverse import (
     TINY,
     Inverse,
     drop_row,
+    exact,
     lift_row,
     new_inverse,
     spare_entries,
@@ -29,7 +30,7 @@ NOTHING = 1e-6
 """A column's value, or a pivot, that is this close to 0 is 0."""
 
 _MOST_DRIFT = 1e-10
-"""The inverse is only ever updated. Its error must stay far below `NOTHING`."""
+"""Once the inverse is no longer exact, its error must stay far below `NOTHING`."""
 _CANDIDATES = 16
 """How many infeasible places are compared for each pivot. More hardly saves any."""
 _ENTRIES_PER_ROW = 256
@@ -255,14 +256,14 @@ def _spread_column(tableau: Tableau, column: int) -> int:
 def _exchange(tableau: Tableau, place: int, touched_count: int) -> None:
     """Update the values and the inverse by the pivot column."""
     leaving = tableau.places[place]
-    leaving["value"] /= leaving["in_column"]
-    lift_row(tableau.inverse, place, 1.0 / leaving["in_column"])
+    lift_row(tableau.inverse, place, leaving["in_column"])
+    leaving["value"] = exact(tableau.inverse, leaving["value"] / leaving["in_column"])
     for position in range(touched_count):
         row = wide(tableau.touched[position])
         other = tableau.places[row]
         factor, other["in_column"], other["is_touched"] = other["in_column"], 0.0, False
         if abs(factor) > TINY and row != place:
             tableau.state[0]["work_left"] -= subtract_lifted(tableau.inverse, row, place, factor)
-            other["value"] -= factor * leaving["value"]
+            other["value"] = exact(tableau.inverse, other["value"] - factor * leaving["value"])
             suspect(tableau, row)
     drop_row(tableau.inverse, place)
