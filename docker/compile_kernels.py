@@ -14,7 +14,8 @@ def main(folder: Path) -> None:
     """Run those in `folder`, and then one on the index that large networks are routed by."""
     listed = map(fleetsim.Scenario.load, sorted(folder.glob("*.toml")))
     scenarios = [each for each in listed if each.network.generate and each.demand.generate]
-    scenarios.append(fleetsim.Scenario.demo({"dispatch.policy": "insertion"}))
+    for other in ({"dispatch.policy": "insertion"}, {"dispatch.solver": "greedy"}):
+        scenarios.append(fleetsim.Scenario.demo(other))
     for scenario in scenarios:
         if not (audit := fleetsim.run(scenario.with_settings(MORNING)).audit()):
             sys.exit(repr(audit))

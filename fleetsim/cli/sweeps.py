@@ -1,28 +1,21 @@
 """The commands about many runs."""
 
-import itertools
-import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fleetsim.cli import options
+from fleetsim.cli.cases import crossed, parse_grid, read_cases, refuse_twice_named
+from fleetsim.cli.means import means_text
 from fleetsim.errors import InputError
 
 if TYPE_CHECKING:
-    from fleetsim.sweeps.result import Sweep
+    pass
 
-_FORMATS = {
-    "service_rate": ("Served", "{:.1%}"),
-    "mean_wait_s": ("Wait (s)", "{:.0f}"),
-    "mean_delay_s": ("Delay (s)", "{:.0f}"),
-    "mean_vehicle_km": ("km a vehicle", "{:,.1f}"),
-}
-_BAR_WIDTH = 30
 
 Seeds = Annotated[int, typer.Option(metavar="N", help="Run each case with this many seeds.")]
 Scheduler = Annotated[
@@ -60,13 +53,13 @@ def sweep(
     """Simulate a scenario under many settings. The same command resumes."""
     started = time.perf_counter()
     settings = options.open_scenario(scenario, overrides, data)
-    grid = _grid(over or [])
+    grid = parse_grid(over or [])
     if not grid and cases is None and seeds == 1:
         raise InputError(
             "There is nothing to sweep. Give --over fleet.size=100,200, --cases FILE or --seeds N."
         )
-    listed = [{}] if cases is None else _read_cases(cases)
-    _refuse_twice_named(grid, listed, overrides or [])
+    listed = [{}] if cases is None else read_cases(cases)
+    refuse_twice_named(grid, listed, overrides or [])
     folder = out or _default_folder(scenario, "sweep")
 
     from fleetsim.sweeps import sweeping
@@ -74,7 +67,7 @@ def sweep(
     with _resumable(), _naming(cases):
         outcome = sweeping.sweep(
             settings,
-            grid if cases is None else _crossed(listed, grid),
+            grid if cases is None else crossed(listed, grid),
             folder,
             seeds=seeds,
             scheduler=scheduler,
@@ -82,7 +75,7 @@ def sweep(
             threads=threads,
             progress=True,
         )
-    typer.echo(_means_text(outcome))
+    typer.echo(means_text(outcome))
     typer.echo(f"\nWrote {folder} in {time.perf_counter() - started:.1f} s.")
     if failed := int((outcome.runs["status"] == "failed").sum()):
         typer.echo(
@@ -129,7 +122,7 @@ def size(
     except FailedRunError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(1) from None
-    typer.echo(_means_text(found.sweep, curve=True) + f"\n\nWrote {folder}.")
+    typer.echo(means_text(found.sweep, curve=True) + f"\n\nWrote {folder}.")
     rates = found.sweep.means("service_rate").set_index("fleet.size")["service_rate"]
     target = f"{service_rate * 100:g}%"
     if found.size is None:
@@ -189,83 +182,3 @@ def _naming(cases: Path | None) -> Iterator[None]:
 
 def _default_folder(scenario: Path | None, kind: str) -> Path:
     return Path(f"{options.default_folder(scenario, reuse=True)}-{kind}")
-
-
-def _grid(axes: list[str]) -> dict[str, list[Any]]:
-    grid = {}
-    for axis in axes:
-        key, text = options.split_setting(axis, "--over")
-        if key in grid:
-            raise InputError(f"--over names {key} twice. Give all its values at once.")
-        # As TOML if it can be, so that quotes and brackets may hold commas.
-        values = options.parse_value(f"[{text}]")
-        if not isinstance(values, list):
-            values = [options.parse_value(part.strip()) for part in text.split(",")]
-        if None in values:
-            raise InputError(f"--over {axis}: a value is empty. Remove the spare comma.")
-        grid[key] = values
-    return grid
-
-
-def _refuse_twice_named(
-    grid: dict[str, list[Any]], cases: list[dict[str, Any]], overrides: list[str]
-) -> None:
-    if both := [key for key in grid if any(key in case for case in cases)]:
-        raise InputError(f"{both[0]} is in both --cases and --over. Remove one.")
-    for key, _ in (options.split_setting(text, "--set") for text in overrides):
-        if key in grid or all(key in case for case in cases):
-            raise InputError(f"--set {key} has no effect, since every case sets it. Remove one.")
-
-
-def _crossed(cases: list[dict[str, Any]], grid: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    """Combine each case with each point of the grid."""
-    for case, *values in itertools.product(cases, *grid.values()):
-        yield case | dict(zip(grid, values, strict=True))
-
-
-def _read_cases(file: Path) -> list[dict[str, Any]]:
-    """Read a table of cases. An empty cell keeps the scenario's value."""
-    from fleetsim.files import read_table
-
-    table = read_table(file.expanduser())
-    if not len(table):
-        raise InputError(f"{file} has no cases. Write dotted keys on top, and a row for each case.")
-    cases: list[dict[str, Any]] = [{} for _ in range(len(table))]
-    for key in table.frame.columns:
-        for case, text, number in zip(
-            cases, table.text(key), table.numbers_or_nan(key), strict=True
-        ):
-            if text:
-                value = options.parse_value(text)
-                # A decimal comma is a number to the table, and text to TOML.
-                is_number = isinstance(value, str) and "," in text and not math.isnan(number)
-                case[key] = float(number) if is_number else value
-    return cases
-
-
-def _means_text(swept: "Sweep", *, curve: bool = False) -> str:
-    """Set out each case's main figures, with the half-width of their 95% intervals."""
-    import pandas as pd
-
-    figures = [name for name in _FORMATS if name in swept.figures]
-    means = swept.means(figures)
-    columns = {key: [_setting_text(value) for value in means[key]] for key in swept.keys}
-    columns["Runs"] = [str(count) for count in means["runs"]]
-    for name in figures:
-        heading, form = _FORMATS[name]
-        columns[heading] = [
-            " ± ".join(form.format(part) for part in (mean, high - mean) if pd.notna(part)) or "-"
-            for mean, high in zip(means[name], means[f"{name}_high"], strict=True)
-        ]
-    widths = [max(map(len, (heading, *cells))) for heading, cells in columns.items()]
-    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-    for row, rate in enumerate(means["service_rate"] if curve else (), 1):
-        lines[row] += f"  |{'#' * round(rate * _BAR_WIDTH):<{_BAR_WIDTH}}|"
-    return "\n".join(lines)
-
-
-def _setting_text(value: Any) -> str:
-    import pandas as pd
-
-    return "-" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)

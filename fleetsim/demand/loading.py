@@ -1,7 +1,6 @@
 """From a scenario to the requests that it simulates."""
 
 import glob
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +11,7 @@ import pandas as pd
 from fleetsim.compiled import Records
 from fleetsim.demand.draws import draw, repeats, round_by_lot, sub_keys
 from fleetsim.demand.generator import generate_trips
+from fleetsim.demand.naming import file_labels, request_ids, skipped_rows
 from fleetsim.demand.placing import Placer, Reason
 from fleetsim.demand.reader import TripReader, Trips
 from fleetsim.demand.requests import REQUEST, Demand, Hub, released_s
@@ -20,7 +20,7 @@ from fleetsim.errors import InputError
 from fleetsim.files.sources import TableSource
 from fleetsim.network.graph import Network
 from fleetsim.paging import blocks, paged_zeros
-from fleetsim.scenario.demand import ENDS, LIMIT_COLUMNS, MAX_REQUESTS, DemandSettings
+from fleetsim.scenario.demand import ENDS, LIMIT_COLUMNS, MAX_REQUESTS
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.scenario.time import DAY_S
 
@@ -66,9 +66,8 @@ def load_demand(
 
 
 def _refuse_set(scenario: Scenario, keys: Iterable[str], where: str) -> None:
-    for key in keys:
-        if getattr(scenario.demand, key) != DemandSettings.model_fields[key].default:
-            raise scenario_error(scenario, f"demand.{key} has no effect {where}. Remove it.")
+    if key := scenario.demand.first_changed(keys):
+        raise scenario_error(scenario, f"demand.{key} has no effect {where}. Remove it.")
 
 
 def _trip_files(scenario: Scenario) -> tuple[Path, ...]:
@@ -142,9 +141,9 @@ def _demand(scenario: Scenario, trips: Trips, names: list[str], files: tuple[Pat
         notes.append(f"{uncounted:,} requests have a party size of 0 or none; each takes one seat.")
     if "nth" in frame:
         notes.append("Rows hold counts of trips, so the counts here are of trips, not of rows.")
-    labels = _file_labels(names)
-    ids = _ids(frame, usable, picks.positions, picks.copy, names, labels)
-    skipped = _skipped(frame, labels)
+    labels = file_labels(names)
+    ids = request_ids(frame, usable, picks.positions, picks.copy, names, labels)
+    skipped = skipped_rows(frame, labels)
     return Demand(requests, ids, skipped, trips.outside_span, files, notes, added, trips.first_date)
 
 
@@ -208,53 +207,3 @@ def _fill(requests: Records, scenario: Scenario, frame: pd.DataFrame, picks: _Pi
     uncounted = requests["party_size"] == 0
     requests["party_size"][uncounted] = 1
     return int(uncounted.sum())
-
-
-def _file_labels(names: list[str]) -> pd.Index | None:
-    """Return short names that tell several files apart."""
-    if len(names) < 2:
-        return None
-    folder = os.path.commonpath(names)
-    return pd.Index([Path(name).relative_to(folder).as_posix() for name in names])
-
-
-def _ids(
-    frame: pd.DataFrame,
-    usable: np.ndarray,
-    positions: np.ndarray,
-    copy: np.ndarray,
-    names: list[str],
-    labels: pd.Index | None,
-) -> pd.Index:
-    """Return each request's id: `request_id` or `[file:]row`, then `/trip` and `#copy`."""
-    ids = frame["row"]
-    if labels is not None:
-        ids = labels[frame["file"].to_numpy()].to_series(frame.index) + ":" + ids.astype("str")
-    if "request_id" in frame:
-        ids = frame["request_id"].fillna(ids.astype("str"))
-    if "nth" in frame:
-        ids = ids.astype("str") + "/" + (frame["nth"].fillna(0).astype(np.int64) + 1).astype("str")
-    if "request_id" in frame:
-        if len(repeated := frame[usable][ids[usable].duplicated()]):
-            file, row, request_id = (repeated[key].iloc[0] for key in ("file", "row", "request_id"))
-            raise InputError(
-                f"{names[file]}, row {row}: request_id is '{request_id}'; an earlier row has it "
-                "too, so change or remove one."
-            )
-        if ids[usable].str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
-            ids = ids.where(usable, "0").astype("int64[pyarrow]").astype(np.int64)
-    chosen = ids.iloc[positions].reset_index(drop=True)
-    if copy.any():
-        suffix = ("#" + pd.Series(copy + 1).astype("str")).where(copy > 0, "")
-        chosen = chosen.astype("str") + suffix
-    index: pd.Index = pd.Index(chosen, name="request_id")
-    return index
-
-
-def _skipped(frame: pd.DataFrame, labels: pd.Index | None) -> pd.DataFrame:
-    rows = frame[frame["reason"] != Reason.NONE]
-    reasons = pd.Index([reason.name.lower() for reason in Reason])
-    skipped = pd.DataFrame(
-        {"row": rows["row"].to_numpy(), "reason": reasons[rows["reason"].to_numpy()]}
-    )
-    return skipped if labels is None else skipped.assign(file=labels[rows["file"].to_numpy()])

@@ -11,14 +11,14 @@ import pandas as pd
 from fleetsim.compiled import FloatArray
 from fleetsim.demand.draws import Keys, draw, repeats, round_by_lot, sub_keys
 from fleetsim.demand.layouts import Layout, recognise
+from fleetsim.demand.own_columns import leads_s, own_columns
 from fleetsim.demand.placing import NEARLY_ALL, Placer, Reason
 from fleetsim.demand.times import TIME_FORMS, TimeReader, date_of, day_of
 from fleetsim.errors import InputError
 from fleetsim.files.sources import MISFIT, TableSource
 from fleetsim.files.stamps import Stamps
 from fleetsim.files.tables import Table
-from fleetsim.scenario.demand import LIMIT_COLUMNS, MAX_PARTY_SIZE, MAX_REQUESTS
-from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS
+from fleetsim.scenario.demand import MAX_REQUESTS
 from fleetsim.scenario.scenario import Scenario, scenario_error
 from fleetsim.scenario.time import DAY_S, HOUR_S
 
@@ -123,9 +123,10 @@ class TripReader:
             origin[timed], destination[timed], reason[timed] = placer.place(
                 table, layout, rows, trips.keys[timed]
             )
-            own = self._own_columns(table)
+            own = own_columns(self._scenario, table)
             if table.has("booking_time"):
-                own["lead_s"] = self._leads_s(table, Stamps._make(part[used] for part in stamps))
+                times = Stamps._make(part[used] for part in stamps)
+                own["lead_s"] = leads_s(self._scenario, self._times, table, times)
             frame = frame.join(own.iloc[rows].set_axis(frame.index[timed]))
         if "party_size" in frame:
             reason[timed & frame["party_size"].isna().to_numpy()] = Reason.BAD_PARTY_SIZE
@@ -228,45 +229,6 @@ class TripReader:
         if not self._dated or self._span.date:
             return False
         return bool(self._last_s // DAY_S - self._first_day() >= self._span.end_s / DAY_S)
-
-    def _own_columns(self, table: Table) -> pd.DataFrame:
-        """Return the optional columns of each row. A party size that is no count becomes NaN."""
-        own = pd.DataFrame(index=pd.RangeIndex(len(table)))
-        if table.has("request_id"):
-            own["request_id"] = table.ids("request_id").astype("str")
-        if table.has("party_size"):
-            size = table.numbers_or_nan("party_size")
-            if np.isnan(size).any():
-                size[table.blank("party_size")] = 0
-            is_count = (size >= 0) & (size <= MAX_PARTY_SIZE) & (size == np.floor(size))
-            own["party_size"] = np.where(is_count, size, np.nan).astype(np.float32)
-        for column in filter(table.has, LIMIT_COLUMNS):
-            default = getattr(self._scenario.service, column)
-            own[column] = limits = table.numbers(column, blank=default)
-            table.check(limits < 0, column, "write 0 or more, or leave it empty")
-            key, policy = f"service.{column}", self._scenario.dispatch
-            if key in POLICY_SPECIFIC_KEYS and key not in policy.honours:
-                fix = "so remove the column or change dispatch.policy"
-                table.check(
-                    limits != default, column, f"the {policy.policy} policy cannot honour it, {fix}"
-                )
-        return own
-
-    def _leads_s(self, table: Table, times: Stamps) -> FloatArray:
-        """Return how long before its time each row was booked."""
-        column = "booking_time"
-        booked = self._times.read(table, column, "date" if table.has("date") else None)
-        is_booked = ~table.blank(column)
-        unreadable = np.isnan(booked.clock_s) | (booked.dated != times.dated)
-        table.check(is_booked & unreadable, column, "write it the way that time is written")
-        clock_change_s = np.nan_to_num(times.utc_offset_s - booked.utc_offset_s)
-        lead_s = np.where(is_booked, times.clock_s - booked.clock_s - clock_change_s, 0.0)
-        table.check(lead_s < 0, column, "that is after time, the earliest pickup, so correct one")
-        policy = self._scenario.dispatch
-        if "demand.booked_share" not in policy.honours:
-            fix = "so remove the column or change dispatch.policy"
-            table.check(lead_s > 0, column, f"the {policy.policy} policy cannot honour it, {fix}")
-        return lead_s.round(6)
 
     def _on_simulated_clock(self, trips: pd.DataFrame) -> pd.DataFrame:
         if not self._dated:

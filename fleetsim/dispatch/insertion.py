@@ -20,9 +20,10 @@ from fleetsim.dispatch.pooling.offers import (
     set_base,
 )
 from fleetsim.dispatch.pooling.planner import WindowBuilder
+from fleetsim.dispatch.pooling.plans import plans_from_routes
 from fleetsim.dispatch.pooling.route_search import RouteSearch
 from fleetsim.dispatch.pooling.timetables import new_timetables
-from fleetsim.dispatch.pooling.window import Window, plans_from_routes
+from fleetsim.dispatch.pooling.window import Window
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.state import WAITING

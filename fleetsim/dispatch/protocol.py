@@ -9,6 +9,7 @@ from typing import Protocol
 from fleetsim.compiled import IndexArray, Workers
 from fleetsim.demand.requests import Demand, Hub
 from fleetsim.fleet.batch import Batch
+from fleetsim.fleet.drivers import load_drivers
 from fleetsim.fleet.plans import Plans, Stop
 from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles, load_vehicles
 from fleetsim.network import Network
@@ -71,3 +72,11 @@ class Policy(ABC):
     @abstractmethod
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
+
+
+class DriverPolicy(Policy):
+    """A policy whose vehicles are drivers, each with a trip of their own."""
+
+    def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
+        """Return the drivers, and the demand that is left as riders."""
+        return load_drivers(self.scenario, self.network, demand)

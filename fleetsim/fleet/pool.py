@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
 from fleetsim.demand.requests import released_s
-from fleetsim.fleet.state import ASSIGNED, NO_VEHICLE, REJECTED, RIDER, WAITING
+from fleetsim.fleet.state import ASSIGNED, NO_VEHICLE, REJECTED, RIDER, WAITING, last_chance_s
 from fleetsim.network.routing import Routes, travel_times_s
 from fleetsim.paging import BLOCK_ROWS, page_out, paged_zeros
 from fleetsim.scenario.service import ServiceSettings
@@ -89,12 +89,9 @@ class Pool:
         self._tidy()
 
     def _runs_out(self, requests: IndexArray, by_s: float) -> FlagArray:
-        riders = self.riders
-        last_chance_s = np.minimum(
-            riders["latest_pickup_s"][requests],
-            riders["latest_arrival_s"][requests] - riders["direct_s"][requests],
-        )
-        return np.asarray((last_chance_s < by_s) & (riders["status"][requests] == WAITING))
+        is_waiting = self.riders["status"][requests] == WAITING
+        is_waiting[is_waiting] = last_chance_s(self.riders.take(requests[is_waiting])) < by_s
+        return np.asarray(is_waiting)
 
     def _tidy(self) -> None:
         self.open = self.open[self.riders["status"][self.open] <= ASSIGNED]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import Records
+from fleetsim.compiled import FloatArray, Records
 from fleetsim.fleet.plans import VISIT
 from fleetsim.fleet.vehicles import VEHICLE, Vehicles
 from fleetsim.network.search import NO_NODE
@@ -86,6 +86,12 @@ RIDER = np.dtype(
     align=True,
 )
 """The progress of the request at the same position."""
+
+
+def last_chance_s(riders: Records) -> FloatArray:
+    """Return the latest pickup that keeps each rider's limits, given a direct drive from there."""
+    by_arrival_s = riders["latest_arrival_s"] - riders["direct_s"]
+    return np.asarray(np.minimum(riders["latest_pickup_s"], by_arrival_s))
 
 
 class Fleet(NamedTuple):

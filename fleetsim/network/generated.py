@@ -77,7 +77,8 @@ def _nodes(points_m: FloatArray) -> pd.DataFrame:
 
 
 def _around_centre(angle: FloatArray, radius_m: FloatArray) -> FloatArray:
-    return _CENTRE_M + np.column_stack([np.cos(angle), np.sin(angle)]) * radius_m[:, None]
+    headings = np.column_stack([np.cos(angle), np.sin(angle)])
+    return np.asarray(_CENTRE_M + headings * radius_m[:, None])
 
 
 def _ring(radius_m: float, roughness: float) -> shapely.LineString:

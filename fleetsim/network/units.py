@@ -26,7 +26,7 @@ def edge_costs(time_s: FloatArray, length_m: FloatArray) -> LongArray:
     """Pack times and lengths. Each cost is above zero, so that no path can circle for free."""
     ticks = np.rint(time_s * TICKS_PER_S).astype(np.int64)
     length_cm = np.maximum(np.rint(length_m * CM_PER_M).astype(np.int64), 1)
-    return (ticks << LENGTH_BITS) | length_cm
+    return np.asarray((ticks << LENGTH_BITS) | length_cm)
 
 
 @inline_step

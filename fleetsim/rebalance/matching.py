@@ -5,6 +5,7 @@ is as exact, and whose work depends on the network rather than on vehicles times
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -47,7 +48,7 @@ def _pair_by_flow(
     source, sink = node_count, node_count + 1
     flow = SimpleMinCostFlow()
 
-    def add(*tails_heads_capacities_ticks: object) -> IndexArray:
+    def add(*tails_heads_capacities_ticks: Any) -> IndexArray:
         columns = np.broadcast_arrays(*map(np.atleast_1d, tails_heads_capacities_ticks))
         return np.asarray(flow.add_arcs_with_capacity_and_unit_cost(*columns))
 

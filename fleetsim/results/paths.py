@@ -29,16 +29,17 @@ class HourlyPaths:
         self, at_s: Any, origins: Any, ends: Any, claimed_s: Any
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the times and lengths between node ids. `claimed_s` only speeds the search."""
-        ids = pd.Index(self._traffic.network.nodes["node_id"])
-        origins, ends = (ids.get_indexer(pd.Index(nodes)) for nodes in (origins, ends))
+        origins, ends = pd.Index(origins), pd.Index(ends)
         # Times change at the first window of each hour.
         window_s = np.nan_to_num(np.asarray(at_s, np.float64)) // self.window_s * self.window_s
         hours = (window_s // 3600).astype(np.int64) % 24 * self._traffic.varies
         weight = np.empty(len(hours))
         for hour in np.unique(hours):
-            rows, graph = hours == hour, _graph(self._traffic.at(hour), ids)
+            rows, network = hours == hour, self._traffic.at(hour)
+            edges = network.edges
+            weights = edges["travel_time_s"] + (edges["length_m"] * 100).round() * _WEIGHT_PER_CM
             reach_s = np.broadcast_to(np.asarray(claimed_s, np.float64), hours.shape)[rows]
-            weight[rows] = _least_weights(graph, origins[rows], ends[rows], reach_s)
+            weight[rows] = Arcs(network, edges, weights).least(origins[rows], ends[rows], reach_s)
         time_s = np.floor(weight / _TIME_STEP_S) * _TIME_STEP_S
         return time_s, (weight - time_s) / _WEIGHT_PER_CM / 100
 
@@ -58,38 +59,49 @@ class FastestPaths:
         self.move_m = length_m[len(requests) :]
 
 
-def _graph(network: Network, ids: pd.Index) -> csr_array:
-    edges = network.edges
-    arcs = pd.DataFrame(
-        {
-            "tail": ids.get_indexer(edges["from_node"]).astype(np.int32),
-            "head": ids.get_indexer(edges["to_node"]).astype(np.int32),
-            "weight": edges["travel_time_s"] + (edges["length_m"] * 100).round() * _WEIGHT_PER_CM,
-        }
-    )
-    arcs = arcs.groupby(["tail", "head"], as_index=False).min()
-    return csr_array((arcs["weight"], (arcs["tail"], arcs["head"])), shape=(len(ids), len(ids)))
+class Arcs:
+    """Some edges of a network with a weight on each, searched by scipy."""
+
+    def __init__(
+        self, network: Network, edges: pd.DataFrame, weights: Any, *, two_way: bool = False
+    ) -> None:
+        self._ids = pd.Index(network.nodes["node_id"])
+        ends = np.stack([self._ids.get_indexer(edges[end]) for end in ("from_node", "to_node")])
+        if two_way:
+            ends, weights = np.hstack([ends, ends[::-1]]), np.tile(weights, 2)
+        least = pd.Series(np.asarray(weights, np.float64)).groupby(list(ends)).min()
+        arcs = tuple(least.index.get_level_values(end).to_numpy(np.int32) for end in (0, 1))
+        values: NDArray[np.float64] = least.to_numpy()
+        self._graph = csr_array(
+            (values, (arcs[0], arcs[1])), shape=(len(self._ids), len(self._ids))
+        )
+
+    def least(self, origins: Any, ends: Any, claimed: Any = np.inf) -> NDArray[np.float64]:
+        """Return the least weight between node ids, or infinity. `claimed` only speeds it."""
+        origins, ends = (self._ids.get_indexer(pd.Index(nodes)) for nodes in (origins, ends))
+        claimed = np.broadcast_to(np.asarray(claimed, np.float64), len(origins))
+        return _least_weights(self._graph, origins, ends, claimed)
 
 
 def _least_weights(
     graph: csr_array,
     origins: NDArray[np.intp],
     ends: NDArray[np.intp],
-    claimed_s: NDArray[np.float64],
+    claimed: NDArray[np.float64],
 ) -> NDArray[np.float64]:
     """Search no farther than the run claims is needed, and without limit only if that fails."""
-    pairs = pd.DataFrame({"origin": origins, "claimed_s": np.nan_to_num(claimed_s).clip(0)})
-    reach_s = pairs.groupby("origin")["claimed_s"].max().sort_values()
-    rank = reach_s.index.get_indexer(pd.Index(origins))
+    pairs = pd.DataFrame({"origin": origins, "claimed": np.nan_to_num(claimed).clip(0)})
+    reach = pairs.groupby("origin")["claimed"].max().sort_values()
+    rank = reach.index.get_indexer(pd.Index(origins))
     order = np.argsort(rank, kind="stable")
     sorted_rank = rank[order]
     weight = np.empty(len(origins))
     at_once = max(1, _CELLS_AT_ONCE // graph.shape[0])
-    for first in range(0, len(reach_s), at_once):
-        sources = reach_s.iloc[first : first + at_once]
+    for first in range(0, len(reach), at_once):
+        sources = reach.iloc[first : first + at_once]
         rows = order[slice(*np.searchsorted(sorted_rank, [first, first + at_once]))]
-        for limit_s in (sources.max() + 1, np.inf):
-            table = dijkstra(graph, indices=sources.index.to_numpy(), limit=limit_s)
+        for limit in (sources.max() + 1, np.inf):
+            table = dijkstra(graph, indices=sources.index.to_numpy(), limit=limit)
             weight[rows] = table[rank[rows] - first, ends[rows]]
             if np.isfinite(weight[rows]).all():
                 break

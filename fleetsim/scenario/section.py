@@ -74,10 +74,16 @@ class Section(BaseModel):
 
     def refuse_changed(self, keys: Iterable[str], needed: str) -> None:
         """Stop if any of `keys`, which have no effect without `needed`, is not at its default."""
+        if key := self.first_changed(keys):
+            raise ValueError(f"{key} applies only with {needed}; set that, or remove {key}")
+
+    def first_changed(self, keys: Iterable[str]) -> str | None:
+        """Return the first of `keys` that is not at its default."""
         for key in keys:
             default = type(self).model_fields[key].get_default(call_default_factory=True)
             if getattr(self, key) != default:
-                raise ValueError(f"{key} applies only with {needed}; set that, or remove {key}")
+                return key
+        return None
 
     def resolved(self) -> dict[str, Any]:
         """Return every setting that applies, defaults included."""

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fleetsim.compiled import IndexArray, Records, Workers
-from fleetsim.demand.requests import Demand
 from fleetsim.dispatch.carpool.direct import assign_directly
 from fleetsim.dispatch.carpool.exchange import MEMO, Atlas
 from fleetsim.dispatch.carpool.journeys import Taste, route_riders
@@ -13,12 +12,10 @@ from fleetsim.dispatch.carpool.schedule import Schedule
 from fleetsim.dispatch.carpool.search import Snapshot, improve, score_of
 from fleetsim.dispatch.carpool.splitting import split_rides
 from fleetsim.dispatch.carpool.window import build_schedule, plans_of
-from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
+from fleetsim.dispatch.protocol import Decision, Dispatcher, DriverPolicy
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.drivers import load_drivers
 from fleetsim.fleet.plans import BOARD, TAKE_OVER
-from fleetsim.fleet.state import NOT_STARTED, ON_DUTY
-from fleetsim.fleet.vehicles import Vehicles
+from fleetsim.fleet.state import NOT_STARTED, ON_DUTY, last_chance_s
 from fleetsim.network import Network
 from fleetsim.network.search import new_search
 from fleetsim.network.units import CM_PER_M
@@ -30,12 +27,8 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2000
 _MEMO_BITS = range(12, 21)
 
 
-class CarpoolPolicy(Policy):
+class CarpoolPolicy(DriverPolicy):
     """`dispatch.policy = "carpool"`."""
-
-    def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
-        """Return the drivers, and the demand that is left as riders."""
-        return load_drivers(self.scenario, self.network, demand)
 
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
@@ -137,9 +130,5 @@ def _rejections(batch: Batch, left: IndexArray, room: Records) -> dict[int, str]
         return {}
     is_capped = on_road.any() or not room.any()
     if room[to_come].any():
-        riders = batch.riders[left]
-        last_chance_s = np.minimum(
-            riders["latest_pickup_s"], riders["latest_arrival_s"] - riders["direct_s"]
-        )
-        left = left[is_capped & (last_chance_s < batch.time_s + batch.window_s)]
+        left = left[is_capped & (last_chance_s(batch.riders[left]) < batch.time_s + batch.window_s)]
     return dict.fromkeys(left.tolist(), "rider_cap_reached" if is_capped else "no_driver_left")

@@ -7,6 +7,7 @@ import numpy as np
 from fleetsim.compiled import FloatArray, LongArray, inline_step
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, path_cost
+from fleetsim.network.straight_lines import least_per_straight_m
 from fleetsim.network.units import CM_PER_M, LENGTH_MASK
 
 _ROUNDING = 1 - 1e-9
@@ -61,9 +62,7 @@ def survey(network: Network) -> tuple[Roads, LongArray]:
         points_cm = np.column_stack([cells, np.zeros(len(cells))]) * lengths_cm[0]
         return Roads(network.routes(), points_cm, float(lengths_cm[0])), node_at
     points_m = network.points_m - network.points_m[0]
-    straight_m = np.linalg.norm(points_m[network.edge_tail] - points_m[network.edge_head], axis=1)
-    apart = straight_m > 0
-    scale = (lengths_cm[apart] / straight_m[apart]).min() if apart.any() else 0.0
+    scale = least_per_straight_m(network, lengths_cm)
     points_cm = np.ascontiguousarray(points_m * scale * _ROUNDING)
     return Roads(network.routes(), points_cm, 0.0), np.empty((0, 0), np.int64)
 

@@ -9,16 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import LongArray, Records
-from fleetsim.dispatch.carpool.exchange import (
-    Atlas,
-)
+from fleetsim.dispatch.carpool.exchange import Atlas
 from fleetsim.dispatch.carpool.journeys import Taste, route_riders
 from fleetsim.dispatch.carpool.labels import Labels, new_labels
 from fleetsim.dispatch.carpool.placing import place_exchanges, remove_riders
-from fleetsim.dispatch.carpool.schedule import (
-    NO_RIDER,
-    Schedule,
-)
+from fleetsim.dispatch.carpool.schedule import NO_RIDER, Schedule
 from fleetsim.fleet.plans import BOARD, TAKE_OVER
 
 _MOST_REMOVED = 5

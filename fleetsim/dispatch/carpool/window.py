@@ -137,7 +137,7 @@ def _arrived_s(vehicles: Records, batch: Batch) -> FloatArray:
     has_moved = (vehicles["moves_made"] > 0) | (vehicles["move_target"] != NO_NODE)
     move_s = travel_times_s(batch.routes, vehicles["move_from"].copy(), vehicles["node"].copy())
     set_out_s = np.ceil(vehicles["start_time_s"] / batch.window_s) * batch.window_s
-    return np.where(has_moved, vehicles["move_start_s"] + move_s, set_out_s)
+    return np.asarray(np.where(has_moved, vehicles["move_start_s"] + move_s, set_out_s))
 
 
 def _lay_promises(stops: Records, batch: Batch, on_road: IndexArray) -> None:

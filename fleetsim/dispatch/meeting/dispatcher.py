@@ -6,28 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import IndexArray, Records, Workers
-from fleetsim.demand.requests import Demand
 from fleetsim.dispatch.meeting import screen
 from fleetsim.dispatch.meeting.finder import Finder, Fit
 from fleetsim.dispatch.meeting.matching import Savings
 from fleetsim.dispatch.meeting.parties import RiderTrip, Trip
-from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
+from fleetsim.dispatch.protocol import Decision, Dispatcher, DriverPolicy
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.drivers import load_drivers
 from fleetsim.fleet.plans import Stop, Walk
 from fleetsim.fleet.state import ON_DUTY
-from fleetsim.fleet.vehicles import Vehicles
 from fleetsim.network import Network
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.dispatch.meeting import MeetingSettings
 
 
-class MeetingPolicy(Policy):
+class MeetingPolicy(DriverPolicy):
     """`dispatch.policy = "meeting_points"`."""
-
-    def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
-        """Return the drivers, and the demand that is left as riders."""
-        return load_drivers(self.scenario, self.network, demand)
 
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""

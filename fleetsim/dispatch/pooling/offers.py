@@ -70,7 +70,7 @@ def set_base(
         routes.calls[first + position] = search.given[position] = search.best[position]
     kept = length if length > routes.max_reordered else 0
     listing = list_routes(window, search, routes.timetables, start, length, kept)
-    base["first_line"], base["timetables"] = listing.first, listing.count
+    base["first_line"], base["timetables"] = listing.first, listing.orders
 
 
 @step

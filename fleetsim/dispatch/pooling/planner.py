@@ -1,9 +1,10 @@
 """What an on-demand dispatcher needs to set up each window."""
 
+from fleetsim.dispatch.pooling.building import build_window
 from fleetsim.dispatch.pooling.nearby import Nearby, NearbyFinder
 from fleetsim.dispatch.pooling.returns import add_return_times
 from fleetsim.dispatch.pooling.walk_options import WalkFinder
-from fleetsim.dispatch.pooling.window import Window, build_window
+from fleetsim.dispatch.pooling.window import Window
 from fleetsim.fleet.batch import Batch
 from fleetsim.network import Network
 from fleetsim.scenario import Scenario

@@ -41,8 +41,8 @@ class Listing(NamedTuple):
     """The timetables of all feasible orders of some calls."""
 
     first: int
-    count: int
-    """0 if they could not all be listed."""
+    orders: int
+    """How many there are, or 0 if they could not all be listed."""
     length: int
     """How many calls each has."""
 
@@ -87,13 +87,13 @@ def add_timetable(
 @inline_step
 def copy_listing(source: Timetables, listing: Listing, store: Timetables) -> Listing:
     """Store a listing of `source` in `store` too, if there is room."""
-    first, size = store.used[0], listing.count * (listing.length + 1)
+    first, size = store.used[0], listing.orders * (listing.length + 1)
     if first + size > len(store.lines):
         return Listing(first, wide(0), listing.length)
     for line in range(size):
         store.lines[first + line] = source.lines[listing.first + line]
     store.used[0] += size
-    return Listing(first, listing.count, listing.length)
+    return Listing(first, listing.orders, listing.length)
 
 
 @inline_step
@@ -114,7 +114,7 @@ def best_insertion(
     board, alight = window.calls[pickup], window.calls[pickup + 1]
     board_by_s, best_s = latest_s(board, start), cutoff_s
     best_head = best_boarding = best_alighting = wide(0)
-    for number in range(listing.count):
+    for number in range(listing.orders):
         head = listing.first + number * (listing.length + 1)
         last = head + listing.length
         for gap in range(head, last + 1):

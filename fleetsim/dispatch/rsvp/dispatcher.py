@@ -10,6 +10,7 @@ from fleetsim.dispatch.rsvp.drop_offs import HubMap
 from fleetsim.dispatch.rsvp.matchmaker import Matchmaker, Trip
 from fleetsim.dispatch.rsvp.taxis import TaxiRank, Taxis, TaxisOnCall
 from fleetsim.fleet.batch import Batch
+from fleetsim.fleet.state import last_chance_s
 from fleetsim.network.units import on_grid_s
 from fleetsim.scenario.dispatch.rsvp import MAX_POOL_SIZE, RsvpSettings
 from fleetsim.scenario.section import count_limit
@@ -101,9 +102,7 @@ class RsvpDispatcher:
 
 
 def _can_wait(batch: Batch, requests: IndexArray, until_s: float) -> FlagArray:
-    riders = batch.riders[requests]
-    last_s = np.minimum(riders["latest_pickup_s"], riders["latest_arrival_s"] - riders["direct_s"])
-    return np.asarray(last_s >= until_s)
+    return last_chance_s(batch.riders[requests]) >= until_s
 
 
 def _spare_s(batch: Batch, pool: IndexArray, departure_s: float) -> FloatArray:

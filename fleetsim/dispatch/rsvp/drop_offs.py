@@ -7,6 +7,7 @@ import numpy as np
 from fleetsim.compiled import FloatArray, IndexArray, LongArray, kernel
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE, Graph, Search, begin, new_search, reach, settle_next
+from fleetsim.network.straight_lines import least_per_straight_m
 from fleetsim.network.units import LENGTH_BITS, LENGTH_MASK, TICKS_PER_S, UNREACHED
 from fleetsim.network.walking import stopping_places, walking_graph, walks_within
 
@@ -37,7 +38,8 @@ class HubMap:
         if to_hub:
             self.outward, self.inward = self.inward, self.outward
         self.direct = _costs_from(self.outward, new_search(len(network)), hub)
-        self.least_pace_s_per_m = _least_pace_s_per_m(network)
+        times_s = network.edges["travel_time_s"].to_numpy()
+        self.least_pace_s_per_m = least_per_straight_m(network, times_s)
         self._footways = walking_graph(network, walk_speed_kph)
         self._search = new_search(len(network))
         self._may_stop = stopping_places(network)
@@ -62,18 +64,6 @@ class HubMap:
             direct[kept],
             latest[kept],
         )
-
-
-def _least_pace_s_per_m(network: Network) -> float:
-    """Return the least time that any drive takes for a metre as the crow flies.
-
-    The top speed of the edges would not do: an edge's stated length may be under the straight line.
-    """
-    ends_m = network.points_m[network.edge_tail], network.points_m[network.edge_head]
-    straight_m = np.linalg.norm(ends_m[0] - ends_m[1], axis=1)
-    apart = straight_m > 0
-    paces = network.edges["travel_time_s"].to_numpy()[apart] / straight_m[apart]
-    return float(paces.min()) if apart.any() else 0.0
 
 
 @kernel

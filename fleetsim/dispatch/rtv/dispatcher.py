@@ -6,13 +6,15 @@ import numpy as np
 
 from fleetsim.compiled import FloatArray, IndexArray, Workers
 from fleetsim.dispatch.pooling.planner import WindowBuilder
-from fleetsim.dispatch.pooling.window import Window, plans_from_routes
+from fleetsim.dispatch.pooling.plans import plans_from_routes
+from fleetsim.dispatch.pooling.window import Window
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
 from fleetsim.dispatch.rtv.assignment import solve
 from fleetsim.dispatch.rtv.links import link_requests
+from fleetsim.dispatch.rtv.nursery import TripLimits
 from fleetsim.dispatch.rtv.prices import PriceList
 from fleetsim.dispatch.rtv.problem import build_problem, price
-from fleetsim.dispatch.rtv.trips import TripLimits, Trips, grow_trips
+from fleetsim.dispatch.rtv.trips import Trips, grow_trips
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import Plans
 from fleetsim.fleet.state import ON_DUTY

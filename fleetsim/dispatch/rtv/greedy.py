@@ -23,7 +23,11 @@ _FREE = -1
 def greedy_assignment(problem: Problem, regret_s: FloatArray | None = None) -> IndexArray:
     """Return the trip of each vehicle. Given `regret_s`, the least regret comes before size."""
     chosen = np.empty(len(problem.promised_trip), np.int32)
-    keys = [problem.cost_s, -problem.size, *([] if regret_s is None else [regret_s.round(3)])]
+    keys: list[np.ndarray] = [
+        problem.cost_s,
+        -problem.size,
+        *([] if regret_s is None else [regret_s.round(3)]),
+    ]
     _assign(problem, np.lexsort(keys), chosen)
     return chosen
 

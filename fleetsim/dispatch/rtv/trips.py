@@ -1,9 +1,4 @@
-"""The RTV graph: each vehicle's feasible trips, grown by size (Algorithm 1).
-
-A vehicle's trips form a tree. The root serves the riders on board and the requests tied to the
-vehicle, and each other trip adds one linked request to its parent. Requests are added in the order
-of the vehicle's links, so a limit on work cuts off the trips of the dearest requests.
-"""
+"""The RTV graph: the trips of all vehicles, which threads grow side by side."""
 
 import time
 from typing import NamedTuple
@@ -12,61 +7,21 @@ import numpy as np
 
 from fleetsim.compiled import (
     IndexArray,
-    LongArray,
-    Record,
     Records,
     Workers,
-    inline_step,
-    kernel,
-    step,
-    wide,
 )
-from fleetsim.compiled.references import by_reference
-from fleetsim.dispatch.pooling.offers import expect_offer
-from fleetsim.dispatch.pooling.route_search import (
-    RouteSearch,
-    add_option,
-    best_route,
-    list_routes,
-    new_route_search,
-)
-from fleetsim.dispatch.pooling.timetables import (
-    Listing,
-    Timetables,
-    best_insertion,
-    copy_listing,
-    new_timetables,
-)
-from fleetsim.dispatch.pooling.window import ON_BOARD, Window
+from fleetsim.dispatch.pooling.window import Window
+from fleetsim.dispatch.rtv.growing import grow_vehicles
 from fleetsim.dispatch.rtv.links import Links
-from fleetsim.dispatch.rtv.pairs import Pairs, can_pair, new_pairs
-from fleetsim.network.routing import expect
-
-NO_TRIP = -1
-
-TRIP = np.dtype(
-    [
-        ("cost_s", np.float64),  # total delay, net of what the riders on board would lose anyway
-        ("sunk_s", np.float64),  # the route's cost minus `cost_s`
-        ("vehicle", np.int32),
-        ("size", np.int32),  # linked requests
-        ("rank", np.int32),  # of the request that it adds, among the vehicle's links
-        ("parent", np.int32),  # counted from the vehicle's root
-        ("riders", np.int32),  # all requests of the route, on board or not
-        ("first", np.int32),  # its route is `calls[first:first + length]`
-        ("length", np.int32),
-        ("first_line", np.int32),  # of its timetables, or _UNLISTED until it is first a parent
-        ("timetables", np.int32),
-        ("is_promised", np.bool_),  # it has just the requests that the vehicle has now
-        ("is_unchanged", np.bool_),  # and in the same order
-    ],
-    align=True,
+from fleetsim.dispatch.rtv.nursery import (
+    CALL_COUNT,
+    TRIP,
+    TRIP_COUNT,
+    TripLimits,
+    enlarged,
+    new_nursery,
 )
 
-_TRIPS, _CALLS, _ROOT, _FULL = range(4)
-_UNLISTED = -1
-_LINES = 1 << 14
-"""Room for one vehicle's timetables."""
 _LINKS_PER_SHARE = 400
 _ANYTIME_SLICE = 16
 """How many vehicles are handled between two looks at the wall clock."""
@@ -77,26 +32,6 @@ class Trips(NamedTuple):
 
     trips: Records
     calls: IndexArray
-
-
-class TripLimits(NamedTuple):
-    """How hard to search."""
-
-    max_exhaustive_riders: int
-    max_trips: int
-
-
-class _Nursery(NamedTuple):
-    """Where one thread grows trips."""
-
-    trips: Records
-    calls: IndexArray
-    counts: LongArray
-    ranks: IndexArray
-    search: RouteSearch
-    timetables: Timetables
-    pairs: Pairs
-    limits: TripLimits
 
 
 def grow_trips(
@@ -128,301 +63,16 @@ def _grow_share(
     window: Window, links: Links, limits: TripLimits, vehicle: int, end: int, deadline: float | None
 ) -> Trips:
     room = int(8 * (links.first[end] - links.first[vehicle]) + 2 * (end - vehicle)) + 64
-    most_calls = int(window.starts["length"].max(initial=0)) + 16
-    nursery = _Nursery(
-        np.empty(room, TRIP),
-        np.empty(8 * room, np.int32),
-        np.zeros(4, np.int64),
-        np.empty(most_calls, np.int32),
-        new_route_search(most_calls),
-        new_timetables(_LINES),
-        new_pairs(window),
-        limits,
-    )
+    nursery = new_nursery(window, limits, room)
     while vehicle < end:
         stop = end
         if deadline is not None:
             stop = min(end, vehicle + _ANYTIME_SLICE)
             if time.monotonic() > deadline:
                 nursery = nursery._replace(limits=limits._replace(max_trips=0))
-        vehicle = _grow_vehicles(window, links, nursery, vehicle, stop)
+        vehicle = grow_vehicles(window, links, nursery, vehicle, stop)
         if vehicle < stop:
-            nursery = _enlarged(nursery)
-    return Trips(nursery.trips[: nursery.counts[_TRIPS]], nursery.calls[: nursery.counts[_CALLS]])
-
-
-def _enlarged(nursery: _Nursery) -> _Nursery:
-    trips = np.empty(2 * len(nursery.trips), TRIP)
-    trips.view(np.uint8)[: nursery.trips.nbytes] = nursery.trips.view(np.uint8)
-    most_calls = len(nursery.ranks) + 8
-    return nursery._replace(
-        trips=trips,
-        calls=np.concatenate([nursery.calls, np.empty_like(nursery.calls)]),
-        ranks=np.empty(most_calls, np.int32),
-        search=new_route_search(most_calls),
+            nursery = enlarged(nursery)
+    return Trips(
+        nursery.trips[: nursery.counts[TRIP_COUNT]], nursery.calls[: nursery.counts[CALL_COUNT]]
     )
-
-
-@kernel
-def _grow_vehicles(window: Window, links: Links, nursery: _Nursery, first: int, end: int) -> int:
-    """Return `end`, or the vehicle whose trips did not fit."""
-    window, links, nursery = by_reference(window), by_reference(links), by_reference(nursery)
-    counts = nursery.counts
-    for vehicle in range(first, end):
-        has_links = links.first[vehicle + 1] > links.first[vehicle]
-        if not has_links and window.starts[vehicle]["length"] == 0:
-            continue
-        counts[_ROOT], counts[_FULL] = counts[_TRIPS], False
-        call_count, nursery.timetables.used[0] = counts[_CALLS], 0
-        _grow_vehicle(window, links, nursery, vehicle)
-        if counts[_FULL]:
-            counts[_TRIPS], counts[_CALLS] = counts[_ROOT], call_count
-            return vehicle
-    return end
-
-
-@step
-def _grow_vehicle(window: Window, links: Links, nursery: _Nursery, vehicle: int) -> None:
-    counts, root = nursery.counts, nursery.counts[_ROOT]
-    for link in range(links.first[vehicle], links.first[vehicle + 1]):
-        pickup = wide(links.links[link]["call"])
-        expect(window.routes, window.starts[vehicle]["node"], window.calls[pickup]["node"])
-        expect_offer(window, links.passengers, vehicle, pickup)
-    _add_root(window, links, nursery, vehicle)
-    if counts[_FULL]:
-        return
-    for rank in range(links.first[vehicle + 1] - links.first[vehicle]):
-        _try_child(window, links, nursery, root, rank)
-    singles_end = counts[_TRIPS]
-    level_first, tries_left, is_complete = root + 1, nursery.limits.max_trips, True
-    while counts[_TRIPS] - level_first > 1 and not counts[_FULL]:
-        # Each size gets half of the tries that are left, so that larger trips get some too.
-        allowed, level_end = (tries_left + 1) // 2, counts[_TRIPS]
-        tries = _grow_level(window, links, nursery, level_first, singles_end, allowed)
-        is_complete &= tries < allowed and singles_end - root <= nursery.limits.max_trips
-        level_first, tries_left = level_end, tries_left - tries
-    if not counts[_FULL]:
-        _keep_promises(window, links, nursery, singles_end, is_complete)
-
-
-@inline_step
-def _grow_level(
-    window: Window, links: Links, nursery: _Nursery, first: int, singles_end: int, allowed: int
-) -> int:
-    """Add a request to each trip from `first` on; return how many routes were searched for."""
-    trips, root, end = nursery.trips, nursery.counts[_ROOT], nursery.counts[_TRIPS]
-    tries = 0
-    for single in range(root + 1, min(singles_end, root + 1 + nursery.limits.max_trips)):
-        rank = wide(trips[single]["rank"])
-        for parent in range(first, end):
-            if trips[parent]["rank"] >= rank:
-                break
-            if tries >= allowed or nursery.counts[_FULL]:
-                return tries
-            if _could_be_feasible(window, links, nursery, parent, rank, end):
-                _try_child(window, links, nursery, parent, rank)
-                tries += 1
-    return tries
-
-
-@inline_step
-def _could_be_feasible(
-    window: Window, links: Links, nursery: _Nursery, parent: int, rank: int, end: int
-) -> bool:
-    """Apply Lemma 1 to a pair, and to a larger trip Lemma 2, which includes it."""
-    trip, root = nursery.trips[parent], nursery.counts[_ROOT]
-    if trip["size"] == 1:
-        first = links.first[trip["vehicle"]]
-        one, other = links.links[first + trip["rank"]], links.links[first + rank]
-        return can_pair(window, nursery.pairs, one["call"], other["call"])
-    # Leave out each member in turn, the last first: the ancestor above it is then known.
-    nursery.ranks[0] = rank
-    for later in range(1, trip["size"] + 1):
-        found = root + trip["parent"]
-        for position in range(later - 1, -1, -1):
-            found = _find_child(nursery, found, wide(nursery.ranks[position]), end)
-            if found == NO_TRIP:
-                return False
-        nursery.ranks[later] = trip["rank"]
-        trip = nursery.trips[root + trip["parent"]]
-    return True
-
-
-@inline_step
-def _find_child(nursery: _Nursery, parent: int, rank: int, end: int) -> int:
-    """Search the trips before `end`, which were made in order of size, rank and parent."""
-    root = nursery.counts[_ROOT]
-    wanted = _order_key(nursery.trips[parent]["size"] + 1, rank, parent - root)
-    low, high = root, end
-    while low < high:
-        middle = (low + high) // 2
-        trip = nursery.trips[middle]
-        key = _order_key(trip["size"], trip["rank"], trip["parent"])
-        if key == wanted:
-            return int(middle)
-        if key < wanted:
-            low = middle + 1
-        else:
-            high = middle
-    return NO_TRIP
-
-
-@inline_step
-def _order_key(size: int, rank: int, parent: int) -> int:
-    return int((wide(size) << 55) | (wide(rank) << 31) | parent)
-
-
-@step
-def _add_root(window: Window, links: Links, nursery: _Nursery, vehicle: int) -> None:
-    """Add the trip that takes on no linked request."""
-    start, search, base = window.starts[vehicle], nursery.search, links.passengers.bases[vehicle]
-    sunk_s, count, riders = base["cost_s"], wide(0), 0
-    for position in range(start["first"], start["first"] + start["length"]):
-        call = window.planned[position]
-        is_open = window.calls[call]["order"] != ON_BOARD
-        if is_open and not links.is_tied[window.calls[call]["order"]]:
-            continue
-        search.given[count] = call
-        count += 1
-        if window.calls[call]["seats"] < 0:
-            riders += 1
-            sunk_s += window.calls[call]["ideal_s"] if is_open else 0.0
-    if not _has_room(nursery, count):
-        return
-    has_ties = count > base["length"]
-    if has_ties:
-        kept = count if riders > nursery.limits.max_exhaustive_riders else 0
-        route_s = best_route(window, search, start, count, kept, np.inf)
-    else:
-        route_s = base["cost_s"]
-        for position in range(count):
-            search.best[position] = links.passengers.calls[base["first"] + position]
-    trip = nursery.trips[_append(nursery, count)]
-    trip["vehicle"], trip["riders"] = vehicle, riders
-    trip["size"] = trip["rank"] = trip["parent"] = 0
-    trip["sunk_s"], trip["cost_s"] = sunk_s, route_s - sunk_s
-    if not has_ties:
-        listing = Listing(wide(base["first_line"]), wide(base["timetables"]), count)
-        listing = copy_listing(links.passengers.timetables, listing, nursery.timetables)
-        trip["first_line"], trip["timetables"] = listing.first, listing.count
-
-
-@step
-def _try_child(window: Window, links: Links, nursery: _Nursery, parent: int, rank: int) -> None:
-    """Add the trip of `parent` and one more request, if a route serves them all."""
-    base = nursery.trips[parent]
-    length = wide(base["length"])
-    if not _has_room(nursery, length + 2):
-        return
-    pickup = wide(links.links[links.first[base["vehicle"]] + rank]["call"])
-    route_s = _extended_route_s(window, nursery, base, pickup)
-    if route_s < np.inf:
-        trip = nursery.trips[_append(nursery, length + 2)]
-        trip["vehicle"], trip["riders"] = base["vehicle"], base["riders"] + 1
-        trip["size"], trip["rank"] = base["size"] + 1, rank
-        trip["parent"] = parent - nursery.counts[_ROOT]
-        trip["sunk_s"] = base["sunk_s"] + window.calls[pickup + 1]["ideal_s"]
-        trip["cost_s"] = route_s - trip["sunk_s"]
-
-
-@inline_step
-def _extended_route_s(window: Window, nursery: _Nursery, base: Record, pickup: int) -> float:
-    """Return the cost of a trip's best route with one option more, which is left in the search."""
-    start, search, length = window.starts[base["vehicle"]], nursery.search, wide(base["length"])
-    kept = length if base["riders"] >= nursery.limits.max_exhaustive_riders else 0
-    if base["first_line"] == _UNLISTED or base["timetables"] == 0:
-        for position in range(length):
-            search.given[position] = nursery.calls[base["first"] + position]
-    if base["first_line"] == _UNLISTED:
-        listing = list_routes(window, search, nursery.timetables, start, length, kept)
-        base["first_line"], base["timetables"] = listing.first, listing.count
-    if base["timetables"] == 0:
-        return best_route(window, search, start, add_option(search, length, pickup), kept, np.inf)
-    listing = Listing(wide(base["first_line"]), wide(base["timetables"]), length)
-    lines = nursery.timetables.lines
-    return best_insertion(window, lines, listing, start, pickup, np.inf, search.best)
-
-
-@step
-def _keep_promises(
-    window: Window, links: Links, nursery: _Nursery, singles_end: int, is_complete: bool
-) -> None:
-    """See that the vehicle's present plan is a trip, and that it may take one request more."""
-    trips, root, end = nursery.trips, nursery.counts[_ROOT], nursery.counts[_TRIPS]
-    vehicle = trips[root]["vehicle"]
-    grown, promised_count, sunk_s = root, 0, trips[root]["sunk_s"]
-    for link in range(links.first[vehicle], links.first[vehicle + 1]):
-        drop_off = window.calls[links.links[link]["call"] + 1]
-        if window.orders[drop_off["order"]]["vehicle"] != vehicle:
-            break
-        if grown != NO_TRIP:
-            grown = _find_child(nursery, grown, promised_count, end)
-        promised_count += 1
-        sunk_s += drop_off["ideal_s"]
-    promised = _add_present_plan(window, nursery, grown, promised_count, sunk_s)
-    if nursery.counts[_FULL] or promised_count == 0:
-        return
-    if is_complete and trips[promised]["riders"] < nursery.limits.max_exhaustive_riders:
-        return
-    for single in range(root + 1, singles_end):
-        rank = wide(trips[single]["rank"])
-        is_missing = grown == NO_TRIP or _find_child(nursery, grown, rank, end) == NO_TRIP
-        if rank >= promised_count and is_missing:
-            _try_child(window, links, nursery, promised, rank)
-
-
-@inline_step
-def _add_present_plan(
-    window: Window, nursery: _Nursery, grown: int, size: int, sunk_s: float
-) -> int:
-    """Return the trip of the promised requests, in their present order unless `grown` is better."""
-    root, search = nursery.trips[nursery.counts[_ROOT]], nursery.search
-    start = window.starts[root["vehicle"]]
-    length = wide(start["length"])
-    if not _has_room(nursery, length):
-        return NO_TRIP
-    is_same = grown != NO_TRIP
-    for position in range(length):
-        search.given[position] = call = window.planned[start["first"] + position]
-        is_same = is_same and nursery.calls[nursery.trips[grown]["first"] + position] == call
-    if is_same:
-        nursery.trips[grown]["is_promised"] = nursery.trips[grown]["is_unchanged"] = True
-        return grown
-    cost_s = best_route(window, search, start, length, length, np.inf) - sunk_s
-    index = grown
-    if grown == NO_TRIP:
-        index = _append(nursery, length)
-        trip = nursery.trips[index]
-        trip["vehicle"], trip["riders"] = root["vehicle"], root["riders"] + size
-        trip["size"], trip["rank"], trip["parent"] = size, size - 1, 0
-        trip["sunk_s"], trip["cost_s"] = sunk_s, cost_s
-    trip = nursery.trips[index]
-    trip["is_promised"] = True
-    if cost_s <= trip["cost_s"]:
-        trip["is_unchanged"], trip["cost_s"] = True, cost_s
-        for position in range(length):
-            nursery.calls[trip["first"] + position] = search.given[position]
-    return index
-
-
-@inline_step
-def _has_room(nursery: _Nursery, length: int) -> bool:
-    counts = nursery.counts
-    fits = counts[_TRIPS] < len(nursery.trips) and counts[_CALLS] + length <= len(nursery.calls)
-    if not fits or length > len(nursery.ranks):
-        counts[_FULL] = True
-    return not counts[_FULL]
-
-
-@inline_step
-def _append(nursery: _Nursery, length: int) -> int:
-    """Add a trip with the route that was just found, and return its position."""
-    index, first = nursery.counts[_TRIPS], nursery.counts[_CALLS]
-    nursery.counts[_TRIPS] += 1
-    nursery.counts[_CALLS] += length
-    for position in range(length):
-        nursery.calls[first + position] = nursery.search.best[position]
-    trip = nursery.trips[index]
-    trip["first"], trip["length"], trip["first_line"] = first, length, _UNLISTED
-    trip["is_promised"] = trip["is_unchanged"] = False
-    return int(index)

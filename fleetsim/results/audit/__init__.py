@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from fleetsim.errors import InputError
 from fleetsim.results.audit import fleet, riders, totals, traffic
-from fleetsim.results.audit.paths import FastestPaths, HourlyPaths
 from fleetsim.results.findings import TIME_TOLERANCE_S, Check
+from fleetsim.results.paths import FastestPaths, HourlyPaths
 from fleetsim.results.policies import CHECKS
 from fleetsim.results.result import Result
 

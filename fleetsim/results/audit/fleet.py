@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fleetsim.results.audit.paths import FastestPaths
 from fleetsim.results.findings import LENGTH_TOLERANCE_M, TIME_TOLERANCE_S, Check, check, differ
+from fleetsim.results.paths import FastestPaths
 from fleetsim.results.result import Tables
 from fleetsim.scenario.service import ServiceSettings
 

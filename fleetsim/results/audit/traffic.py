@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fleetsim.results.audit.paths import HourlyPaths
 from fleetsim.results.findings import TIME_TOLERANCE_S, Check, check
+from fleetsim.results.paths import HourlyPaths
 from fleetsim.results.result import Tables
 
 _STOP = "vehicle {vehicle_id} at {time_s} s, stop {stop}"

@@ -8,6 +8,7 @@ import pandas as pd
 from fleetsim.network.routing import distances_m
 from fleetsim.network.units import on_grid_s
 from fleetsim.results.findings import LENGTH_TOLERANCE_M, TIME_TOLERANCE_S, Check, check
+from fleetsim.results.paths import HourlyPaths
 from fleetsim.results.result import Tables
 from fleetsim.scenario.dispatch.carpool import CarpoolSettings
 
@@ -89,9 +90,6 @@ def _there_s(run: Tables, rides: pd.DataFrame) -> np.ndarray:
 
 
 def _detours(run: Tables, max_detour_m: float) -> Check:
-    # The audit's package imports this one.
-    from fleetsim.results.audit.paths import HourlyPaths
-
     drivers = run.vehicles[run.vehicles["end_node"].notna()]
     driven_m = run.moves.groupby("vehicle_id")["distance_m"].sum()
     driven_m = driven_m.reindex(drivers["vehicle_id"], fill_value=0.0)

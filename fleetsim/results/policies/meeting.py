@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.network import Network
@@ -13,11 +11,11 @@ from fleetsim.network.routing import distances_m, travel_times_s
 from fleetsim.network.units import TICKS_PER_S
 from fleetsim.network.walking import walkable_edges
 from fleetsim.results.findings import TIME_TOLERANCE_S, Check, check, differ
+from fleetsim.results.paths import Arcs
 from fleetsim.results.result import Tables
 from fleetsim.scenario.dispatch.meeting import MeetingSettings
 
 _MATCH = "request {request_id} with driver {vehicle_id}"
-_CELLS_AT_ONCE = 4_000_000
 
 
 def figures(run: Tables) -> dict[str, float | None]:
@@ -53,8 +51,8 @@ def checks(run: Tables) -> Iterator[Check]:
         matches["vehicle_id"].duplicated() | matches["request_id"].duplicated(),
         _MATCH + " is a second ride",
     )
-    roads = _Paths(run.network, None)
-    alone_s = roads.times_s(matches["start_node"], matches["end_node"], matches["driven_s"])
+    roads = Arcs(run.network, run.network.edges, run.network.edges["travel_time_s"])
+    alone_s = roads.least(matches["start_node"], matches["end_node"], matches["driven_s"])
     matches = _with_savings(run, matches, alone_s)
     for party, constraint in (("driver", 2), ("rider", 3)):
         yield check(
@@ -88,9 +86,9 @@ def checks(run: Tables) -> Iterator[Check]:
     )
     own = run.legs[run.legs["mode"] != "ride"]
     walks = settings.rider_cost == "walking"
-    ways = _Paths(run.network, run.scenario.service.walk_speed_kph) if walks else roads
+    ways = _footways(run.network, run.scenario.service.walk_speed_kph) if walks else roads
     claimed_s = own["end_s"] - own["start_s"]
-    true_s = ways.times_s(own["from_node"], own["to_node"], claimed_s)
+    true_s = ways.least(own["from_node"], own["to_node"], claimed_s)
     yield check(
         "a rider's own way takes the time of the fastest, at the rider's cost",
         own.assign(true_s=true_s),
@@ -144,7 +142,7 @@ def _rider_alone_s(run: Tables, matches: pd.DataFrame) -> FloatArray:
     if _settings(run).rider_cost == "driving":
         return matches["direct_time_s"].to_numpy(np.float64)
     network, speed_kph = run.network, run.scenario.service.walk_speed_kph
-    alone_s = _Paths(network, speed_kph).times_s(
+    alone_s = _footways(network, speed_kph).least(
         matches["origin_node"], matches["destination_node"]
     )
     if (cut_off := np.isinf(alone_s)).any():
@@ -161,34 +159,7 @@ def _mean(values: pd.Series) -> float | None:
     return float(values.mean()) if len(values) else None
 
 
-class _Paths:
-    """Fastest times from scipy: by road, or at a walking speed and in either direction."""
-
-    def __init__(self, network: Network, walk_speed_kph: float | None) -> None:
-        edges, self._ids = network.edges, pd.Index(network.nodes["node_id"])
-        self._directed = walk_speed_kph is None
-        if walk_speed_kph is not None:
-            edges = edges[walkable_edges(network)]
-            ticks = (edges["length_m"] * 3.6 / walk_speed_kph * TICKS_PER_S).round()
-            edges = edges.assign(travel_time_s=ticks / TICKS_PER_S)
-        ends = [
-            self._ids.get_indexer(edges[end]).astype(np.int32) for end in ("from_node", "to_node")
-        ]
-        arcs = edges["travel_time_s"].groupby(ends).min()
-        ends = [arcs.index.get_level_values(level).to_numpy(np.int32) for level in range(2)]
-        self._graph = csr_array((arcs.to_numpy(), ends), shape=(len(self._ids),) * 2)
-
-    def times_s(
-        self, origins: pd.Series, destinations: pd.Series, at_most_s: pd.Series | None = None
-    ) -> FloatArray:
-        """Return infinity where there is no path. A time above `at_most_s` may be infinite too."""
-        starts, ends = (self._ids.get_indexer(pd.Index(ids)) for ids in (origins, destinations))
-        sources, rank = np.unique(starts, return_inverse=True)
-        times_s, at_once = np.empty(len(starts)), max(1, _CELLS_AT_ONCE // len(self._ids))
-        for first in range(0, len(sources), at_once):
-            rows = (rank >= first) & (rank < first + at_once)
-            limit_s = np.inf if at_most_s is None else at_most_s[rows].abs().max() + 1
-            chunk = sources[first : first + at_once]
-            table = dijkstra(self._graph, directed=self._directed, indices=chunk, limit=limit_s)
-            times_s[rows] = table[rank[rows] - first, ends[rows]]
-        return times_s
+def _footways(network: Network, speed_kph: float) -> Arcs:
+    edges = network.edges[walkable_edges(network)]
+    ticks = (edges["length_m"] * 3.6 / speed_kph * TICKS_PER_S).round()
+    return Arcs(network, edges, ticks / TICKS_PER_S, two_way=True)

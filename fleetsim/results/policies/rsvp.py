@@ -5,13 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from fleetsim.network import Network
 from fleetsim.network.units import on_grid_s
 from fleetsim.network.walking import walks_within
 from fleetsim.results.findings import TIME_TOLERANCE_S, Check, check, differ
+from fleetsim.results.paths import Arcs
 from fleetsim.results.result import Result, Tables
 from fleetsim.scenario.dispatch.rsvp import RsvpSettings
 
@@ -19,7 +18,6 @@ _WALK = "request {request_id} walks from node {from_node} to {to_node}"
 # Each edge's walking time is rounded to 1/1024 s, and walks are chosen by those times.
 _WALK_ROUNDING = 1e-3
 _WALK_ROUNDING_S = 0.01
-_CELLS_AT_ONCE = 4_000_000
 
 
 def figures(run: Tables) -> dict[str, float | None]:
@@ -115,25 +113,9 @@ def _is_class(edges: pd.DataFrame, *classes: str) -> pd.Series:
 
 
 def _shortest_walks_m(network: Network, walks: pd.DataFrame) -> np.ndarray:
-    """Return infinity where there is no way as short as the longest walk claimed."""
-    ids = pd.Index(network.nodes["node_id"])
     streets = network.edges[~_is_class(network.edges, "motorway", "motorway_link")]
-    ends = np.stack([ids.get_indexer(streets[end]) for end in ("from_node", "to_node")])
-    lengths_m = (
-        pd.Series(np.tile(streets["length_m"], 2)).groupby([ends.ravel(), ends[::-1].ravel()]).min()
-    )
-    arcs = tuple(lengths_m.index.get_level_values(end).to_numpy(np.int32) for end in (0, 1))
-    graph = csr_array((lengths_m.to_numpy(), arcs), shape=(len(ids), len(ids)))
-    starts, row = np.unique(ids.get_indexer(walks["from_node"]), return_inverse=True)
-    goals = ids.get_indexer(walks["to_node"])
-    limit_m = np.nan_to_num(walks["distance_m"]).max(initial=0) + 1
-    shortest_m = np.empty(len(walks))
-    at_once = max(1, _CELLS_AT_ONCE // len(ids))
-    for first in range(0, len(starts), at_once):
-        table = dijkstra(graph, indices=starts[first : first + at_once], limit=limit_m)
-        own = (first <= row) & (row < first + at_once)
-        shortest_m[own] = table[row[own] - first, goals[own]]
-    return shortest_m
+    footways = Arcs(network, streets, streets["length_m"], two_way=True)
+    return footways.least(walks["from_node"], walks["to_node"], walks["distance_m"])
 
 
 def _trips(run: Tables, rides: pd.DataFrame) -> Iterator[Check]:

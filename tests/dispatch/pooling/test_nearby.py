@@ -5,7 +5,7 @@ import pytest
 
 import fleetsim
 from fleetsim.dispatch.pooling import nearby
-from fleetsim.dispatch.pooling.window import build_window
+from fleetsim.dispatch.pooling.building import build_window
 from tests import support
 
 

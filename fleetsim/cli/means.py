@@ -1,0 +1,42 @@
+"""A sweep's figures as a table of text."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fleetsim.sweeps.result import Sweep
+
+_FORMATS = {
+    "service_rate": ("Served", "{:.1%}"),
+    "mean_wait_s": ("Wait (s)", "{:.0f}"),
+    "mean_delay_s": ("Delay (s)", "{:.0f}"),
+    "mean_vehicle_km": ("km a vehicle", "{:,.1f}"),
+}
+_BAR_WIDTH = 30
+
+
+def means_text(swept: "Sweep", *, curve: bool = False) -> str:
+    """Set out each case's main figures, with the half-width of their 95% intervals."""
+    import pandas as pd
+
+    figures = [name for name in _FORMATS if name in swept.figures]
+    means = swept.means(figures)
+    columns = {key: [_setting_text(value) for value in means[key]] for key in swept.keys}
+    columns["Runs"] = [str(count) for count in means["runs"]]
+    for name in figures:
+        heading, form = _FORMATS[name]
+        columns[heading] = [
+            " ± ".join(form.format(part) for part in (mean, high - mean) if pd.notna(part)) or "-"
+            for mean, high in zip(means[name], means[f"{name}_high"], strict=True)
+        ]
+    widths = [max(map(len, (heading, *cells))) for heading, cells in columns.items()]
+    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    for row, rate in enumerate(means["service_rate"] if curve else (), 1):
+        lines[row] += f"  |{'#' * round(rate * _BAR_WIDTH):<{_BAR_WIDTH}}|"
+    return "\n".join(lines)
+
+
+def _setting_text(value: Any) -> str:
+    import pandas as pd
+
+    return "-" if pd.isna(value) else f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,17 @@
+"""Bounds on any path from the straight line between its ends."""
+
+import numpy as np
+
+from fleetsim.compiled import FloatArray
+from fleetsim.network.graph import Network
+
+
+def least_per_straight_m(network: Network, by_edge: FloatArray) -> float:
+    """Return the least of an amount, such as time, that any path takes for a straight metre.
+
+    Stated lengths would not do, since an edge's may be under the straight line.
+    """
+    ends_m = network.points_m[network.edge_tail], network.points_m[network.edge_head]
+    straight_m = np.linalg.norm(ends_m[0] - ends_m[1], axis=1)
+    apart = straight_m > 0
+    return float((by_edge[apart] / straight_m[apart]).min()) if apart.any() else 0.0
