@@ -135,6 +135,16 @@ def test_hourly_times_change_the_fastest_path(run, tmp_path):
     )
 
 
+def test_a_fixed_hour_holds_all_day(tmp_path):
+    settings = hourly_file(tmp_path, [(0, 1, *range(10, 34))]) | {"network.fixed_hour": 19}
+    requests = requests_of((0, 0, 1), (3700, 0, 1))
+    result = support.simulate(street(), requests, vehicles_at(0), settings)
+    assert result.requests.direct_time_s.tolist() == [29, 29]
+    assert result.retimings.empty
+    with pytest.raises(InputError, match="fixed_hour applies only with hourly_times"):
+        fleetsim.Scenario.demo({"network.fixed_hour": 19})
+
+
 def saved(result, tmp_path):
     result.vehicles[["vehicle_id", "capacity", "start_node"]].to_csv(
         tmp_path / "v.csv", index=False

@@ -135,10 +135,24 @@ def test_above_the_exhaustive_limit_riders_on_board_keep_their_order():
 
 @pytest.mark.parametrize(("limit", "served"), [(1, 1), (2, 2), (30, 3)])
 def test_a_request_is_linked_to_its_cheapest_vehicles_only(limit, served):
-    requests = requests_of(*[(0, 0, 9)] * 3)
+    requests = requests_of((0, 0, 9), (0, 0, 9), (0, 1, 9))
     settings = {"dispatch.max_vehicles_per_request": limit}
     result = simulate(street(), requests, vehicles_at(3, 1, 2, capacity=1), settings)
     assert result.windows.assigned[0] == served
+
+
+def test_a_crowd_at_one_corner_is_linked_to_more_vehicles_than_one_request_is():
+    requests, vehicles = requests_of(*[(0, 0, 9)] * 40), vehicles_at(*[1] * 20, capacity=2)
+    result = simulate(street(), requests, vehicles, {"dispatch.max_vehicles_per_request": 2})
+    assert result.windows.assigned[0] == 40
+
+
+def test_a_crowd_shares_the_one_vehicle_that_is_in_reach():
+    requests, vehicles = requests_of(*[(0, 0, 9)] * 12), vehicles_at(1, *[9] * 20)
+    settings = {**STAY, "dispatch.max_vehicles_per_request": 1}
+    assert simulate(street(), requests, vehicles, settings).summary["reject_reasons"] == {
+        "not_chosen": 8
+    }
 
 
 def test_with_no_trips_allowed_a_vehicle_still_gains_a_rider_each_window():
