@@ -66,6 +66,12 @@ def inline_step(function: Function) -> Function:
     return cast("Function", register_jitable(**_STEP_OPTIONS, forceinline=True)(function))
 
 
+def nothing_compiled() -> bool:
+    """Tell whether no run has yet used this cache, as after installing."""
+    # Every run compiles the movement of vehicles, which checking its inputs does not.
+    return not any(cache_folder("kernels").glob("*/*/movement.*.nbi"))
+
+
 @cache
 def _source(module: str) -> str:
     stem = _PACKAGE_PARENT.joinpath(*module.split("."))

@@ -138,14 +138,18 @@ def _district_streets(
     middle_m = np.array(district.centroid.coords[0])
     east_m, north_m = middle_m - _CENTRE_M
     from_centre_m = np.hypot(east_m, north_m)
+    sway_m = from_centre_m / 45
     turn = np.degrees(np.arctan2(north_m, east_m)) + random.uniform(-15, 15)
     area = district.buffer(3)
+    radius_m = _distance_m(shapely.get_coordinates(area), middle_m).max()
     for degrees, stretch in ((turn, 1.0), (turn + 90, 1.35)):
         block_m = stretch * (100 + 0.022 * from_centre_m)
         offsets_m = np.cumsum(block_m * random.uniform(0.8, 1.25, 40)) - 20 * block_m
         for number, offset_m in enumerate(offsets_m):
+            if abs(offset_m) > radius_m + sway_m:
+                continue
             along_m = np.linspace(-2500, 2500, 40) * (-1) ** number
-            across_m = offset_m + from_centre_m / 45 * np.sin(along_m / 420 + degrees)
+            across_m = offset_m + sway_m * np.sin(along_m / 420 + degrees)
             line = shapely.LineString(middle_m + np.c_[along_m, across_m])
             line = affinity.rotate(line, degrees, origin=tuple(middle_m))
             for part in shapely.get_parts(shapely.line_merge(line & area, directed=True)):

@@ -71,7 +71,7 @@ class Arcs:
             ends, weights = np.hstack([ends, ends[::-1]]), np.tile(weights, 2)
         least = pd.Series(np.asarray(weights, np.float64)).groupby(list(ends)).min()
         arcs = tuple(least.index.get_level_values(end).to_numpy(np.int32) for end in (0, 1))
-        values: NDArray[np.float64] = least.to_numpy()
+        values = np.asarray(least, np.float64)
         self._graph = csr_array(
             (values, (arcs[0], arcs[1])), shape=(len(self._ids), len(self._ids))
         )

@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from fleetsim.compiled import nothing_compiled
 from fleetsim.errors import DISK_FULL, InputError
 from fleetsim.sweeps import folder as layout
 from fleetsim.sweeps.cases import label
@@ -111,6 +112,8 @@ class Session:
                 venue.say(
                     f"Starting {_counted(workers, 'worker')} of {_counted(threads, 'thread')}."
                 )
+                if nothing_compiled():
+                    venue.say("Compiling the simulator for this machine. The first runs wait.")
                 opening = local_cluster((self._folder / layout.WORK).resolve(), workers, threads)
             else:
                 opening = joined_cluster(

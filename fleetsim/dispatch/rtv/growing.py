@@ -32,6 +32,7 @@ from fleetsim.dispatch.rtv.nursery import (
     CALL_COUNT,
     IS_FULL,
     NO_TRIP,
+    RANK_BITS,
     ROOT,
     TRIP_COUNT,
     UNLISTED,
@@ -39,6 +40,7 @@ from fleetsim.dispatch.rtv.nursery import (
     append_trip,
     find_child,
     has_room,
+    rank_bit,
 )
 from fleetsim.dispatch.rtv.pairs import can_pair
 from fleetsim.network.routing import expect
@@ -74,6 +76,7 @@ def _grow_vehicle(window: Window, links: Links, nursery: Nursery, vehicle: int) 
         return
     for rank in range(links.first[vehicle + 1] - links.first[vehicle]):
         _try_child(window, links, nursery, root, rank)
+        nursery.partners[rank % RANK_BITS] = 0
     singles_end = counts[TRIP_COUNT]
     level_first, tries_left, is_complete = root + 1, nursery.limits.max_trips, True
     while counts[TRIP_COUNT] - level_first > 1 and not counts[IS_FULL]:
@@ -112,10 +115,14 @@ def _could_be_feasible(
 ) -> bool:
     """Apply Lemma 1 to a pair, and to a larger trip Lemma 2, which includes it."""
     trip, root = nursery.trips[parent], nursery.counts[ROOT]
+    first = links.first[trip["vehicle"]]
     if trip["size"] == 1:
-        first = links.first[trip["vehicle"]]
         one, other = links.links[first + trip["rank"]], links.links[first + rank]
         return can_pair(window, nursery.pairs, one["call"], other["call"])
+    if trip["rank_bits"] & ~nursery.partners[rank % RANK_BITS]:
+        return False
+    if trip["size"] == 2 and links.first[trip["vehicle"] + 1] - first <= RANK_BITS:
+        return True
     # Leave out each member in turn, the last first: the ancestor above it is then known.
     nursery.ranks[0] = rank
     for later in range(1, trip["size"] + 1):
@@ -156,7 +163,7 @@ def _add_root(window: Window, links: Links, nursery: Nursery, vehicle: int) -> N
             search.best[position] = links.passengers.calls[base["first"] + position]
     trip = nursery.trips[append_trip(nursery, count)]
     trip["vehicle"], trip["riders"] = vehicle, riders
-    trip["size"] = trip["rank"] = trip["parent"] = 0
+    trip["size"] = trip["rank"] = trip["rank_bits"] = trip["parent"] = 0
     trip["sunk_s"], trip["cost_s"] = sunk_s, route_s - sunk_s
     if not has_ties:
         listing = Listing(wide(base["first_line"]), wide(base["timetables"]), count)
@@ -177,6 +184,9 @@ def _try_child(window: Window, links: Links, nursery: Nursery, parent: int, rank
         trip = nursery.trips[append_trip(nursery, length + 2)]
         trip["vehicle"], trip["riders"] = base["vehicle"], base["riders"] + 1
         trip["size"], trip["rank"] = base["size"] + 1, rank
+        trip["rank_bits"] = base["rank_bits"] | rank_bit(rank)
+        if trip["size"] == 2:
+            nursery.partners[rank % RANK_BITS] |= base["rank_bits"]
         trip["parent"] = parent - nursery.counts[ROOT]
         trip["sunk_s"] = base["sunk_s"] + window.calls[pickup + 1]["ideal_s"]
         trip["cost_s"] = route_s - trip["sunk_s"]

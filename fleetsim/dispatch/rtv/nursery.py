@@ -27,6 +27,7 @@ TRIP = np.dtype(
     [
         ("cost_s", np.float64),  # total delay, net of what the riders on board would lose anyway
         ("sunk_s", np.float64),  # the route's cost minus `cost_s`
+        ("rank_bits", np.int64),  # the `rank_bit` of each of its linked requests
         ("vehicle", np.int32),
         ("size", np.int32),  # linked requests
         ("rank", np.int32),  # of the request that it adds, among the vehicle's links
@@ -44,6 +45,7 @@ TRIP = np.dtype(
 TRIP_COUNT, CALL_COUNT, ROOT, IS_FULL = range(4)
 """What `Nursery.counts` holds. `ROOT` is the first trip of the vehicle in hand."""
 UNLISTED = -1
+RANK_BITS = 64
 _LINES = 1 << 14
 """Room for one vehicle's timetables."""
 
@@ -62,6 +64,8 @@ class Nursery(NamedTuple):
     calls: IndexArray
     counts: LongArray
     ranks: IndexArray
+    partners: LongArray
+    """By rank modulo `RANK_BITS`, the bits of the earlier requests that it has a trip with."""
     search: RouteSearch
     timetables: Timetables
     pairs: Pairs
@@ -76,6 +80,7 @@ def new_nursery(window: Window, limits: TripLimits, room: int) -> Nursery:
         np.empty(8 * room, np.int32),
         np.zeros(4, np.int64),
         np.empty(most_calls, np.int32),
+        np.empty(RANK_BITS, np.int64),
         new_route_search(most_calls),
         new_timetables(_LINES),
         new_pairs(window),
@@ -94,6 +99,12 @@ def enlarged(nursery: Nursery) -> Nursery:
         ranks=np.empty(most_calls, np.int32),
         search=new_route_search(most_calls),
     )
+
+
+@inline_step
+def rank_bit(rank: int) -> int:
+    """Return the bit that stands for a rank, and for any that is `RANK_BITS` higher."""
+    return 1 << (rank % RANK_BITS)
 
 
 @inline_step
