@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint peer
 
 demo: .venv/.installed
 	$(BIN)/fleetsim run
@@ -14,6 +14,15 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+peer: .venv/.installed .venv-ridepy/.installed
+	$(BIN)/python -m benchmarks.peer
+
+# RidePy compiles against Boost (Debian's libboost-dev), and imports pkg_resources.
+.venv-ridepy/.installed:
+	$(PYTHON) -m venv .venv-ridepy
+	.venv-ridepy/bin/pip install --quiet ridepy==2.10.1 'setuptools<80' pyarrow
+	touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

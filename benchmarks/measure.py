@@ -1,10 +1,13 @@
 """What the benchmarks share: the data folder, the yardstick, and the table of results."""
 
+import json
 import os
 import resource
 import sys
 import time
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,6 +23,23 @@ def data_folder() -> Path:
     if "FLEETSIM_DATA" not in os.environ:
         sys.exit("Set FLEETSIM_DATA to the folder of real data sets.")
     return Path(os.environ["FLEETSIM_DATA"])
+
+
+def manhattan(settings: Mapping[str, Any]) -> fleetsim.Scenario:
+    """Return the Manhattan day with 2,000 four-seaters, unless `settings` say otherwise."""
+    path = SCENARIOS / "manhattan.toml"
+    return fleetsim.Scenario.load(path, {"fleet.size": 2000, **settings}, data=data_folder())
+
+
+def warm_up() -> None:
+    """Compile RTV's kernels and build the routing table, which no benchmark should pay for."""
+    for solver in ("ilp", "greedy"):
+        fleetsim.run(manhattan({"time.end": "00:10", "dispatch.solver": solver}))
+
+
+def timings(result: fleetsim.Result) -> dict[str, float]:
+    """Return a run's wall-clock figures."""
+    return json.loads((result.path / "timings.json").read_bytes())
 
 
 def yardstick_s() -> float:

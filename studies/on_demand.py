@@ -3,14 +3,13 @@
 FLEETSIM_DATA=... python -m studies.on_demand
 """
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 import fleetsim
-from benchmarks.measure import SCENARIOS, Targets
+from benchmarks.measure import SCENARIOS, Targets, timings
 
 TUNED = {"dispatch.objective": "efficient", "rebalance.policy": "forecast"}
 POLICIES = {"insertion": {"dispatch.policy": "insertion"}, "RTV": {}, "tuned RTV": TUNED}
@@ -44,7 +43,7 @@ def compare(
             {
                 **{figure: result.summary[figure] for figure in FIGURES},
                 "other_hours_rate": (requests["status"][held_out] == "served").mean(),
-                "simulate_s": json.loads((result.path / "timings.json").read_bytes())["simulate_s"],
+                "simulate_s": timings(result)["simulate_s"],
                 "audit": result.audit().passed,
             }
         )

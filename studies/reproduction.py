@@ -1,0 +1,119 @@
+"""Table II and the robustness studies of Alonso-Mora et al. (2017), beside the paper's figures.
+
+    FLEETSIM_DATA=... python -m studies.reproduction [--runs runs] [--plot FILE.png]
+
+It makes or resumes the four sweeps, audits every run, and prints docs/reproduction.md's tables.
+"""
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import fleetsim
+from benchmarks.measure import SCENARIOS, Targets, data_folder, timings, warm_up
+from fleetsim.plots.style import MUTED, SERIES, finish
+
+PAPER = Path(__file__).with_name("alonso-mora-table-2.csv")
+"""Its rows are in the order of scenarios/manhattan-table-2.csv."""
+ROBUSTNESS = ("windows", "demand", "congestion")
+FIGURES = {
+    "service_rate": ("Served, %", 100, 1),
+    "mean_wait_s": ("Wait, s", 1, 0),
+    "mean_in_vehicle_delay_s": ("In-vehicle delay, s", 1, 0),
+    "mean_passengers": ("Passengers", 1, 2),
+    "shared_rate": ("Shared, %", 100, 0),
+    "mean_vehicle_km": ("km a vehicle", 1, 0),
+}
+"""Each with its heading, its factor and its decimals."""
+
+
+def run_study(name: str, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the cases of one file in scenarios/, and beside them their figures."""
+    cases = pd.read_csv(SCENARIOS / f"manhattan-{name}.csv", skip_blank_lines=False)
+    scenario = fleetsim.Scenario.load(SCENARIOS / "manhattan.toml", data=data_folder())
+    swept = fleetsim.sweep(scenario, cases, folder / f"manhattan-{name}", threads=1, progress=True)
+    checked = []
+    for run_id in swept.runs["run_id"]:
+        result = swept.result(run_id)
+        checked.append({**timings(result), "passes": result.audit().passed})
+    return cases, swept.runs.join(pd.DataFrame(checked))
+
+
+def cells(runs: pd.DataFrame, figure: str) -> pd.Series:
+    """Return one figure as text."""
+    _, factor, decimals = FIGURES[figure]
+    return (runs[figure] * factor).map(f"{{:.{decimals}f}}".format)
+
+
+def print_table(columns: dict[str, Iterable[object]]) -> None:
+    """Print a Markdown table."""
+    print()
+    for row in (columns, ["---"] * len(columns), *zip(*columns.values(), strict=True)):
+        print("|", " | ".join(map(str, row)), "|")
+
+
+def print_comparison(ours: pd.DataFrame, paper: pd.DataFrame) -> None:
+    """Print our figures, with the paper's in brackets."""
+    stays = paper["rebalancing"].map({"none": " n.R.", "unserved": ""})
+    columns = {
+        "Vehicles": ours["fleet.size"].map("{:,}".format),
+        "Seats": paper["capacity"].astype(str) + stays,
+        "Limit, s": paper["max_wait_s"],
+    }
+    for figure, (heading, *_) in FIGURES.items():
+        columns[heading] = cells(ours, figure) + " (" + cells(paper, figure) + ")"
+    print_table(columns | {"A window, ms": (1000 * ours["mean_window_s"]).round().astype(int)})
+
+
+def draw(ours: pd.DataFrame, paper: pd.DataFrame, path: Path) -> None:
+    """Plot each of our figures against the paper's."""
+    picture = Figure(figsize=(10.5, 7), layout="constrained")
+    kinds = paper["capacity"].astype(str) + paper["capacity"].map(lambda n: " seat" + "s" * (n > 1))
+    kinds += paper["rebalancing"].map({"none": ", no rebalancing", "unserved": ""})
+    for ax, figure in zip(picture.subplots(2, 3).flat, FIGURES, strict=True):
+        heading, factor, _ = FIGURES[figure]
+        for kind, colour, marker in zip(kinds.unique(), SERIES, "osD^v", strict=False):
+            points = (table.loc[kinds == kind, figure] * factor for table in (paper, ours))
+            ax.scatter(*points, s=22, color=colour, marker=marker, label=kind, zorder=3)
+        limits = min(ax.get_xlim() + ax.get_ylim()), max(ax.get_xlim() + ax.get_ylim())
+        ax.plot(limits, limits, color=MUTED, linewidth=0.8)
+        ax.set(xlim=limits, ylim=limits, title=heading)
+        finish(ax, "The paper", "fleetsim")
+    picture.legend(
+        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
+    )
+    picture.savefig(path, dpi=110)
+
+
+def main() -> None:
+    """Print every table, and exit with 1 if an audit fails or a target is missed."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=Path, default=Path("runs"))
+    parser.add_argument("--plot", type=Path, default=Path("docs/images/reproduction.png"))
+    arguments, targets = parser.parse_args(), Targets()
+    warm_up()
+    (_, ours), paper = run_study("table-2", arguments.runs), pd.read_csv(PAPER)
+    print_comparison(ours, paper)
+    draw(ours, paper, arguments.plot)
+    failed = (~ours["passes"]).sum()
+    for name in ROBUSTNESS:
+        cases, runs = run_study(name, arguments.runs)
+        figures = {heading: cells(runs, figure) for figure, (heading, *_) in FIGURES.items()}
+        print_table(cases.astype(object).fillna("").to_dict("list") | figures)
+        failed += (~runs["passes"]).sum()
+    points = 100 * (ours["service_rate"] - paper["service_rate"])
+    targets.note("Service rate above the paper's, points: mean", points.mean())
+    targets.note("  its mean size", points.abs().mean())
+    targets.note("  highest", points.max())
+    targets.check("  lowest", points.min(), at_least=-2)
+    targets.check("Slowest window of any row, s", ours["max_window_s"].max(), at_most=2)
+    targets.note("Largest solver_delay_gap, %", 100 * ours["solver_delay_gap"].max())
+    targets.check("Runs that fail the audit", failed, at_most=0)
+    targets.finish()
+
+
+if __name__ == "__main__":
+    main()
