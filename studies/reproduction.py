@@ -2,7 +2,7 @@
 
     FLEETSIM_DATA=... python -m studies.reproduction [--runs runs] [--plot FILE.png]
 
-It makes or resumes the four sweeps, audits every run, and prints docs/reproduction.md's tables.
+It makes or resumes the sweeps, audits every run, and prints docs/reproduction.md's tables.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from fleetsim.plots.style import MUTED, SERIES, finish
 
 PAPER = Path(__file__).with_name("alonso-mora-table-2.csv")
 """Its rows are in the order of scenarios/manhattan-table-2.csv."""
-ROBUSTNESS = ("windows", "demand", "congestion")
+OTHER_STUDIES = ("windows", "demand", "congestion", "full-size")
 FIGURES = {
     "service_rate": ("Served, %", 100, 1),
     "mean_wait_s": ("Wait, s", 1, 0),
@@ -32,7 +32,7 @@ FIGURES = {
 
 def run_study(name: str, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the cases of one file in scenarios/, and beside them their figures."""
-    cases = pd.read_csv(SCENARIOS / f"manhattan-{name}.csv", skip_blank_lines=False)
+    cases = pd.read_csv(SCENARIOS / f"manhattan-{name}.csv")
     scenario = fleetsim.Scenario.load(SCENARIOS / "manhattan.toml", data=data_folder())
     swept = fleetsim.sweep(scenario, cases, folder / f"manhattan-{name}", threads=1, progress=True)
     checked = []
@@ -99,10 +99,10 @@ def main() -> None:
     print_comparison(ours, paper)
     draw(ours, paper, arguments.plot)
     failed = (~ours["passes"]).sum()
-    for name in ROBUSTNESS:
+    for name in OTHER_STUDIES:
         cases, runs = run_study(name, arguments.runs)
         figures = {heading: cells(runs, figure) for figure, (heading, *_) in FIGURES.items()}
-        print_table(cases.astype(object).fillna("").to_dict("list") | figures)
+        print_table(cases.to_dict("list") | figures)
         failed += (~runs["passes"]).sum()
     points = 100 * (ours["service_rate"] - paper["service_rate"])
     targets.note("Service rate above the paper's, points: mean", points.mean())
