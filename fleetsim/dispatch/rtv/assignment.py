@@ -24,6 +24,7 @@ from fleetsim.dispatch.rtv.simplex import OPTIMAL, Tableau, new_tableau
 from fleetsim.scenario.dispatch.rtv import RtvSettings
 
 _ROUNDING_S = 1e-4
+_NODES_PER_SCIP_NODE = 10
 _MOST_NODES = 2000
 """Beyond these, SCIP's cuts do better than more branching."""
 _WORK_PER_ONE = 1000
@@ -56,7 +57,8 @@ def solve(
     if settings.solver == "greedy" or _left_s(deadline) <= 0:
         return Assignment(greedy_assignment(problem), math.nan, known_s)
     matrix, price_s = build_matrix(problem), start_prices_s(problem, known_s)
-    tree = new_tree(problem, int(min(settings.max_solver_nodes, _MOST_NODES)), _ROUNDING_S)
+    max_nodes = int(min(_NODES_PER_SCIP_NODE * settings.max_solver_nodes, _MOST_NODES))
+    tree = new_tree(problem, max_nodes, _ROUNDING_S)
     proved_s = _search(problem, matrix, tree, price_s)
     regret_s, relaxed_s = regrets_s(problem, price_s)
     chosen, bound_s = tree.chosen, relaxed_s + proved_s

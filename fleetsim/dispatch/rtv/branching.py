@@ -57,7 +57,7 @@ def branch(problem: Problem, tableau: Tableau, tree: Tree) -> float:
         outcome = optimise(tableau, cutoff_s)
         if outcome == STUCK:
             break
-        trip = _largest_fraction(problem, tableau) if outcome == OPTIMAL else NOWHERE
+        trip = _weightiest_fraction(problem, tableau) if outcome == OPTIMAL else NOWHERE
         if trip != NOWHERE:
             node, depth = tree.path[depth], depth + 1
             node["trail_length"], node["trip"], node["is_taken"] = state["trail_length"], trip, True
@@ -78,12 +78,22 @@ def branch(problem: Problem, tableau: Tableau, tree: Tree) -> float:
 
 
 @inline_step
-def _largest_fraction(problem: Problem, tableau: Tableau) -> int:
-    largest, found = NOTHING, wide(NOWHERE)
+def _weightiest_fraction(problem: Problem, tableau: Tableau) -> int:
+    """Return the trip that is taken in part with most at stake, by its requests' prices.
+
+    Settling it first raises the bound at the top of the tree, not again under every small choice.
+    """
+    most_s, found, trip_count = -np.inf, wide(NOWHERE), len(problem.cost_s)
     for index in range(len(tableau.places)):
-        place = tableau.places[index]
-        if largest < place["value"] < 1 - NOTHING and place["column"] < len(problem.cost_s):
-            largest, found = place["value"] + NOTHING, wide(place["column"])
+        share, trip = tableau.places[index]["value"], tableau.places[index]["column"]
+        if NOTHING < share < 1 - NOTHING and trip < trip_count:
+            worth_s = 0.0
+            for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
+                request = problem.members[member]
+                left_out = tableau.columns[trip_count + request]
+                worth_s += problem.penalty_s[request] - left_out["reduced_s"]
+            if share * worth_s > most_s:
+                most_s, found = share * worth_s, wide(trip)
     return found
 
 

@@ -1,6 +1,6 @@
 """The prices that the simplex starts from: last window's, for the requests that are still open.
 
-Any prices lead to an optimum. In an overloaded fleet these get there thirty times sooner, since
+Any prices lead to an optimum. In an overloaded fleet these get there far sooner, since
 prices have to climb to the penalty only once.
 """
 

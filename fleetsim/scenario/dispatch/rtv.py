@@ -27,11 +27,11 @@ class RtvSettings(PoolingSettings):
     max_trips_per_vehicle: CountLimit = 200
     """How many trips of two or more requests are tried for one vehicle in one window."""
     max_solver_columns: CountLimit = 900
-    """How many trips the integer solver is given when the linear relaxation is fractional."""
+    """SCIP takes on an unproved assignment only if at most so many trips could improve it."""
     max_solver_nodes: Annotated[CountLimit, Field(ge=1)] = 50
-    """How many branch-and-bound nodes the integer solver may open."""
+    """The branch-and-bound nodes that SCIP may open. The search before it gets ten times that."""
     solver_gap: Share = 0.001
-    """The solver stops once it is proved within this share of the best total delay."""
+    """An assignment that is proved within this share of the best total delay skips SCIP."""
     time_limit_s: PositiveAmount | None = None
     """Wall-clock time for one window (anytime mode). Results then depend on the machine."""
 
