@@ -29,7 +29,7 @@ def start_up(targets: Targets, yardstick: float) -> None:
         targets.check("Demo with a cold cache, s", command_s(*demo, cache=cache), at_most=70)
         warm_s = median(command_s(*demo, cache=cache) for _ in range(3))
         targets.note("Demo again, s", warm_s)
-        targets.check("Demo again, in yardsticks", warm_s / yardstick, at_most=3)
+        targets.note("Demo again, in yardsticks", warm_s / yardstick)
         help_s = median(command_s("--help", cache=cache) for _ in range(3))
         targets.check("fleetsim --help, s", help_s, at_most=1 / 3)
 

@@ -13,7 +13,7 @@ from fleetsim.dispatch.pooling.route_search import (
     list_routes,
     new_route_search,
 )
-from fleetsim.dispatch.pooling.timetables import Listing, Timetables, best_insertion
+from fleetsim.dispatch.pooling.timetables import Listing, Timetables, best_insertion, best_listed
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.fleet.state import NO_VEHICLE
 from fleetsim.network.routing import expect
@@ -63,14 +63,21 @@ def set_base(
 ) -> None:
     """Make the first `length` of `search.given` a vehicle's base route, stored from `first` on."""
     start, base = window.starts[vehicle], routes.bases[vehicle]
-    kept = length if length > routes.max_reordered + 1 else 0
-    base["cost_s"] = best_route(window, search, start, length, kept, np.inf)
-    base["first"], base["length"] = first, length
-    for position in range(length):
-        routes.calls[first + position] = search.given[position] = search.best[position]
+    if length == routes.max_reordered + 1:
+        # Its own order may still change, though not with one more request.
+        best_route(window, search, start, length, 0, np.inf)
+        for position in range(length):
+            search.given[position] = search.best[position]
     kept = length if length > routes.max_reordered else 0
     listing = list_routes(window, search, routes.timetables, start, length, kept)
+    if listing.orders and length:
+        base["cost_s"] = best_listed(window, routes.timetables.lines, listing, search.best)
+    else:
+        base["cost_s"] = best_route(window, search, start, length, kept, np.inf)
+    base["first"], base["length"] = first, length
     base["first_line"], base["timetables"] = listing.first, listing.orders
+    for position in range(length):
+        routes.calls[first + position] = search.best[position]
 
 
 @step

@@ -98,7 +98,8 @@ def list_routes(
 ) -> Listing:
     """Store the timetable of every feasible order of the calls that `best_route` would order."""
     first, listed = store.used[0], wide(0)
-    if count == 0 or kept == count:
+    is_one_rider = count == 2 and window.calls[search.given[1]]["pickup"] == search.given[0]
+    if count <= 1 or is_one_rider or kept == count:
         return Listing(first, wide(add_timetable(window, store, start, search.given, count)), count)
     _begin(window, search, start, count, kept)
     while _next_order(window, search, count, count if listed else 0, np.inf) < np.inf:

@@ -97,6 +97,22 @@ def copy_listing(source: Timetables, listing: Listing, store: Timetables) -> Lis
 
 
 @inline_step
+def best_listed(window: Window, lines: Records, listing: Listing, best: IndexArray) -> float:
+    """Return the least cost of any timetable of one or more calls, with its order in `best`."""
+    best_s = np.inf
+    for number in range(listing.orders):
+        head = listing.first + number * (listing.length + 1)
+        last = lines[head + listing.length]
+        end_s = last["at_s"] + window.calls[last["call"]]["return_s"]
+        cost_s = lines[head]["drop_offs_s"] + window.rules.vehicle_time_weight * end_s
+        if cost_s < best_s:
+            best_s = cost_s
+            for position in range(listing.length):
+                best[position] = lines[head + 1 + position]["call"]
+    return best_s
+
+
+@inline_step
 def best_insertion(
     window: Window,
     lines: Records,
