@@ -1,10 +1,14 @@
 """How time and memory grow with demand and fleet together, and with the span.
 
-FLEETSIM_DATA=... python -m benchmarks.growth [--scales 2 5 10] [--days 7]
+FLEETSIM_DATA=... python -m benchmarks.growth [--scales 2 5 10] [--days 7] [--narrow]
+
+On one map, more requests and vehicles also give each request more to choose from. `--narrow`
+divides the limits on links and on trips by the scale, which holds that choice about level.
 """
 
 import argparse
 import gzip
+import math
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -57,12 +61,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scales", type=int, nargs="*", default=[2, 5, 10])
     parser.add_argument("--days", type=int, default=7, choices=range(1, 32), metavar="N")
+    parser.add_argument("--narrow", action="store_true")
     arguments, targets = parser.parse_args(), Targets()
     warm_up()
     day = measure(targets, "The day", {})
     for scale in arguments.scales:
         name = f"{scale} times"
-        grown = measure(targets, name, {"demand.scale": scale, "fleet.size": 2000 * scale})
+        settings = {"demand.scale": scale, "fleet.size": 2000 * scale}
+        for limit in ("max_vehicles_per_request", "max_trips_per_vehicle") * arguments.narrow:
+            settings[f"dispatch.{limit}"] = math.ceil(
+                getattr(manhattan({}).dispatch, limit) / scale
+            )
+        grown = measure(targets, name, settings)
         for figure in ("total_s", "memory_gb"):
             ratio = grown[figure] / day[figure]
             targets.check(f"{name}: {figure} over the day's", ratio, at_most=CLOSE * scale)
