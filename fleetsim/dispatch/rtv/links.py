@@ -199,7 +199,9 @@ def _rank_s(window: Window, offer: Record) -> float:
     """Rank by the delay that is still to come, so that having waited is no handicap."""
     pickup = window.calls[offer["call"]]
     # Vehicles that face one crowd should each try different groups, not all the same few.
-    scatter = (pickup["request"] * 2654435761 + offer["vehicle"] * 40503) ** 2 % 1009
+    # Unsigned, since compilers differ on what a signed product overflows to.
+    mixed = np.uint64(wide(pickup["request"]) * 2654435761 + wide(offer["vehicle"]) * 40503)
+    scatter = mixed * mixed % np.uint64(1009)
     return float(offer["cost_s"] + window.orders[pickup["order"]]["since_s"] + scatter / 1009)
 
 

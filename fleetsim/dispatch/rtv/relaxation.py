@@ -47,7 +47,7 @@ def _start_vehicle(problem: Problem, tableau: Tableau, vehicle: int, price_s: Fl
     first, end = wide(problem.first_trip[vehicle]), wide(problem.first_trip[vehicle + 1])
     least_s, best = np.inf, first
     for trip in range(first, end):
-        scatter = (trip - first) * (trip * 2654435761) % 1048576 / 1048576
+        scatter = (trip - first) * (trip * 2654435761 % 1048576) % 1048576 / 1048576
         net_s = problem.cost_s[trip] + _TIE_BREAK_S * scatter
         for member in range(problem.first_member[trip], problem.first_member[trip + 1]):
             net_s -= price_s[problem.members[member]]

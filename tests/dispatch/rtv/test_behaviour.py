@@ -1,13 +1,20 @@
 """Cases on one street, a minute a block, worked out by hand."""
 
 import math
+from collections import namedtuple
 
+import numba
 import numpy as np
 import pytest
 
+from fleetsim.dispatch.pooling import window
+from fleetsim.dispatch.pooling.offers import OFFER
+from fleetsim.dispatch.rtv import links
 from tests.support import NO_WORK_LIMITS, requests_of, simulate, street, vehicles_at
 
 STAY = {"rebalance.policy": "none"}
+Asked = namedtuple("Asked", ["calls", "orders"])
+rank_s = numba.njit(lambda asked, offer: links._rank_s(asked, offer))
 
 
 def test_a_request_waits_for_the_window_and_then_for_the_drive():
@@ -153,6 +160,15 @@ def test_a_crowd_shares_the_one_vehicle_that_is_in_reach():
     assert simulate(street(), requests, vehicles, settings).summary["reject_reasons"] == {
         "not_chosen": 8
     }
+
+
+@pytest.mark.parametrize(("request_index", "scatter"), [(2, 331), (3, 967), (5, 601)])
+def test_the_scatter_of_ranks_is_the_same_compiled_or_not(request_index, scatter):
+    calls, offers = np.zeros(1, window.CALL), np.zeros(1, OFFER)
+    calls["request"], offers["vehicle"] = request_index, 7
+    asked = Asked(calls, np.zeros(1, window.ORDER))
+    with np.errstate(over="ignore"):
+        assert links._rank_s(asked, offers[0]) == rank_s(asked, offers[0]) == scatter / 1009
 
 
 def test_with_no_trips_allowed_a_vehicle_still_gains_a_rider_each_window():
