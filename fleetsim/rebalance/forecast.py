@@ -10,6 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import FloatArray, IndexArray, Records
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import PASS
@@ -92,5 +93,5 @@ class ForecastRebalancer:
         areas = self._area[nodes]
         wanted = np.flatnonzero(quotas[areas] > 0)
         order = wanted[np.argsort(areas[wanted], kind="stable")]
-        rank = np.arange(len(order)) - np.searchsorted(areas[order], areas[order])
+        rank = rank_among_equals(areas[order])
         return order[rank < quotas[areas[order]]].astype(np.int32)

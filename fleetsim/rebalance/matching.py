@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import IndexArray, LongArray, kernel
 from fleetsim.network import Network
 from fleetsim.network.routing import time_matrix_s, travel_times_s
@@ -17,7 +18,7 @@ from fleetsim.network.search import Graph
 from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S
 
 TABLE_CELLS_PER_ARC = 32
-"""With a larger table than this, the flow is quicker."""
+"""The largest table of times, in cells for each arc. Beyond it the flow is used."""
 
 
 def pair_nearest(
@@ -94,7 +95,7 @@ def _positions_at(nodes: IndexArray, picked: IndexArray) -> LongArray:
     """Return a different position in `nodes` for each of the `picked` nodes."""
     by_node, by_pick = np.argsort(nodes, kind="stable"), np.argsort(picked, kind="stable")
     ascending = picked[by_pick]
-    repeat = np.arange(len(picked)) - np.searchsorted(ascending, ascending)
+    repeat = rank_among_equals(ascending)
     positions = np.empty(len(picked), np.int64)
     positions[by_pick] = by_node[np.searchsorted(nodes[by_node], ascending) + repeat]
     return positions

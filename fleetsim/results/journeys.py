@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import FloatArray, Records
 from fleetsim.fleet.state import NO_VEHICLE, RIDE
 from fleetsim.network.units import CM_PER_M
@@ -75,7 +76,7 @@ def legs_of(rides: Records, requests: Records, riders: Records) -> Records:
     used[:, 0] = _fill_walks(before, rides, "before", free_s)
     used[:, 2] = _fill_walks(after, rides, "after", rides["end_s"]) & rides["is_last"]
     legs = legs[used]
-    legs["leg"] = np.arange(len(legs)) - np.searchsorted(legs["request"], legs["request"])
+    legs["leg"] = rank_among_equals(legs["request"])
     return legs
 
 

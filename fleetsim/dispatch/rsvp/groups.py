@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import FloatArray, IndexArray, LongArray
 from fleetsim.dispatch.rsvp.routes import Problem, best_routes
 from fleetsim.network.units import UNREACHED
@@ -66,5 +67,5 @@ def _most_promising(groups: LongArray, overlap: FloatArray, per_rider: int) -> L
     ranked = groups[np.argsort(-promise, kind="stable")]
     by_rider = np.argsort(ranked.ravel(), kind="stable")
     riders = ranked.ravel()[by_rider]
-    rank = np.arange(len(riders)) - np.searchsorted(riders, riders)
+    rank = rank_among_equals(riders)
     return np.asarray(ranked[np.unique(by_rider[rank < per_rider] // size)])
