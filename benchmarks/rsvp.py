@@ -12,7 +12,7 @@ import numpy as np
 import fleetsim
 from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
 from fleetsim.dispatch.rsvp.matchmaker import Matchmaker
-from fleetsim.inputs import load_inputs
+from fleetsim.engine.inputs import load_inputs
 from fleetsim.network.units import cost_time_s
 
 POOL_SIZE = 60

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import fleetsim
-from fleetsim.cache import cache_folder
+from fleetsim.files.cache import cache_folder
 from fleetsim.network import route_cache
 
 MORNING = {"time.start": "08:00", "time.end": "08:20"}

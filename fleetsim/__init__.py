@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from fleetsim.dispatch.meeting.points import meeting_points as meeting_points
     from fleetsim.dispatch.protocol import Decision as Decision
     from fleetsim.dispatch.protocol import Dispatcher as Dispatcher
+    from fleetsim.engine.runner import run as run
+    from fleetsim.engine.simulation import Simulation as Simulation
     from fleetsim.errors import InputError as InputError
     from fleetsim.errors import PlanError as PlanError
     from fleetsim.fleet.batch import Batch as Batch
@@ -21,9 +23,7 @@ if TYPE_CHECKING:
     from fleetsim.report.writing import write_report as write_report
     from fleetsim.results.result import Result as Result
     from fleetsim.results.result import load as load
-    from fleetsim.runner import run as run
     from fleetsim.scenario import Scenario as Scenario
-    from fleetsim.simulation import Simulation as Simulation
     from fleetsim.sweeps.result import Sweep as Sweep
     from fleetsim.sweeps.result import load_sweep as load_sweep
     from fleetsim.sweeps.sweeping import sweep as sweep
@@ -39,7 +39,7 @@ _HOMES = {
     "Rebalancer": "fleetsim.rebalance.protocol",
     "Result": "fleetsim.results.result",
     "Scenario": "fleetsim.scenario",
-    "Simulation": "fleetsim.simulation",
+    "Simulation": "fleetsim.engine.simulation",
     "Stop": "fleetsim.fleet.plans",
     "Sweep": "fleetsim.sweeps.result",
     "Walk": "fleetsim.fleet.plans",
@@ -47,7 +47,7 @@ _HOMES = {
     "load_sweep": "fleetsim.sweeps.result",
     "meeting_points": "fleetsim.dispatch.meeting.points",
     "plots": "fleetsim.plots",
-    "run": "fleetsim.runner",
+    "run": "fleetsim.engine.runner",
     "sweep": "fleetsim.sweeps.sweeping",
     "write_report": "fleetsim.report.writing",
 }

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 import fleetsim
 from fleetsim.dispatch.rsvp.drop_offs import HubMap
 from fleetsim.dispatch.rsvp.matchmaker import Matchmaker
-from fleetsim.inputs import load_inputs
+from fleetsim.engine.inputs import load_inputs
 from fleetsim.network.units import cost_time_s
 from fleetsim.scenario.seeds import random_stream
 

@@ -8,8 +8,8 @@ import pytest
 
 import fleetsim
 from fleetsim.cli.overview import overview
+from fleetsim.engine.inputs import load_inputs
 from fleetsim.files.columns import own_names_only
-from fleetsim.inputs import load_inputs
 from tests import support
 from tests.advice import advised
 

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from fleetsim.compiled import FloatArray
 from fleetsim.demand.units import clock_text
-from fleetsim.inputs import Inputs
+from fleetsim.engine.inputs import Inputs
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
 from fleetsim.results.describe import counted

@@ -34,7 +34,7 @@ def run(
         scenario = folder / "scenario.toml"
     settings = options.open_scenario(scenario, overrides, data)
 
-    from fleetsim import runner
+    from fleetsim.engine import runner
     from fleetsim.results.describe import describe
 
     try:
@@ -60,7 +60,7 @@ def check(
     settings = options.open_scenario(scenario, overrides, data)
 
     from fleetsim.cli.overview import overview
-    from fleetsim.inputs import load_inputs
+    from fleetsim.engine.inputs import load_inputs
     from fleetsim.results.describe import aligned
     from fleetsim.scenario.passed import refuse_missing
     from fleetsim.scenario.plugins import is_class_name

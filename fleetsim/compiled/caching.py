@@ -21,8 +21,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from fleetsim.cache import cache_folder, evict, write_whole
 from fleetsim.compiled.identity import call_digest, machine_digest, source_digest
+from fleetsim.files.cache import cache_folder, evict, write_whole
 
 MAX_CACHE_BYTES = 256 * 2**20
 """Above this the kernels that were used longest ago are deleted."""

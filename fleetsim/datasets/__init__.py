@@ -4,8 +4,8 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from fleetsim.cache import DATA_SETS
 from fleetsim.errors import InputError
+from fleetsim.files.cache import DATA_SETS
 
 __all__ = ["NAMES", "download"]
 

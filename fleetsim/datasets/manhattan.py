@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from fleetsim.cache import write_whole
 from fleetsim.datasets.transfer import fetch
+from fleetsim.files.cache import write_whole
 from fleetsim.network.geometry import great_circle_m
 
 NETWORK_URL = (

@@ -22,9 +22,9 @@ from fleetsim.demand.requests import REQUEST, Demand, Hub, released_s
 from fleetsim.demand.zones import Zones
 from fleetsim.errors import InputError
 from fleetsim.files.columns import column_error, read_guessed
+from fleetsim.files.paging import blocks, paged_zeros
 from fleetsim.files.sources import TableSource
 from fleetsim.network.graph import Network
-from fleetsim.paging import blocks, paged_zeros
 from fleetsim.scenario.demand import ENDS, LIMIT_COLUMNS, MAX_REQUESTS
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.scenario.time import DAY_S

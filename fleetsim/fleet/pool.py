@@ -4,9 +4,9 @@ import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
 from fleetsim.demand.requests import released_s
+from fleetsim.files.paging import BLOCK_ROWS, page_out, paged_zeros
 from fleetsim.fleet.state import ASSIGNED, NO_VEHICLE, REJECTED, RIDER, WAITING, last_chance_s
 from fleetsim.network.routing import Routes, travel_times_s
-from fleetsim.paging import BLOCK_ROWS, page_out, paged_zeros
 from fleetsim.scenario.service import ServiceSettings
 
 

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fleetsim.cache import cache_folder, evict, write_whole
 from fleetsim.compiled import IndexArray, Workers
 from fleetsim.errors import InputError
+from fleetsim.files.cache import cache_folder, evict, write_whole
 from fleetsim.files.locks import lock
 from fleetsim.network.all_pairs import MAX_TABLE_NODES, build_table_words
 from fleetsim.network.hub_labels import MAX_INDEX_NODES, build_labels

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import FloatArray, IndexArray, Records
+from fleetsim.compiled.arrays import rank_among_equals
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import PASS
 from fleetsim.fleet.state import ON_DUTY

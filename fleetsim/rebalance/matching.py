@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import IndexArray, LongArray, kernel
+from fleetsim.compiled.arrays import rank_among_equals
 from fleetsim.network import Network
 from fleetsim.network.routing import time_matrix_s, travel_times_s
 from fleetsim.network.search import Graph

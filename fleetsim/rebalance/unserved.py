@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import IndexArray
+from fleetsim.compiled.arrays import rank_among_equals
 from fleetsim.fleet.batch import Batch
 from fleetsim.rebalance.allowance import Allowance
 from fleetsim.rebalance.prospects import SAMPLE_SIZE, Prospects, is_busy

@@ -9,10 +9,10 @@ import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, Records
 from fleetsim.demand.requests import Demand
+from fleetsim.files.paging import blocks
 from fleetsim.fleet import movement
 from fleetsim.fleet.vehicles import Vehicles
 from fleetsim.network.search import NO_NODE
-from fleetsim.paging import blocks
 from fleetsim.results.recorder import Recorder
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.time import HOUR_S

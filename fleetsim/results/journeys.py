@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import FloatArray, Records
+from fleetsim.compiled.arrays import rank_among_equals
+from fleetsim.files.paging import BLOCK_ROWS
 from fleetsim.fleet.state import NO_VEHICLE, RIDE
 from fleetsim.network.units import CM_PER_M
-from fleetsim.paging import BLOCK_ROWS
 from fleetsim.results.recorder import Spool
 
 MODES = ("ride", "walk", "own")

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from fleetsim.compiled import LongArray, Records
+from fleetsim.files.paging import BLOCK_ROWS
 from fleetsim.fleet.movement import MOVE, STANDING
 from fleetsim.fleet.retiming import RETIMING
 from fleetsim.fleet.state import RIDE
-from fleetsim.paging import BLOCK_ROWS
 
 
 class Spool:

@@ -12,13 +12,13 @@ import pyarrow.parquet as pq
 
 from fleetsim.compiled import FloatArray, Records
 from fleetsim.demand.requests import Demand
+from fleetsim.files.paging import blocks, page_out
 from fleetsim.fleet import movement
 from fleetsim.fleet.plans import ACTIONS
 from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.state import ARRIVED
 from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles
 from fleetsim.network import Network
-from fleetsim.paging import blocks, page_out
 from fleetsim.results import journeys
 from fleetsim.results.hours import billed_hours
 from fleetsim.results.recorder import Recorder, Spool

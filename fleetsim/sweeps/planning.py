@@ -16,10 +16,10 @@ import cloudpickle
 import pandas as pd
 import tomli_w
 
+from fleetsim.engine.inputs import Inputs, Recent, load_inputs
 from fleetsim.errors import InputError
 from fleetsim.files.numbers import as_text
 from fleetsim.files.sources import index_as_columns
-from fleetsim.inputs import Inputs, Recent, load_inputs
 from fleetsim.network import Network
 from fleetsim.network.all_pairs import MAX_TABLE_NODES
 from fleetsim.results.provenance import file_digest

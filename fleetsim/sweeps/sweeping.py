@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fleetsim.cache import Scratch
 from fleetsim.dispatch.protocol import Dispatcher
 from fleetsim.errors import InputError
+from fleetsim.files.cache import Scratch
 from fleetsim.files.notes import log_warnings
 from fleetsim.rebalance.protocol import Rebalancer
 from fleetsim.scenario import Scenario

@@ -157,7 +157,7 @@ def _import_from(home: Path, modules: tuple[str, ...]) -> None:
 
 
 def _run(job: Job, home: Path, given: dict[str, Any], threads: int) -> dict[str, bytes]:
-    from fleetsim import runner
+    from fleetsim.engine import runner
     from fleetsim.results import folder as layout
     from fleetsim.scenario import Scenario
 

@@ -3,7 +3,7 @@
 import pytest
 
 import fleetsim
-from fleetsim.inputs import load_inputs
+from fleetsim.engine.inputs import load_inputs
 from fleetsim.results.describe import summary_lines
 from fleetsim.results.hours import planned_hours
 from tests.dispatch.rsvp.brute_force import run_rsvp

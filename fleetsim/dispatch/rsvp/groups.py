@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.arrays import rank_among_equals
 from fleetsim.compiled import FloatArray, IndexArray, LongArray
+from fleetsim.compiled.arrays import rank_among_equals
 from fleetsim.dispatch.rsvp.routes import Problem, best_routes
 from fleetsim.network.units import UNREACHED
 

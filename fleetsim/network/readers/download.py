@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from fleetsim.cache import Scratch, cache_folder, write_whole
 from fleetsim.errors import InputError
+from fleetsim.files.cache import Scratch, cache_folder, write_whole
 from fleetsim.files.locks import lock
 from fleetsim.network.osm_tags import NODE_KEYS, WAY_KEYS
 from fleetsim.network.raw import RawNetwork

@@ -63,7 +63,7 @@ def test_requests_with_usual_limits_and_bookings_never_queue(policy):
 
 
 def test_progress_counts_the_backlog_as_work_still_to_do(monkeypatch, capsys):
-    monkeypatch.setattr("fleetsim.progress._PLAIN_EVERY_S", -1)
+    monkeypatch.setattr("fleetsim.engine.progress._PLAIN_EVERY_S", -1)
     settings = {**PATIENT, "dispatch.policy": "insertion"}
     simulate(street(), queue_of(10), vehicles_at(0, capacity=1), settings, progress=True)
     assert "Simulating 00:00: 10%, 9 waiting" in capsys.readouterr().err

@@ -14,9 +14,9 @@ from fleetsim.demand.requests import Hub
 from fleetsim.dispatch.policies import policy_for
 from fleetsim.dispatch.protocol import Policy
 from fleetsim.dispatch.rsvp.policy import RsvpPolicy
+from fleetsim.engine.inputs import Inputs, load_inputs_for
 from fleetsim.errors import InputError
 from fleetsim.files.columns import own_names_only
-from fleetsim.inputs import Inputs, load_inputs_for
 from fleetsim.network import Network
 from fleetsim.network.saved import load_saved
 from fleetsim.network.sources import load_network

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from fleetsim.engine.inputs import Inputs, load_inputs, saved_scenario
 from fleetsim.errors import InputError
-from fleetsim.inputs import Inputs, load_inputs, saved_scenario
-from fleetsim.paging import blocks
+from fleetsim.files.paging import blocks
 from fleetsim.results import folder as layout
 from fleetsim.results.provenance import kept_notes, provenance
 from fleetsim.scenario import Scenario
@@ -69,7 +69,7 @@ def inputs_to_resume(
             options = getattr(getattr(_own_scenario(folder), section), "options", None)
             scenario = scenario.with_settings({f"{section}.options": options or None})
     if kept_notes(folder) is None:
-        from fleetsim.checkpoint import first_release  # loads RSVP, which few runs need
+        from fleetsim.engine.checkpoint import first_release  # loads RSVP, which few runs need
 
         digests = begun.get("input_sha256", {}).values()
         for inputs in first_release.readings(folder, scenario, network, requests, digests):

@@ -12,11 +12,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from fleetsim.clock import Clock
 from fleetsim.compiled import Records
+from fleetsim.engine.clock import Clock
 from fleetsim.errors import InputError
+from fleetsim.files.paging import blocks
 from fleetsim.fleet.state import Fleet
-from fleetsim.paging import blocks
 from fleetsim.results.folder import WORK
 
 FORMAT_VERSION = 1
@@ -25,20 +25,20 @@ _FILE = "checkpoint.npz"
 
 def save(folder: Path, clock: Clock) -> None:
     """Replace the run's checkpoint, all at once, by the state at this window."""
-    operations, pool = clock.operations, clock.operations.pool
+    operator, pool = clock.operator, clock.operator.pool
     header = {
         "format_version": FORMAT_VERSION,
-        "time_s": operations.time_s,
+        "time_s": operator.time_s,
         "busy_s": clock.busy_s,
         "reasons": pool.reasons,
-        "spool_bytes": [spool.sync() for spool in operations.recorder.spools],
+        "spool_bytes": [spool.sync() for spool in operator.recorder.spools],
         "own_state": [
             part.save_state() if hasattr(part, "save_state") else None for part in _own(clock)
         ],
     }
     draft = folder / WORK / f"{_FILE}.draft"
     with draft.open("w+b") as file:
-        fleet = operations.fleet._asdict()
+        fleet = operator.fleet._asdict()
         np.savez(file, header=np.array(json.dumps(header)), open=pool.open, **fleet)
         _add_by_blocks(file, "riders", pool.riders[: pool.admitted])
         file.flush()
@@ -59,10 +59,10 @@ def _add_by_blocks(file: IO[bytes], name: str, records: Records) -> None:
 
 def restore(folder: Path, clock: Clock) -> float | None:
     """Put the run's checkpoint into a new clock, and return its time; or `None` if it has none."""
-    operations, pool = clock.operations, clock.operations.pool
+    operator, pool = clock.operator, clock.operator.pool
     path = folder / WORK / _FILE
     if not path.exists():
-        for spool in operations.recorder.spools:
+        for spool in operator.recorder.spools:
             spool.rewind(0)
         return None
     damaged = InputError(f"{path} is damaged. Start the run again with --force.")
@@ -74,16 +74,16 @@ def restore(folder: Path, clock: Clock) -> float | None:
         raise damaged from None
     if header["format_version"] > FORMAT_VERSION:
         raise InputError(f"{path} was saved by a later fleetsim. Upgrade fleetsim.")
-    sizes = zip(operations.recorder.spools, header["spool_bytes"], strict=True)
+    sizes = zip(operator.recorder.spools, header["spool_bytes"], strict=True)
     if not all(spool.rewind(size) for spool, size in sizes):
         raise damaged
     # A .npz forgets that a record type is aligned, which kernels are compiled for.
-    fleet = operations.fleet._asdict()
-    operations.fleet = Fleet(*(saved[name].astype(new.dtype) for name, new in fleet.items()))
+    fleet = operator.fleet._asdict()
+    operator.fleet = Fleet(*(saved[name].astype(new.dtype) for name, new in fleet.items()))
     pool.admitted, pool.open, pool.reasons = len(saved["riders"]), saved["open"], header["reasons"]
     pool.riders[: pool.admitted] = saved["riders"]
-    for rides in operations.recorder.rides.blocks():
-        operations.transfers.note(rides, pool.riders)
+    for rides in operator.recorder.rides.blocks():
+        operator.transfers.note(rides, pool.riders)
     clock.busy_s = header["busy_s"]
     for part, state in zip(_own(clock), header["own_state"], strict=True):
         if hasattr(part, "load_state"):

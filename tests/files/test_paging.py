@@ -3,7 +3,7 @@ import mmap
 import numpy as np
 
 import fleetsim
-from fleetsim import paging
+from fleetsim.files import paging
 from tests import support
 from tests.test_checkpoint import EVERYTHING, SHORT, interrupt
 

@@ -17,11 +17,11 @@ import simpy
 
 from fleetsim.compiled import Records
 from fleetsim.dispatch.protocol import Decision, Dispatcher
+from fleetsim.engine.operator import Operator
 from fleetsim.fleet import movement
 from fleetsim.fleet.state import FINISHED, NOT_STARTED, last_chance_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import TICKS_PER_S
-from fleetsim.operations import Operations
 from fleetsim.rebalance.protocol import Rebalancer
 
 Process = Generator[simpy.Event, None, None]
@@ -36,41 +36,41 @@ class Clock:
     """Stands at a window whose decision is still to be made, and steps to the next."""
 
     def __init__(
-        self, operations: Operations, dispatcher: Dispatcher, rebalancer: Rebalancer | None
+        self, operator: Operator, dispatcher: Dispatcher, rebalancer: Rebalancer | None
     ) -> None:
-        self.operations = operations
+        self.operator = operator
         self.dispatcher, self.rebalancer = dispatcher, rebalancer
         self.wall_s: dict[str, float] = defaultdict(float)
-        self._immediate = getattr(operations.inputs.scenario.dispatch, "immediate", False)
-        vehicles = operations.fleet.vehicles
+        self._immediate = getattr(operator.inputs.scenario.dispatch, "immediate", False)
+        vehicles = operator.fleet.vehicles
         self._drivers = np.flatnonzero(vehicles["end_node"] != NO_NODE)
         first_s = min(
-            operations.pool.released_s(0, 1).min(initial=np.inf),
+            operator.pool.released_s(0, 1).min(initial=np.inf),
             vehicles["start_time_s"][self._drivers].min(initial=np.inf),
         )
         self.finished = math.isinf(first_s)
-        window_s = operations.window_s
+        window_s = operator.window_s
         self.busy_s = 0.0 if self.finished else math.floor(first_s / window_s) * window_s
         """When a rider or a driver last had anywhere to go."""
 
     def start(self) -> None:
         """Go to the first window. If there is none, only the shifts remain to be ended."""
-        operations = self.operations
+        operator = self.operator
         first_s = math.inf if self.finished else self.busy_s
-        begin_s = min(first_s, operations.next_depot_window_s())
+        begin_s = min(first_s, operator.next_depot_window_s())
         if begin_s < math.inf:
-            operations.begin(begin_s)
-            operations.drive_to_depots(first_s)
+            operator.begin(begin_s)
+            operator.drive_to_depots(first_s)
         if not self.finished:
             self._run_from(first_s, is_at_window=False)
 
     def resume(self, time_s: float) -> None:
         """Stand at the window that the state was saved at. All that precedes it has happened."""
-        self.operations.begin(time_s)
+        self.operator.begin(time_s)
         self._run_from(time_s, is_at_window=True)
 
     def _run_from(self, time_s: float, *, is_at_window: bool) -> None:
-        self._streamed = self.operations.pool.admitted
+        self._streamed = self.operator.pool.admitted
         self._env = simpy.Environment(time_s)
         self._at_window = self._env.event()
         self._env.process(self._stream_requests())
@@ -79,33 +79,33 @@ class Clock:
 
     def step(self, decision: Decision | None, destinations: Mapping[int, int] | None) -> None:
         """Decide this window, by the dispatcher and rebalancer unless told; run to the next."""
-        operations = self.operations
-        open_count = len(operations.pool.open)
+        operator = self.operator
+        open_count = len(operator.pool.open)
         decision = self._dispatch(decision)
         with self._timed("rebalance"):
             if destinations is not None:
-                operations.send(destinations)
+                operator.send(destinations)
             elif self.rebalancer is not None:
-                operations.send(self.rebalancer.rebalance(operations.batch()))
+                operator.send(self.rebalancer.rebalance(operator.batch()))
         with self._timed("record"):
-            operations.reject(decision.rejections)
-            census = operations.close_window(open_count, decision)
+            operator.reject(decision.rejections)
+            census = operator.close_window(open_count, decision)
             self.finished = self._is_done(census, holds=decision.holds)
         if self.finished:
-            operations.finish()
+            operator.finish()
         else:
             self._env.run(until=self._at_window)
 
     def _dispatch(self, decision: Decision | None = None) -> Decision:
         with self._timed("dispatch"):
             if decision is None:
-                decision = self.dispatcher.dispatch(self.operations.batch())
+                decision = self.dispatcher.dispatch(self.operator.batch())
         with self._timed("adopt"):
-            self.operations.follow(decision)
+            self.operator.follow(decision)
         return decision
 
     def _stream_requests(self) -> Process:
-        pool = self.operations.pool
+        pool = self.operator.pool
         while self._streamed < len(pool.requests):
             # On the grid of times, so that the clock adds them up exactly.
             ticks = np.ceil(pool.released_s(self._streamed, _STREAM_CHUNK) * TICKS_PER_S)
@@ -119,9 +119,9 @@ class Clock:
 
     def _dispatch_at_once(self) -> None:
         """Under `dispatch.immediate`, dispatch the requests of this instant between windows."""
-        if self._immediate and self._env.now % self.operations.window_s != 0:
+        if self._immediate and self._env.now % self.operator.window_s != 0:
             self._catch_up()
-            self.operations.reject(self._dispatch().rejections)
+            self.operator.reject(self._dispatch().rejections)
 
     def _hold_windows(self, *, is_at_window: bool) -> Process:
         while True:
@@ -132,34 +132,34 @@ class Clock:
             is_at_window = False
             reached, self._at_window = self._at_window, self._env.event()
             reached.succeed()
-            yield self._env.timeout(self.operations.window_s)
+            yield self._env.timeout(self.operator.window_s)
 
     def _catch_up(self) -> None:
         with self._timed("move"):
-            self.operations.advance(float(self._env.now), self._streamed)
+            self.operator.advance(float(self._env.now), self._streamed)
 
     def _is_done(self, census: Records, *, holds: bool) -> bool:
         """Tell whether no rider and no driver has anywhere left to go."""
-        operations, pool = self.operations, self.operations.pool
+        operator, pool = self.operator, self.operator.pool
         at_work = census.sum() > census[movement.STANDING] + census[movement.REBALANCE]
         at_work = at_work or (len(pool.open) > 0 and (holds or self._shift_is_to_come()))
-        drivers_out = (operations.fleet.vehicles["duty"][self._drivers] != FINISHED).any()
+        drivers_out = (operator.fleet.vehicles["duty"][self._drivers] != FINISHED).any()
         if at_work or drivers_out or pool.admitted < len(pool.requests):
-            self.busy_s = operations.time_s
+            self.busy_s = operator.time_s
             return False
         due_s = pool.requests["time_s"][pool.open].max(initial=self.busy_s)
-        if operations.time_s - due_s > max(PATIENCE_S, 2 * operations.window_s):
+        if operator.time_s - due_s > max(PATIENCE_S, 2 * operator.window_s):
             pool.give_up()
         return len(pool.open) == 0
 
     def _shift_is_to_come(self) -> bool:
         """Tell whether a shift starts within the time span that an open request could wait for."""
-        operations, vehicles = self.operations, self.operations.fleet.vehicles
+        operator, vehicles = self.operator, self.operator.fleet.vehicles
         starts_s = vehicles["start_time_s"][vehicles["duty"] == NOT_STARTED]
         if len(starts_s) == 0:
             return False
-        last_s = last_chance_s(operations.pool.riders[operations.pool.open]).max()
-        return bool(starts_s.min() <= min(last_s, operations.inputs.scenario.time.end_s))
+        last_s = last_chance_s(operator.pool.riders[operator.pool.open]).max()
+        return bool(starts_s.min() <= min(last_s, operator.inputs.scenario.time.end_s))
 
     @contextmanager
     def _timed(self, phase: str) -> Iterator[None]:

@@ -6,10 +6,10 @@ import time
 import pandas as pd
 
 from fleetsim.dispatch.protocol import Dispatcher
+from fleetsim.engine.simulation import Simulation
 from fleetsim.rebalance.protocol import Rebalancer
 from fleetsim.results.result import Result
 from fleetsim.scenario import Scenario
-from fleetsim.simulation import Simulation
 
 
 class _WholeRun(Simulation):

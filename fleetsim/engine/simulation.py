@@ -9,18 +9,22 @@ from typing import Any, Self
 
 import pandas as pd
 
-from fleetsim import checkpoint
-from fleetsim.cache import Scratch
-from fleetsim.checkpoint.matching import describe_start, inputs_to_resume, refuse_other_objects
-from fleetsim.clock import Clock
 from fleetsim.compiled import Workers
 from fleetsim.dispatch.protocol import Decision, Dispatcher
+from fleetsim.engine import checkpoint
+from fleetsim.engine.checkpoint.matching import (
+    describe_start,
+    inputs_to_resume,
+    refuse_other_objects,
+)
+from fleetsim.engine.clock import Clock
+from fleetsim.engine.inputs import Inputs, load_inputs, mark_controlled, save_inputs
+from fleetsim.engine.operator import Operator
+from fleetsim.engine.progress import Progress
 from fleetsim.errors import InputError
+from fleetsim.files.cache import Scratch
 from fleetsim.files.notes import log_warnings
 from fleetsim.fleet.batch import Batch
-from fleetsim.inputs import Inputs, load_inputs, mark_controlled, save_inputs
-from fleetsim.operations import Operations
-from fleetsim.progress import Progress
 from fleetsim.rebalance.policies import rebalancer_for
 from fleetsim.rebalance.protocol import Rebalancer
 from fleetsim.results import folder as layout
@@ -113,12 +117,12 @@ class Simulation:
     @property
     def time_s(self) -> float:
         """The time of the window that is to be decided."""
-        return self._clock.operations.time_s
+        return self._clock.operator.time_s
 
     @property
     def batch(self) -> Batch:
         """The state at that window, as a dispatcher sees it."""
-        return self._clock.operations.batch()
+        return self._clock.operator.batch()
 
     def step(
         self, decision: Decision | None = None, destinations: Mapping[int, int] | None = None
@@ -137,7 +141,7 @@ class Simulation:
         self._clock.step(decision, destinations)
         self._is_sound = True
         self._window_wall_s.append(time.perf_counter() - started)
-        pool = self._clock.operations.pool
+        pool = self._clock.operator.pool
         self._display.advance(self.time_s, pool.admitted, len(pool.requests), len(pool.open))
 
     def checkpoint(self) -> None:
@@ -194,8 +198,8 @@ class Simulation:
         recorder = self._resources.enter_context(
             closing(Recorder(self._folder / layout.WORK, seats))
         )
-        operations = Operations(inputs, recorder, self._workers.count)
-        self._clock = Clock(operations, dispatcher, rebalancer)
+        operator = Operator(inputs, recorder, self._workers.count)
+        self._clock = Clock(operator, dispatcher, rebalancer)
         saved_s = checkpoint.restore(self._folder, self._clock)
         if saved_s is not None:
             self._display.say(f"Resuming at {saved_s // 3600:02.0f}:{saved_s // 60 % 60:02.0f}.")
@@ -208,11 +212,11 @@ class Simulation:
 
     def _write_results(self) -> None:
         self._display.stage("Writing tables")
-        operations, folder = self._clock.operations, self._folder
-        inputs, recorder = operations.inputs, operations.recorder
+        operator, folder = self._clock.operator, self._folder
+        inputs, recorder = operator.inputs, operator.recorder
         recorder.close()
         write_tables(
-            folder, recorder, operations.pool, inputs.network, inputs.demand, inputs.vehicles
+            folder, recorder, operator.pool, inputs.network, inputs.demand, inputs.vehicles
         )
         summary = summarise(Tables(folder), inputs.demand)
         layout.write_json(folder / layout.TIMINGS, self._timings())

@@ -8,6 +8,7 @@ import numpy as np
 
 from fleetsim.compiled import LongArray, Records
 from fleetsim.dispatch.protocol import Decision
+from fleetsim.engine.inputs import Inputs
 from fleetsim.errors import PlanError
 from fleetsim.fleet import movement
 from fleetsim.fleet.batch import Batch
@@ -19,14 +20,13 @@ from fleetsim.fleet.positions import PositionError, position, positions
 from fleetsim.fleet.retiming import retime
 from fleetsim.fleet.state import FINISHED, NOT_STARTED, ON_DUTY, Fleet, new_fleet, with_room_for
 from fleetsim.fleet.transfers import Transfers
-from fleetsim.inputs import Inputs
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import on_grid_s
 from fleetsim.results.recorder import Recorder
 from fleetsim.scenario.time import HOUR_S
 
 
-class Operations:
+class Operator:
     """Carries out decisions, after checking them, and records what happens."""
 
     def __init__(self, inputs: Inputs, recorder: Recorder, threads: int) -> None:
