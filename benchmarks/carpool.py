@@ -1,23 +1,22 @@
 """How long carpool plans take: the paper's first case, and a thousand drivers in San Francisco."""
 
 import dataclasses
-import runpy
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import fleetsim
-from benchmarks.measure import Targets, peak_memory_gb, yardstick_s
+from benchmarks.measure import peak_memory_gb, yardstick_s
+from studies.carpool import ANY_LENGTH, CASES, Case, san_francisco
+from studies.harness import Targets
 
-STUDY = runpy.run_path(str(Path(__file__).parent.parent / "studies" / "carpool.py"))
 MAX_GRAPH_S = 0.5
 MAX_CITY_S = 60
 
 
-def timed_run(case: Any, seed: int, method: str) -> tuple[fleetsim.Result, float]:
+def timed_run(case: Case, seed: int, method: str) -> tuple[fleetsim.Result, float]:
     """Return a whole run of one trial on one thread, and its CPU time."""
     with tempfile.TemporaryDirectory() as folder:
         scenario, tables = case.draw(seed, Path(folder))
@@ -29,14 +28,14 @@ def timed_run(case: Any, seed: int, method: str) -> tuple[fleetsim.Result, float
 
 def main() -> None:
     """Print the figures, and exit with 1 if a target is missed."""
-    first, downtown = STUDY["CASES"]["short-drives"], STUDY["CASES"]["san-francisco"]
+    first, downtown = CASES["short-drives"], CASES["san-francisco"]
     city = dataclasses.replace(
         downtown,
-        map=lambda: STUDY["san_francisco"](downtown=False),
+        map=lambda: san_francisco(downtown=False),
         drivers=1000,
         riders=1000,
-        driver_trip_m=STUDY["ANY_LENGTH"],
-        rider_trip_m=STUDY["ANY_LENGTH"],
+        driver_trip_m=ANY_LENGTH,
+        rider_trip_m=ANY_LENGTH,
         search_rounds=None,
     )
     for case in (first, downtown):

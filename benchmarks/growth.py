@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import Any
 
 import fleetsim
-from benchmarks.measure import Targets, data_folder, manhattan, peak_memory_gb, timings, warm_up
+from benchmarks.measure import peak_memory_gb
+from studies.harness import Targets, data_folder, manhattan, timings, warm_up
 
 CLOSE = 1.5
 """Growth counts as close to proportional up to this factor above it."""

@@ -9,7 +9,8 @@ import time
 from statistics import median
 
 import fleetsim
-from benchmarks.measure import Targets, manhattan, peak_memory_gb, timings, warm_up, yardstick_s
+from benchmarks.measure import peak_memory_gb, yardstick_s
+from studies.harness import Targets, manhattan, timings, warm_up
 
 
 def command_s(*arguments: str, cache: str) -> float:

@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import fleetsim
-from benchmarks.measure import SCENARIOS, Targets, yardstick_s
+from benchmarks.measure import yardstick_s
+from studies.harness import SCENARIOS, Targets
 from studies.meeting import new_york, solve_all
 
 

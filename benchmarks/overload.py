@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import fleetsim
-from benchmarks.measure import Targets, manhattan, timings, warm_up
+from studies.harness import Targets, manhattan, timings, warm_up
 
 LONG_WAITS = {"service.max_wait_s": 420, "service.max_delay_s": 840}
 HARDEST_ROW = {"fleet.size": 1440, "fleet.capacity": 10, **LONG_WAITS}

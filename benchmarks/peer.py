@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import median
 
 import fleetsim
-from benchmarks.measure import Targets, manhattan, warm_up
+from studies.harness import Targets, manhattan, warm_up
 
 HERE = Path(__file__).parent
 PEER_PYTHON = HERE.parent / ".venv-ridepy" / "bin" / "python"

@@ -16,7 +16,8 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 import fleetsim
-from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
+from benchmarks.measure import yardstick_s
+from studies.harness import SCENARIOS, Targets, data_folder
 
 FRAME_GAPS_MS = """async (count) => {
   const times = [];

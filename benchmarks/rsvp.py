@@ -10,10 +10,11 @@ import time
 import numpy as np
 
 import fleetsim
-from benchmarks.measure import SCENARIOS, Targets, data_folder, yardstick_s
+from benchmarks.measure import yardstick_s
 from fleetsim.dispatch.rsvp.matchmaker import Matchmaker
 from fleetsim.engine.inputs import load_inputs
 from fleetsim.network.units import cost_time_s
+from studies.harness import SCENARIOS, Targets, data_folder
 
 POOL_SIZE = 60
 MAX_POOL_S = 0.2

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import fleetsim
-from benchmarks.measure import SCENARIOS, data_folder
+from studies.harness import SCENARIOS, data_folder
 
 TABLES = ("requests", "legs", "moves", "vehicles", "windows", "skipped", "retimings")
 

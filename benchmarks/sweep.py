@@ -12,7 +12,7 @@ from pathlib import Path
 from dask.system import CPU_COUNT
 
 import fleetsim
-from benchmarks.measure import SCENARIOS, Targets, data_folder
+from studies.harness import SCENARIOS, Targets, data_folder
 
 CORES = 2
 GRID = {"fleet.size": [720, 1080, 1440, 2160], "fleet.capacity": [1, 2, 4]}

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 import fleetsim
-from benchmarks.measure import data_folder
 from fleetsim.dispatch.meeting.parties import Trees, Trip
 from fleetsim.scenario.seeds import random_stream
+from studies.harness import data_folder
 
 SPEED_KPH = 36.0
 """Any one speed makes time the paper's distance."""

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import fleetsim
-from benchmarks.measure import SCENARIOS, Targets, timings
+from studies.harness import SCENARIOS, Targets, timings
 
 TUNED = {"dispatch.objective": "efficient", "rebalance.policy": "forecast"}
 POLICIES = {"insertion": {"dispatch.policy": "insertion"}, "RTV": {}, "tuned RTV": TUNED}

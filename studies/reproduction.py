@@ -13,8 +13,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import fleetsim
-from benchmarks.measure import SCENARIOS, Targets, data_folder, warm_up
 from fleetsim.plots.style import MUTED, SERIES, finish
+from studies.harness import SCENARIOS, Targets, data_folder, warm_up
 
 PAPER = Path(__file__).with_name("alonso-mora-table-2.csv")
 """Its rows are in the order of scenarios/manhattan-table-2.csv."""

@@ -8,7 +8,7 @@ It prints the table of docs/on-demand.md, and exits with 1 if rebalancing does h
 from itertools import product
 
 import fleetsim
-from benchmarks.measure import Targets
+from studies.harness import Targets
 
 TOWN = {
     "network": {"path": "san-francisco", "speed_factor": 0.55},

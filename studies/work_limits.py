@@ -6,7 +6,7 @@ FLEETSIM_DATA=... python -m studies.work_limits
 import pandas as pd
 
 import fleetsim
-from benchmarks.measure import Targets, manhattan, timings, warm_up
+from studies.harness import Targets, manhattan, timings, warm_up
 
 WIDE = {
     "dispatch.max_vehicles_per_request": 120,
