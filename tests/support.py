@@ -96,6 +96,11 @@ def assert_same_tables(one, other):
     assert one.summary == other.summary
 
 
+def spooled_bytes(folder):
+    """How much of its moves a run under way has put on disk."""
+    return sum(path.stat().st_size for path in folder.glob(".fleetsim-work/moves-*"))
+
+
 class Script:
     """A dispatcher that hands out fixed plans at fixed times."""
 

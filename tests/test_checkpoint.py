@@ -101,8 +101,7 @@ def test_a_run_that_is_killed_resumes_from_the_command_line(tmp_path):
     arguments = f"fleetsim.Scenario.demo({settings}), {str(tmp_path)!r}, checkpoint_s=0"
     script = f"import fleetsim; fleetsim.run({arguments})"
     with subprocess.Popen([sys.executable, "-c", script]) as process:
-        moves = tmp_path / ".fleetsim-work" / "moves"
-        while process.poll() is None and not (moves.exists() and moves.stat().st_size > 5000):
+        while process.poll() is None and support.spooled_bytes(tmp_path) <= 5000:
             time.sleep(0.01)
         process.kill()
     assert process.returncode != 0

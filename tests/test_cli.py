@@ -158,8 +158,7 @@ def test_ctrl_c_leaves_nothing_that_passes_for_a_finished_run(cli, tmp_path):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        moves = tmp_path / "a" / ".fleetsim-work" / "moves"
-        while process.poll() is None and not (moves.exists() and moves.stat().st_size):
+        while process.poll() is None and not support.spooled_bytes(tmp_path / "a"):
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.communicate()[1]

@@ -1,6 +1,7 @@
 """Saving a run at a window, and taking it up again there.
 
-A checkpoint is a .npz of plain arrays, one of which holds JSON. It is read without pickle.
+A checkpoint is a .npz of plain arrays, one of which holds JSON. It is read without pickle. Its
+records are read by the names of their fields, as `results/migration.py` describes.
 """
 
 import json
@@ -13,13 +14,15 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fleetsim.compiled import Records
+from fleetsim.engine.checkpoint import format_1
 from fleetsim.engine.clock import Clock
+from fleetsim.engine.operator import Operator
 from fleetsim.errors import InputError
 from fleetsim.files.paging import blocks
-from fleetsim.fleet.state import Fleet
 from fleetsim.results.folder import WORK
+from fleetsim.results.migration import UnknownFieldError, migrate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FILE = "checkpoint.npz"
 
 
@@ -31,7 +34,7 @@ def save(folder: Path, clock: Clock) -> None:
         "time_s": operator.time_s,
         "busy_s": clock.busy_s,
         "reasons": pool.reasons,
-        "spool_bytes": [spool.sync() for spool in operator.recorder.spools],
+        "spools": {spool.name: spool.save() for spool in operator.recorder.spools},
         "own_state": [
             part.save_state() if hasattr(part, "save_state") else None for part in _own(clock)
         ],
@@ -59,36 +62,54 @@ def _add_by_blocks(file: IO[bytes], name: str, records: Records) -> None:
 
 def restore(folder: Path, clock: Clock) -> float | None:
     """Put the run's checkpoint into a new clock, and return its time; or `None` if it has none."""
-    operator, pool = clock.operator, clock.operator.pool
     path = folder / WORK / _FILE
     if not path.exists():
-        for spool in operator.recorder.spools:
-            spool.rewind(0)
+        for spool in clock.operator.recorder.spools:
+            spool.restore(None)
         return None
-    damaged = InputError(f"{path} is damaged. Start the run again with --force.")
+    later = f"{path} was saved by a later fleetsim"
     try:
         with path.open("rb") as file:
-            saved = dict(np.load(file, allow_pickle=False))
-        header = json.loads(str(saved["header"]))
-    except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        raise damaged from None
-    if header["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path} was saved by a later fleetsim. Upgrade fleetsim.")
-    sizes = zip(operator.recorder.spools, header["spool_bytes"], strict=True)
-    if not all(spool.rewind(size) for spool, size in sizes):
-        raise damaged
-    # A .npz forgets that a record type is aligned, which kernels are compiled for.
-    fleet = operator.fleet._asdict()
-    operator.fleet = Fleet(*(saved[name].astype(new.dtype) for name, new in fleet.items()))
-    pool.admitted, pool.open, pool.reasons = len(saved["riders"]), saved["open"], header["reasons"]
-    pool.riders[: pool.admitted] = saved["riders"]
-    for rides in operator.recorder.rides.blocks():
-        operator.transfers.note(rides, pool.riders)
+            arrays = dict(np.load(file, allow_pickle=False))
+        header = json.loads(str(arrays.pop("header")))
+        if header["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{later}. Upgrade fleetsim.")
+        if header["format_version"] == 1:
+            header = format_1.upgraded(header, arrays)
+        _restore_operator(clock.operator, header, arrays)
+    except InputError:
+        raise
+    except UnknownFieldError as error:
+        raise InputError(f"{later}, with other fields ({error}). Upgrade fleetsim.") from None
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise InputError(f"{path} is damaged. Start the run again with --force.") from None
     clock.busy_s = header["busy_s"]
     for part, state in zip(_own(clock), header["own_state"], strict=True):
         if hasattr(part, "load_state"):
             part.load_state(state)
     return float(header["time_s"])
+
+
+def _restore_operator(
+    operator: Operator, header: dict[str, Any], arrays: dict[str, Records]
+) -> None:
+    """An array of the fleet or a spool that the checkpoint lacks stays as in a new run."""
+    pool, recorder = operator.pool, operator.recorder
+    riders, pool.open, pool.reasons = arrays.pop("riders"), arrays.pop("open"), header["reasons"]
+    new, spools = operator.fleet._asdict(), {spool.name: spool for spool in recorder.spools}
+    if unknown := (arrays.keys() - new.keys()) | (header["spools"].keys() - spools.keys()):
+        raise UnknownFieldError(", ".join(sorted(unknown)))
+    operator.fleet = operator.fleet._replace(
+        **{name: migrate(name, stored, new[name].dtype) for name, stored in arrays.items()}
+    )
+    pool.admitted = len(riders)
+    for block in blocks(riders):
+        pool.riders[block] = migrate("riders", riders[block], pool.riders.dtype)
+    for name, spool in spools.items():
+        spool.restore(header["spools"].get(name))
+    # What follows from the rest is worked out again, not saved.
+    for rides in recorder.rides.blocks():
+        operator.transfers.note(rides, pool.riders)
 
 
 def _own(clock: Clock) -> tuple[Any, Any]:

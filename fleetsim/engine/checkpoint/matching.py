@@ -6,12 +6,16 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from fleetsim.compiled import Records
+from fleetsim.engine.checkpoint.format_1 import HASHED_FIELDS
 from fleetsim.engine.inputs import Inputs, load_inputs, saved_scenario
 from fleetsim.errors import InputError
 from fleetsim.files.paging import blocks
 from fleetsim.results import folder as layout
+from fleetsim.results.migration import RECORDS, entries
 from fleetsim.results.provenance import kept_notes, provenance
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.arguments import proven_arguments, stored_arguments
@@ -49,12 +53,37 @@ def fingerprint(inputs: Inputs, scenario: Scenario) -> str:
     ):
         if table is not None:
             digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
-    for records in (inputs.demand.requests, inputs.vehicles.records, inputs.history):
+    for kind, records in (
+        ("requests", inputs.demand.requests),
+        ("vehicles", inputs.vehicles.records),
+        ("history", inputs.history),
+    ):
         # Field by field, since the padding between them may hold anything.
-        for name in records.dtype.names or ():
-            for block in blocks(records):
-                digest.update(records[name][block].tobytes())
+        for label, values in _hashed_fields(kind, records):
+            digest.update(label.encode())
+            for block in blocks(values):
+                digest.update(values[block].tobytes())
     return digest.hexdigest()
+
+
+def _hashed_fields(kind: str, records: Records) -> Iterator[tuple[str, Records]]:
+    """Yield the fields of format 1, and then with a label each later one that is in use."""
+    changes = RECORDS[kind]
+    first = [changes.renamed.get(name, name) for name in HASHED_FIELDS[kind]]
+    for name in first:
+        yield "", entries(records, name)[0]
+    for name in sorted(records.dtype.names or ()):
+        for number, values in enumerate(entries(records, name)):
+            is_hashed = number == 0 and name in first
+            if not (is_hashed or _is_all(values, changes.added[name])):
+                yield f"{kind}.{name}.{number}", values
+
+
+def _is_all(values: Records, default: float) -> bool:
+    return all(
+        np.array_equal(values[block], np.full_like(values[block], default), equal_nan=True)
+        for block in blocks(values)
+    )
 
 
 def inputs_to_resume(
