@@ -10,15 +10,15 @@ from fleetsim.files.columns import letters
 from fleetsim.files.stamps import Stamps
 from fleetsim.files.tables import Table
 from fleetsim.files.time_numbers import UNIT_S, in_seconds
-from fleetsim.scenario.demand import LIMIT_COLUMNS, MAX_PARTY_SIZE
-from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS
+from fleetsim.scenario.demand import LIMIT_COLUMNS, MAX_PARTY_SIZE, DemandSettings
 from fleetsim.scenario.scenario import Scenario
 from fleetsim.scenario.section import MAX_SEATS
+from fleetsim.scenario.service import ServiceSettings
 
 _YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
 
 
-def own_columns(scenario: Scenario, table: Table) -> pd.DataFrame:
+def own_columns(settings: DemandSettings, table: Table) -> pd.DataFrame:
     """Return the optional columns of each row. A party size that is no count becomes NaN."""
     own = pd.DataFrame(index=pd.RangeIndex(len(table)))
     if table.has("request_id"):
@@ -29,15 +29,12 @@ def own_columns(scenario: Scenario, table: Table) -> pd.DataFrame:
         limits = table.numbers(column, blank=np.nan)
         table.check(limits < 0, column, "write 0 or more, or leave it empty")
         if column.endswith("_s"):
-            limits *= UNIT_S[scenario.demand.limit_unit or "seconds"]
+            limits *= UNIT_S[settings.limit_unit or "seconds"]
         own[column] = limits
-        is_set = ~np.isnan(limits) & (limits != getattr(scenario.service, column))
-        _refuse_unhonoured(scenario, f"service.{column}", table, column, is_set)
     if table.has("willing"):
         words = table.text("willing").str.lower()
         yes, no = words.isin(_YES).to_numpy(), words.isin(_NO).to_numpy()
         table.check(~(yes | no | table.blank("willing")), "willing", "write true or false")
-        _refuse_unhonoured(scenario, "demand.willing_share", table, "willing", no)
         own["willing"] = np.where(yes | no, yes, np.nan).astype(np.float32)
     return own
 
@@ -63,7 +60,7 @@ def refuse_unlikely_parties(table: Table) -> None:
         table.check(size > 1, column, f"{cause}. {fix}", may_bind=False)
 
 
-def leads_s(scenario: Scenario, reader: TimeReader, table: Table, times: Stamps) -> FloatArray:
+def leads_s(reader: TimeReader, table: Table, times: Stamps) -> FloatArray:
     """Return how long before its time each row was booked."""
     column = "booking_time"
     booked = reader.read(table, column, next(filter(table.has, ("booking_date", "date")), None))
@@ -95,16 +92,30 @@ def leads_s(scenario: Scenario, reader: TimeReader, table: Table, times: Stamps)
             fix += ", give both a date if it was booked on an earlier day (see booking_date)"
         cause = f"that is after {time}, the earliest pickup"
         table.check(lead_s < 0, column, f"{cause}, so {fix}, {unread}")
-    _refuse_unhonoured(scenario, "demand.booked_share", table, column, lead_s > 0)
     return lead_s.round(6)
 
 
-def _refuse_unhonoured(
-    scenario: Scenario, key: str, table: Table, column: str, is_set: FlagArray
-) -> None:
-    if key in POLICY_SPECIFIC_KEYS and key not in scenario.dispatch.honours:
-        fix = (
-            f"so remove the column, set demand.columns.{column} = false, or change dispatch.policy"
-        )
-        cause = f"the {scenario.dispatch.policy} policy cannot honour it"
-        table.check(is_set, column, f"{cause}, {fix}", may_bind=False)
+def refuse_unhonoured(scenario: Scenario, table: Table, own: pd.DataFrame) -> None:
+    """Stop at a cell that asks for something in a column that the policy does not declare.
+
+    `table` holds only the columns that are read, and `own` is what was made of them.
+    """
+    policy = scenario.dispatch
+    for column in table.frame.columns:
+        if not policy.can_honour(f"requests.{column}"):
+            fix = (
+                f"the {policy.policy} policy cannot honour it, so remove the column, set "
+                f"demand.columns.{column} = false, or change dispatch.policy"
+            )
+            table.check(_asks(column, table, own, scenario.service), column, fix, may_bind=False)
+
+
+def _asks(column: str, table: Table, own: pd.DataFrame, service: ServiceSettings) -> FlagArray:
+    """Tell which cells ask for anything. A run's own table is full of values that do not."""
+    if column in LIMIT_COLUMNS:
+        return np.asarray(own[column].notna() & (own[column] != getattr(service, column)))
+    if column == "willing":
+        return np.asarray(own["willing"] == 0)
+    if column == "booking_time":
+        return np.asarray(own["lead_s"] > 0)
+    return ~table.blank(column)

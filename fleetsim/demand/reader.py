@@ -14,7 +14,12 @@ from fleetsim.demand.column_notes import column_notes
 from fleetsim.demand.coverage import Coverage
 from fleetsim.demand.draws import Keys, draw, repeats, round_by_lot, sub_keys
 from fleetsim.demand.layouts import Layout
-from fleetsim.demand.own_columns import leads_s, own_columns, refuse_unlikely_parties
+from fleetsim.demand.own_columns import (
+    leads_s,
+    own_columns,
+    refuse_unhonoured,
+    refuse_unlikely_parties,
+)
 from fleetsim.demand.placing import NEARLY_ALL, Placer, Reason
 from fleetsim.demand.profile import DailyProfile
 from fleetsim.demand.times import DATE_FORM, TimeReader, date_of, time_forms
@@ -139,10 +144,11 @@ class TripReader:
             origin[timed], destination[timed], reason[timed] = placer.place(
                 table, layout, rows, trips.keys[timed]
             )
-            own = own_columns(self._scenario, table)
+            own = own_columns(self._scenario.demand, table)
             if table.has("booking_time"):
                 times = Stamps._make(part[used] for part in stamps)
-                own["lead_s"] = leads_s(self._scenario, self._times, table, times)
+                own["lead_s"] = leads_s(self._times, table, times)
+            refuse_unhonoured(self._scenario, table, own)
             frame = frame.join(own.iloc[rows].set_axis(frame.index[timed]))
         if "party_size" in frame:
             reason[timed & frame["party_size"].isna().to_numpy()] = Reason.BAD_PARTY_SIZE

@@ -25,7 +25,6 @@ from fleetsim.files.stamps import Stamps, parse_stamps
 from fleetsim.fleet.roster_days import filled, on_end_dates, whole_day_notes, without_days_off
 from fleetsim.fleet.shifts import likely_unit, time_unit_doubts, unread_time_doubts
 from fleetsim.fleet.vehicle_headings import DATE, END_DATE, TIMES
-from fleetsim.scenario.dispatch.common import SHIFTS
 from fleetsim.scenario.scenario import Scenario
 from fleetsim.scenario.time import DAY_S
 
@@ -126,7 +125,7 @@ def _within_their_days(
 ) -> tuple[Table, FloatArray]:
     """Keep a shift that lacks a start or an end from running through the days of others."""
     midnight_s = (start_s // DAY_S + 1) * DAY_S
-    if SHIFTS in scenario.dispatch.honours:
+    if scenario.dispatch.can_honour("vehicles.end_time"):
         end_s = np.where(
             np.isinf(end_s) & (midnight_s <= start_s.max(initial=0)), midnight_s, end_s
         )
@@ -208,7 +207,7 @@ def _check(
         if not scenario.fleet.time_unit and (unit := likely_unit(table, scenario, demand)):
             fix += f'. If these are not seconds, set fleet.time_unit = "{unit}"'
         table.check(backwards, "end_time", fix)
-    if SHIFTS not in scenario.dispatch.honours:
+    if not scenario.dispatch.can_honour("vehicles.end_time"):
         cause = f"the {scenario.dispatch.policy} policy cannot honour it"
         fix = "remove the column or change dispatch.policy"
         table.check(ends, "end_time", f"{cause}, so {fix}", may_bind=False)

@@ -12,11 +12,11 @@ def download_folder() -> Path:
     return platformdirs.user_data_path("fleetsim")
 
 
-def search_folders(beside: Path, data: Path | None) -> list[Path]:
+def search_folders(beside: Path, data: Path | None) -> tuple[Path, ...]:
     """List the folders that a relative path may be under, in the order they are tried."""
     from_environment = os.environ.get("FLEETSIM_DATA")
     folders = [beside, data, from_environment, download_folder()]
-    return list(dict.fromkeys(Path(folder).expanduser().resolve() for folder in folders if folder))
+    return tuple(dict.fromkeys(Path(folder).expanduser().resolve() for folder in folders if folder))
 
 
 def find(path: Path, folders: list[Path]) -> Path | None:

@@ -8,9 +8,15 @@ from pydantic import Field, field_validator, model_validator
 from fleetsim.scenario.plugins import is_class_name
 from fleetsim.scenario.section import Amount, Limit, PositiveAmount, Section
 
-_BUILT_IN = ("none", "unserved", "forecast", "every_window")
-_WEIGH_MOVES = ("unserved", "forecast")
-_FORECAST_KEYS = ("history", "horizon_s", "vehicles_per_request", "max_drive_s")
+_OWN_CLASS = "module:Class"
+_KEYS_BY_POLICY = {
+    "none": (),
+    "unserved": ("distance_share",),
+    "forecast": ("distance_share", "history", "horizon_s", "vehicles_per_request", "max_drive_s"),
+    "every_window": (),
+    _OWN_CLASS: ("options",),
+}
+"""The keys that each policy declares. It refuses the others."""
 
 
 class RebalanceSettings(Section):
@@ -37,23 +43,24 @@ class RebalanceSettings(Section):
     @field_validator("policy")
     @classmethod
     def _known(cls, policy: str) -> str:
-        if policy not in _BUILT_IN and not is_class_name(policy):
-            raise ValueError(f"it must be one of {', '.join(_BUILT_IN)}, or module:Class")
+        if policy not in _KEYS_BY_POLICY and not is_class_name(policy):
+            *built_in, own = _KEYS_BY_POLICY
+            raise ValueError(f"it must be one of {', '.join(built_in)}, or {own}")
         return policy
 
     @model_validator(mode="after")
     def _keys_are_used(self) -> Self:
-        if self.policy != "forecast":
-            self.refuse_changed(_FORECAST_KEYS, 'policy = "forecast"')
-        if self.policy not in _WEIGH_MOVES:
-            self.refuse_changed(["distance_share"], 'policy = "unserved" or "forecast"')
-        if self.policy in _BUILT_IN:
-            self.refuse_changed(["options"], "a module:Class")
+        if key := self.first_changed(self._undeclared_keys()):
+            if able := [f'"{name}"' for name, keys in _KEYS_BY_POLICY.items() if key in keys]:
+                self.refuse_changed([key], f"policy = {' or '.join(able)}")
+            raise ValueError(f"the {self.policy} policy cannot honour {key}; remove it")
         return self
 
     def resolved(self) -> dict[str, Any]:
         """Return every setting that applies to the policy, defaults included."""
-        unused = {*_FORECAST_KEYS} if self.policy != "forecast" else set()
-        unused |= {"distance_share"} if self.policy not in _WEIGH_MOVES else set()
-        unused |= {"options"} if self.policy in _BUILT_IN else set()
-        return {key: value for key, value in super().resolved().items() if key not in unused}
+        undeclared = self._undeclared_keys()
+        return {key: value for key, value in super().resolved().items() if key not in undeclared}
+
+    def _undeclared_keys(self) -> list[str]:
+        declared = _KEYS_BY_POLICY.get(self.policy, _KEYS_BY_POLICY[_OWN_CLASS])
+        return [key for key in type(self).model_fields if key not in ("policy", *declared)]

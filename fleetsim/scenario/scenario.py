@@ -2,7 +2,8 @@
 
 import copy
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -14,10 +15,11 @@ from fleetsim.files.notes import log_warnings, warning
 from fleetsim.scenario import paths
 from fleetsim.scenario.demand import DemandSettings
 from fleetsim.scenario.dispatch import POLICY_SETTINGS
-from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS, DispatchSettings
+from fleetsim.scenario.dispatch.common import DispatchSettings
 from fleetsim.scenario.dispatch.on_demand import CustomSettings
 from fleetsim.scenario.dispatch.rtv import RtvSettings
-from fleetsim.scenario.messages import explain, no_scenario_file, not_found, unknown_key
+from fleetsim.scenario.file import NO_FILE, ScenarioFile
+from fleetsim.scenario.messages import explain, no_scenario_file, unknown_key
 from fleetsim.scenario.network import NetworkSettings
 from fleetsim.scenario.plugins import find_class, is_class_name
 from fleetsim.scenario.rebalance import RebalanceSettings
@@ -30,16 +32,6 @@ from fleetsim.scenario.time import TimeSettings
 StrPath = str | os.PathLike[str]
 
 DEMO_FILE = Path(__file__).with_name("demo.toml")
-
-_SECTIONS: dict[str, type[Section]] = {
-    "time": TimeSettings,
-    "network": NetworkSettings,
-    "demand": DemandSettings,
-    "fleet": FleetSettings,
-    "service": ServiceSettings,
-    "rebalance": RebalanceSettings,
-    "summary": SummarySettings,
-}
 
 
 class Scenario(Section):
@@ -57,8 +49,7 @@ class Scenario(Section):
     summary: SummarySettings = SummarySettings()
 
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
-    _name: str = PrivateAttr(default="the scenario")
-    _folders: list[Path] = PrivateAttr(default_factory=list)
+    _file: ScenarioFile = PrivateAttr(default=NO_FILE)
 
     @classmethod
     def load(
@@ -82,7 +73,7 @@ class Scenario(Section):
             raise InputError(f"{data}: no such folder. Give the folder that holds the data.")
         given = read_toml(file)
         folders = paths.search_folders(file.parent, None if data is None else Path(data))
-        return cls._build(given, overrides or {}, str(file), folders)
+        return cls._build(given, overrides or {}, ScenarioFile(str(file), folders))
 
     @classmethod
     def demo(
@@ -90,19 +81,21 @@ class Scenario(Section):
     ) -> Self:
         """Return the built-in demo: a day in a generated city."""
         scenario = cls.load(DEMO_FILE, data=data)
-        scenario._name = "the demo scenario"
-        scenario._folders[0] = Path.cwd()
+        folders = Path.cwd(), *scenario._file.folders[1:]
+        scenario._file = ScenarioFile("the demo scenario", folders)
         return scenario.with_settings(overrides or {})
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         """Make a scenario without a file, from values by dotted key."""
-        return cls._build({}, settings, "the scenario", paths.search_folders(Path.cwd(), None))
+        return cls._build(
+            {}, settings, ScenarioFile(folders=paths.search_folders(Path.cwd(), None))
+        )
 
     def with_settings(self, overrides: Mapping[str, Any]) -> Self:
         """Return a copy with some values, by dotted key, changed."""
         given = self._given or self.model_dump(exclude_unset=True)
-        return self._build(given, overrides, self._name, self._folders)
+        return self._build(given, overrides, self._file)
 
     def to_toml(self, *, relative: Collection[Path] = ()) -> str:
         """Return every setting, defaults included. Paths are made absolute, except `relative`."""
@@ -112,37 +105,40 @@ class Scenario(Section):
                 values = document[name] = section.resolved()
                 for key in values.keys() & section.path_keys:
                     path = values[key]
-                    found = None if path in relative else paths.find(path, self._search())
+                    found = None if path in relative else paths.find(path, self._file.data_folders)
                     values[key] = str(found or path)
         return tomli_w.dumps(document)
 
-    def _search(self) -> list[Path]:
-        # The working folder comes last, for paths typed on the command line.
-        return list(dict.fromkeys([*self._folders, Path.cwd()]))
+    @classmethod
+    def _sections(cls, policy: type[DispatchSettings]) -> dict[str, type[Section]]:
+        """Return the class of each section, with `policy` for `[dispatch]`."""
+        defaults = {name: field.default for name, field in cls.model_fields.items()}
+        kinds = {name: type(each) for name, each in defaults.items() if isinstance(each, Section)}
+        return {**kinds, "dispatch": policy}
 
     @classmethod
     def _build(
-        cls, given: Mapping[str, Any], overrides: Mapping[str, Any], name: str, folders: list[Path]
+        cls, given: Mapping[str, Any], overrides: Mapping[str, Any], file: ScenarioFile
     ) -> Self:
         try:
-            merged = _merge(given, overrides)
+            merged = _merge(cls, given, overrides)
             scenario = cls._validate(merged)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        scenario._given, scenario._name, scenario._folders = merged, name, folders
+            raise file.error(str(error)) from None
+        scenario._given, scenario._file = merged, file
         return scenario
 
     @classmethod
     def _validate(cls, given: Mapping[str, Any]) -> Self:
         values = {name: copy.copy(value) for name, value in given.items()}
-        for name in (*_SECTIONS, "dispatch"):
+        for name in cls._sections(DispatchSettings):
             if not isinstance(values.setdefault(name, {}), dict):
                 raise InputError(f"{name} must be a section: write [{name}] with keys below it.")
         policy = _policy_settings(values["dispatch"])
         for key, default in policy.defaults.items():
             name, _, field = key.partition(".")
             values[name].setdefault(field, default)
-        sections = {**_SECTIONS, "dispatch": policy}
+        sections = cls._sections(policy)
         known = [*cls.model_fields]
         known += [f"{name}.{key}" for name, kind in sections.items() for key in kind.model_fields]
         name = ""
@@ -157,29 +153,28 @@ class Scenario(Section):
         return scenario
 
 
+def file_of(scenario: Scenario) -> ScenarioFile:
+    """Return where `scenario` came from."""
+    return scenario._file
+
+
 def locate(scenario: Scenario, key: str) -> Path:
     """Return the absolute path that the dotted `key` of `scenario` names."""
-    section, _, field = key.partition(".")
-    path = getattr(getattr(scenario, section), field)
-    folders = scenario._search()
-    if found := paths.find(path, folders):
-        return found
-    raise scenario_error(scenario, not_found(key, path, folders))
+    return scenario._file.locate(key, attrgetter(key)(scenario))
 
 
 def own_class(scenario: Scenario, section: Literal["dispatch", "rebalance"]) -> Any:
     """Import the `module:Class` that is the policy of `section`."""
     settings = getattr(scenario, section)
-    folders = [*scenario._folders[:1], Path.cwd()]
     try:
-        return find_class(settings.policy, folders, section, settings.options)
+        return find_class(settings.policy, scenario._file.code_folders, section, settings.options)
     except InputError as error:
         raise scenario_error(scenario, f"{section}.policy: {error}") from None
 
 
 def scenario_error(scenario: Scenario, problem: str) -> InputError:
     """Return an error about the settings of `scenario` that names its file."""
-    return InputError(f"{scenario._name}: {problem}")
+    return scenario._file.error(problem)
 
 
 def _policy_settings(dispatch: Mapping[str, Any]) -> type[DispatchSettings]:
@@ -200,29 +195,45 @@ def _policy_settings(dispatch: Mapping[str, Any]) -> type[DispatchSettings]:
 
 
 def _refuse_unhonoured(scenario: Scenario) -> None:
+    """Stop at a key that is not at its default, unless the dispatch policy declares it."""
     policy = scenario.dispatch
-    for key in POLICY_SPECIFIC_KEYS:
-        name, _, field = key.partition(".")
-        default = policy.defaults.get(key, _SECTIONS[name].model_fields[field].default)
-        value = getattr(getattr(scenario, name), field)
-        if key not in policy.honours and value != default:
-            able = [other for other, kind in POLICY_SETTINGS.items() if key in kind.honours]
+    for key, default in _shared_defaults(type(scenario)):
+        value = attrgetter(key)(scenario)
+        if not policy.can_honour(key) and value != policy.defaults.get(key, default):
+            able = [name for name, kind in POLICY_SETTINGS.items() if kind.can_honour(key)]
+            change = f", or change dispatch.policy to {' or '.join(able)}" if able else ""
+            shown = repr(str(value) if isinstance(value, Path) else value)
             raise InputError(
-                f"{key} is {value!r}, which the {policy.policy} policy cannot honour. "
-                f"{_removal(key)}, or change dispatch.policy to {' or '.join(able)}."
+                f"{key} is {shown}, which the {policy.policy} policy cannot honour. "
+                f"{_removal(key)}{change}."
             )
+
+
+def _shared_defaults(kind: type[Scenario]) -> Iterator[tuple[str, Any]]:
+    """Yield each dotted key that is not one policy's own, with its default."""
+    sections = kind._sections(DispatchSettings)
+    for name, field in kind.model_fields.items():
+        fields = {name: field}
+        if name in sections:
+            fields = {f"{name}.{key}": each for key, each in sections[name].model_fields.items()}
+        for key, each in fields.items():
+            # The rebalancing policy answers for the rest of its section.
+            if name != "rebalance" or key == "rebalance.policy":
+                yield key, each.get_default(call_default_factory=True)
 
 
 def _removal(key: str) -> str:
     return f"Remove it (for one command, with --set {key}=)"
 
 
-def _merge(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _merge(
+    kind: type[Scenario], given: Mapping[str, Any], overrides: Mapping[str, Any]
+) -> dict[str, Any]:
     """Apply `overrides`, each of which displaces the keys of the file that it rules out."""
     merged = copy.deepcopy(dict(given))
     # The file is not judged yet, since the overrides may be what mends it.
     policy = str(_as_table(merged.get("dispatch")).get("policy", "rtv"))
-    sections = {**_SECTIONS, "dispatch": POLICY_SETTINGS.get(policy, CustomSettings)}
+    sections = kind._sections(POLICY_SETTINGS.get(policy, CustomSettings))
     flat = _flatten(overrides, sections)
     for key, value in flat.items():
         *tables, field = key.split(".")
@@ -233,8 +244,8 @@ def _merge(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
             table[name] = _as_table(table.get(name))
             table = table[name]
         if value is None:
-            if field not in table and len(tables) < 2 and key not in _every_key():
-                log_warnings([warning(f"nothing to unset: {unknown_key(key, _every_key())}")])
+            if field not in table and len(tables) < 2 and key not in _every_key(kind):
+                log_warnings([warning(f"nothing to unset: {unknown_key(key, _every_key(kind))}")])
             table.pop(field, None)
             continue
         table[field] = value
@@ -247,12 +258,12 @@ def _merge(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
     return merged
 
 
-def _every_key() -> list[str]:
+def _every_key(kind: type[Scenario]) -> list[str]:
     """List the keys of the top level, of each section and of each policy."""
-    sections: list[tuple[str, type[Section]]] = [*_SECTIONS.items(), ("dispatch", CustomSettings)]
-    sections += [("dispatch", kind) for kind in POLICY_SETTINGS.values()]
-    dotted = (f"{name}.{key}" for name, kind in sections for key in kind.model_fields)
-    return [*Scenario.model_fields, *dotted]
+    sections = [*kind._sections(CustomSettings).items()]
+    sections += [("dispatch", policy) for policy in POLICY_SETTINGS.values()]
+    dotted = (f"{name}.{key}" for name, section in sections for key in section.model_fields)
+    return [*kind.model_fields, *dotted]
 
 
 def _as_table(value: Any) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from fleetsim.network.all_pairs import MAX_TABLE_NODES
 from fleetsim.results.provenance import file_digest
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.passed import passed_objects, refuse_missing, with_passed
+from fleetsim.scenario.scenario import file_of
 from fleetsim.sweeps import code
 from fleetsim.sweeps.cases import Case, swept_values
 from fleetsim.sweeps.store import stored_files, stored_name
@@ -101,7 +102,7 @@ class Planner:
         inputs = load_inputs(as_run, given("network"), given("requests"), self._recent)
         self.notes |= dict.fromkeys(inputs.notes)
         self.request_count = len(inputs.demand.requests)
-        folders = [*scenario._folders[:1], Path.cwd()]
+        folders = file_of(scenario).code_folders
         modules = code.source_files(self._modules | _policy_modules(scenario), folders)
         own = {name: path for name, path in modules.items() if not code.is_installed(path)}
         document, download = tomllib.loads(scenario.to_toml()), None

@@ -8,6 +8,7 @@ from fleetsim.errors import InputError
 from fleetsim.files.columns import own_names_only
 from fleetsim.files.notes import is_warning, warnings_among
 from fleetsim.scenario.dispatch.rtv import RtvSettings
+from fleetsim.scenario.honoured import WILLINGNESS
 from tests.advice import advised
 
 NODES = "time,origin_node,destination_node"
@@ -214,7 +215,7 @@ def test_a_file_without_headings_is_told_to_add_them(load):
 def test_who_is_willing_to_share_may_be_a_column(load, monkeypatch):
     text = f"{NODES},willing\n0,1,2,no\n0,1,2,TRUE\n0,1,2,\n"
     assert "cannot honour" in warnings_among(load(text).notes)[0]
-    monkeypatch.setattr(RtvSettings, "honours", frozenset({"demand.willing_share"}))
+    monkeypatch.setattr(RtvSettings, "honours", WILLINGNESS)
     for share, drawn in ((0, False), (1, True)):
         willing = load(text, demand__willing_share=share).requests["willing"]
         assert list(willing) == [False, True, drawn]

@@ -90,7 +90,7 @@ def test_a_limit_that_the_policy_cannot_honour_is_refused(load, monkeypatch):
     monkeypatch.setattr(RtvSettings, "honours", frozenset())
     with pytest.raises(InputError, match=r"row 2: max_walk_s .* cannot honour"):
         load(text)
-    monkeypatch.setattr(RtvSettings, "honours", frozenset({"service.max_walk_s"}))
+    monkeypatch.setattr(RtvSettings, "honours", frozenset({"requests.max_walk_s"}))
     assert list(load(text).requests["max_walk_s"]) == [0, 120]
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.honoured import DRIVERS
 from fleetsim.scenario.section import Amount, Count, CountLimit, Limit
 
 Method = Literal["greedy", "auction", "greedy_transfer", "auction_transfer", "graph", "search"]
@@ -15,7 +16,7 @@ class CarpoolSettings(DispatchSettings):
     """Drivers on trips of their own take riders along, who may change car."""
 
     defaults = {"rebalance.policy": "none"}  # noqa: RUF012
-    honours = frozenset({"service.dwell_s", "fleet.driver_share", "fleet.max_riders"})
+    honours = DRIVERS | {"service.dwell_s"}
 
     policy: Literal["carpool"] = "carpool"
     """The dispatcher."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from fleetsim.scenario.honoured import EVERY_POLICY
 from fleetsim.scenario.section import Amount, Section
 
 
@@ -14,7 +15,7 @@ class DispatchSettings(Section):
     defaults: ClassVar[Mapping[str, Any]] = {}
     """This policy's defaults for keys of other sections, by dotted name."""
     honours: ClassVar[frozenset[str]] = frozenset()
-    """Which of `POLICY_SPECIFIC_KEYS` this policy can keep to."""
+    """The keys of other sections, and the columns, that it keeps to besides `EVERY_POLICY`."""
 
     policy: str
     window_s: Annotated[Amount, Field(ge=1, le=86_400)] = 30.0
@@ -23,24 +24,7 @@ class DispatchSettings(Section):
     """Written by a run: what it was given in Python that its scenario cannot hold. The scenario
     then refuses to run without that."""
 
-
-POLICY_SPECIFIC_KEYS = (
-    "demand.willing_share",
-    "fleet.driver_share",
-    "fleet.max_riders",
-    "service.max_delay_ratio",
-    "service.max_walk_s",
-    "service.dwell_s",
-    "service.dwell_per_rider_s",
-    "service.max_ride_ratio",
-    "service.max_ride_extra_s",
-    "service.booking_horizon_s",
-    "demand.booked_share",
-    "network.hourly_times",
-    "network.hourly_speed_factors",
-    "summary.warm_up_s",
-    "rebalance.policy",
-)
-"""Keys that only some policies honour. The others refuse any value but their default."""
-SHIFTS = "end_time"
-"""Stands in `honours` for the vehicles' column of that name."""
+    @classmethod
+    def can_honour(cls, name: str) -> bool:
+        """Tell whether the policy declares a key or a column, such as `vehicles.end_time`."""
+        return name in EVERY_POLICY or name in cls.honours

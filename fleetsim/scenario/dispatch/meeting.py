@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.honoured import DELAY_RATIO, DRIVERS, WALKING
 from fleetsim.scenario.section import Amount, Limit
 
 Method = Literal["exact", "m2", "m1", "door"]
@@ -23,15 +24,7 @@ class MeetingSettings(DispatchSettings):
             "rebalance.policy": "none",
         }
     )
-    honours = frozenset(
-        {
-            "service.dwell_s",
-            "service.max_delay_ratio",
-            "service.max_walk_s",
-            "fleet.driver_share",
-            "fleet.max_riders",
-        }
-    )
+    honours = DELAY_RATIO | DRIVERS | WALKING | {"service.dwell_s"}
 
     policy: Literal["meeting_points"] = "meeting_points"
     """The dispatcher."""

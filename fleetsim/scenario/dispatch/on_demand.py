@@ -4,21 +4,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fleetsim.scenario.dispatch.common import POLICY_SPECIFIC_KEYS, SHIFTS, DispatchSettings
+from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.honoured import BOOKINGS, RIDE_LIMIT, SHIFTS, TRAFFIC, WALKING
 from fleetsim.scenario.section import Amount, CountLimit, Share
-
-_NOT_ON_DEMAND = {
-    "demand.willing_share",
-    "fleet.driver_share",
-    "fleet.max_riders",
-    "service.max_delay_ratio",
-}
 
 
 class OnDemandSettings(DispatchSettings):
     """Policies whose every limit the simulator itself checks on each plan."""
 
-    honours = frozenset({*POLICY_SPECIFIC_KEYS, SHIFTS}) - _NOT_ON_DEMAND
+    honours = (BOOKINGS | RIDE_LIMIT | SHIFTS | TRAFFIC | WALKING).union(
+        {"service.dwell_s", "service.dwell_per_rider_s", "rebalance.policy", "summary.warm_up_s"}
+    )
 
 
 class PoolingSettings(OnDemandSettings):

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, StrictInt, StrictStr, model_validator
 
 from fleetsim.scenario.dispatch.common import DispatchSettings
+from fleetsim.scenario.honoured import DELAY_RATIO, WALKING, WILLINGNESS
 from fleetsim.scenario.section import Amount, Count, CountLimit, Limit, PositiveCount
 
 MAX_GROUP = 8
@@ -27,7 +28,7 @@ class RsvpSettings(DispatchSettings):
         "service.max_walk_s": 300.0,
         "rebalance.policy": "none",
     }
-    honours = frozenset({"demand.willing_share", "service.max_delay_ratio", "service.max_walk_s"})
+    honours = DELAY_RATIO | WALKING | WILLINGNESS
 
     policy: Literal["rsvp"] = "rsvp"
     """The dispatcher."""
@@ -65,10 +66,5 @@ class RsvpSettings(DispatchSettings):
         if self.hub_node is None and None in (self.hub_lat, self.hub_lon):
             raise ValueError("the rsvp policy needs a hub. Set hub_node, or hub_lat and hub_lon")
         if self.direction == "to_hub":
-            self._refuse_changed(("curb_walk_s", "max_pickups"), 'direction = "from_hub"')
+            self.refuse_changed(("curb_walk_s", "max_pickups"), 'direction = "from_hub"')
         return self
-
-    def _refuse_changed(self, keys: tuple[str, ...], needed: str) -> None:
-        for key in keys:
-            if getattr(self, key) != type(self).model_fields[key].default:
-                raise ValueError(f"{key} applies only with {needed}; remove it")
