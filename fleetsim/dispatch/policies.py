@@ -2,6 +2,8 @@
 
 from pkgutil import resolve_name
 
+import pandas as pd
+
 from fleetsim.dispatch.protocol import Policy
 from fleetsim.network import Network
 from fleetsim.scenario import Scenario
@@ -16,8 +18,10 @@ _POLICIES = {
 }
 
 
-def policy_for(scenario: Scenario, network: Network) -> Policy:
-    """Return the policy that `dispatch.policy` names."""
+def policy_for(
+    scenario: Scenario, network: Network, vehicles: pd.DataFrame | None = None
+) -> Policy:
+    """Return the policy that `dispatch.policy` names. `vehicles` stand in for `fleet.path`."""
     name = _POLICIES.get(scenario.dispatch.policy, "fleetsim.dispatch.custom:CustomPolicy")
     kind: type[Policy] = resolve_name(name)
-    return kind(scenario, network)
+    return kind(scenario, network, vehicles)

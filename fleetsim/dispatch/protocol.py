@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import pandas as pd
+
 from fleetsim.compiled import IndexArray, Workers
 from fleetsim.demand.requests import Demand, Hub
 from fleetsim.fleet.batch import Batch
@@ -47,9 +49,12 @@ class Dispatcher(Protocol):
 class Policy(ABC):
     """How a `dispatch.policy` is set up."""
 
-    def __init__(self, scenario: Scenario, network: Network) -> None:
+    def __init__(
+        self, scenario: Scenario, network: Network, given_vehicles: pd.DataFrame | None = None
+    ) -> None:
         self.scenario = scenario
         self.network = network
+        self.given_vehicles = given_vehicles
 
     def hub(self) -> Hub | None:
         """Return the place that all requests are tied to, if there is one."""
@@ -57,7 +62,7 @@ class Policy(ABC):
 
     def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
         """Return the fleet, and the demand without any trips that became vehicles."""
-        vehicles = load_vehicles(self.scenario, self.network, demand)
+        vehicles = load_vehicles(self.scenario, self.network, demand, self.given_vehicles)
         if vehicles.table is not None:
             records = vehicles.records
             drivers = (records["end_node"] != NO_NODE) | (records["max_riders"] != NO_RIDER_CAP)
@@ -79,4 +84,4 @@ class DriverPolicy(Policy):
 
     def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
         """Return the drivers, and the demand that is left as riders."""
-        return load_drivers(self.scenario, self.network, demand)
+        return load_drivers(self.scenario, self.network, demand, self.given_vehicles)

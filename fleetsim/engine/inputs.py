@@ -1,35 +1,37 @@
 """Reading and checking everything that a run needs, before anything is simulated."""
 
-import tomllib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import pandas as pd
 import pyarrow as pa
-import tomli_w
 
 from fleetsim.compiled import Records
 from fleetsim.demand.loading import load_demand
 from fleetsim.demand.requests import Demand
 from fleetsim.dispatch.policies import policy_for
 from fleetsim.dispatch.protocol import Policy
-from fleetsim.files.frames import storable
+from fleetsim.errors import InputError
 from fleetsim.fleet.vehicles import Vehicles
-from fleetsim.network import Network, traffic
-from fleetsim.network.saved import save_network
+from fleetsim.network import Network
 from fleetsim.network.sources import load_network
 from fleetsim.network.traffic import Traffic, load_traffic
 from fleetsim.rebalance.history import read_history
 from fleetsim.results import folder as layout
 from fleetsim.scenario import Scenario
-from fleetsim.scenario.passed import CONTROLLER
 from fleetsim.scenario.scenario import locate
 
 Part = TypeVar("Part")
 
-_HOURLY_FILE = Path(layout.NETWORK, traffic.SAVED_FILE)
+
+class Given(NamedTuple):
+    """What was passed in Python, in place of the scenario's own."""
+
+    network: object = None
+    requests: pd.DataFrame | None = None
+    vehicles: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,8 @@ class Inputs:
     policy: Policy
     history: Records
     """The trips of other days that a forecast goes by."""
-    history_notes: Sequence[str] = ()
-    network_was_given: bool = False
-    given_requests: pd.DataFrame | None = None
+    history_notes: Sequence[str]
+    given: Given
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -85,73 +86,39 @@ def load_inputs(
     scenario: Scenario,
     network: object = None,
     requests: pd.DataFrame | None = None,
+    vehicles: pd.DataFrame | None = None,
     recent: Recent | None = None,
 ) -> Inputs:
-    """Read the inputs of `scenario`, with `network` and `requests` in place of its own."""
-    recent = recent or Recent()
+    """Read the inputs of `scenario`, with those that are given in place of its own."""
+    scenario, recent = with_given_vehicles(scenario, vehicles), recent or Recent()
     roads = recent.get("network", scenario.network, lambda: load_network(scenario, network))
-    return load_inputs_for(policy_for(scenario, roads), network, requests, recent)
+    given = Given(network, requests, vehicles)
+    return load_inputs_for(policy_for(scenario, roads, vehicles), given, recent)
 
 
-def load_inputs_for(
-    policy: Policy,
-    network: object,
-    requests: pd.DataFrame | None,
-    recent: Recent | None = None,
-) -> Inputs:
+def with_given_vehicles(scenario: Scenario, vehicles: object) -> Scenario:
+    """Let a table of `vehicles` displace the keys of `[fleet]` that a file would."""
+    if vehicles is None:
+        return scenario
+    if not isinstance(vehicles, pd.DataFrame):
+        raise InputError(
+            f"The vehicles are a {type(vehicles).__name__}. Pass a DataFrame, or set fleet.path or "
+            "fleet.size."
+        )
+    return scenario.with_settings({"fleet.path": Path(layout.GIVEN_VEHICLES)})
+
+
+def load_inputs_for(policy: Policy, given: Given, recent: Recent | None = None) -> Inputs:
     """Like `load_inputs`, where `policy` already has the scenario and its roads."""
     recent, scenario, roads = recent or Recent(), policy.scenario, policy.network
     times = load_traffic(scenario, roads)
     # Trips are read alike whatever the fleet is.
     settings = [part for name, part in scenario if name != "fleet"]
     trips = recent.get(
-        "demand", settings, lambda: load_demand(scenario, roads, requests, policy.hub())
+        "demand", settings, lambda: load_demand(scenario, roads, given.requests, policy.hub())
     )
     vehicles, demand = policy.vehicles(trips)
     history, history_notes = read_history(scenario, roads, demand)
     # Arrow would keep what parsing took for the rest of the run.
     pa.default_memory_pool().release_unused()
-    read = roads, times, demand, vehicles, policy, history, history_notes
-    return Inputs(scenario, *read, network_was_given=network is not None, given_requests=requests)
-
-
-def saved_scenario(inputs: Inputs) -> Scenario:
-    """Return the scenario that reads what came from memory from the copies in the run's folder."""
-    scenario = inputs.scenario
-    if inputs.network_was_given:
-        replaced = scenario.network.model_fields_set - {"hourly_speed_factors"}
-        scenario = scenario.with_settings({f"network.{key}": None for key in replaced})
-    return scenario.with_settings(_kept_in_folder(inputs))
-
-
-def save_inputs(folder: Path, inputs: Inputs) -> None:
-    """Write the network, and a scenario that runs again even if the inputs came from memory."""
-    save_network(inputs.network, folder / layout.NETWORK)
-    if inputs.traffic.hourly is not None:
-        inputs.traffic.hourly.to_parquet(folder / _HOURLY_FILE, index=False)
-    if inputs.given_requests is not None:
-        storable(inputs.given_requests).to_parquet(folder / layout.GIVEN_REQUESTS, index=False)
-    text = saved_scenario(inputs).to_toml(relative=list(_kept_in_folder(inputs).values()))
-    (folder / layout.SCENARIO).write_text(text, encoding="utf-8")
-
-
-def mark_controlled(folder: Path) -> None:
-    """Note in a run's saved scenario that a controller has taken a decision."""
-    document = tomllib.loads((folder / layout.SCENARIO).read_text(encoding="utf-8"))
-    marks = document["dispatch"].setdefault("from_python", [])
-    if CONTROLLER not in marks:
-        marks.append(CONTROLLER)
-        draft = folder / layout.WORK / layout.SCENARIO
-        draft.write_text(tomli_w.dumps(document), encoding="utf-8")
-        draft.replace(folder / layout.SCENARIO)
-
-
-def _kept_in_folder(inputs: Inputs) -> dict[str, Path]:
-    kept: dict[str, Path] = {}
-    if inputs.network_was_given:
-        kept["network.path"] = Path(layout.NETWORK)
-        if inputs.traffic.hourly is not None:
-            kept["network.hourly_times"] = _HOURLY_FILE
-    if inputs.given_requests is not None:
-        kept["demand.path"] = Path(layout.GIVEN_REQUESTS)
-    return kept
+    return Inputs(scenario, roads, times, demand, vehicles, policy, history, history_notes, given)

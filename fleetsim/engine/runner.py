@@ -24,6 +24,7 @@ def run(
     *,
     network: object = None,
     requests: pd.DataFrame | None = None,
+    vehicles: pd.DataFrame | None = None,
     dispatcher: Dispatcher | None = None,
     rebalancer: Rebalancer | None = None,
     force: bool = False,
@@ -39,6 +40,7 @@ def run(
         out: The folder to write. Without one, the tables last as long as the result.
         network: A `Network` or a networkx graph, in place of the scenario's.
         requests: A table of requests, in place of the scenario's.
+        vehicles: A table of vehicles or drivers, in place of the scenario's.
         dispatcher: A dispatcher of your own, in place of the scenario's.
         rebalancer: A rebalancer of your own, in place of the scenario's.
         force: Replace a run that `out` already holds.
@@ -52,6 +54,7 @@ def run(
         out,
         network=network,
         requests=requests,
+        vehicles=vehicles,
         dispatcher=dispatcher,
         rebalancer=rebalancer,
         force=force,

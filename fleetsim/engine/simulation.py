@@ -18,9 +18,10 @@ from fleetsim.engine.checkpoint.matching import (
     refuse_other_objects,
 )
 from fleetsim.engine.clock import Clock
-from fleetsim.engine.inputs import Inputs, load_inputs, mark_controlled, save_inputs
+from fleetsim.engine.inputs import Given, Inputs, load_inputs
 from fleetsim.engine.operator import Operator
 from fleetsim.engine.progress import Progress
+from fleetsim.engine.saved_inputs import mark_controlled, save_inputs
 from fleetsim.errors import InputError
 from fleetsim.files.cache import Scratch
 from fleetsim.files.notes import log_warnings
@@ -56,6 +57,7 @@ class Simulation:
         *,
         network: object = None,
         requests: pd.DataFrame | None = None,
+        vehicles: pd.DataFrame | None = None,
         dispatcher: Dispatcher | None = None,
         rebalancer: Rebalancer | None = None,
         force: bool = False,
@@ -91,10 +93,11 @@ class Simulation:
             if starts_afresh:
                 self._display.say(f"{self._folder} holds no run to resume, so a new one begins.")
             self._display.stage("Reading inputs")
+            given = Given(network, requests, vehicles)
             if resume:
-                inputs = inputs_to_resume(self._folder, scenario, network, requests, passed)
+                inputs = inputs_to_resume(self._folder, scenario, given, passed)
             else:
-                inputs = load_inputs(scenario, network, requests)
+                inputs = load_inputs(scenario, *given)
             self._display.say(*inputs.notes)
             if not progress:
                 log_warnings(inputs.notes)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from fleetsim.demand.requests import Demand
 from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles, load_vehicles, new_vehicles, party_notes
 from fleetsim.network import Network
@@ -10,7 +12,9 @@ from fleetsim.scenario.scenario import Scenario, scenario_error
 from fleetsim.scenario.seeds import random_stream
 
 
-def load_drivers(scenario: Scenario, network: Network, demand: Demand) -> tuple[Vehicles, Demand]:
+def load_drivers(
+    scenario: Scenario, network: Network, demand: Demand, given: pd.DataFrame | None = None
+) -> tuple[Vehicles, Demand]:
     """Return the drivers, and the demand that is left as riders."""
     settings = scenario.fleet
     if settings.driver_share is not None:
@@ -19,9 +23,10 @@ def load_drivers(scenario: Scenario, network: Network, demand: Demand) -> tuple[
         raise scenario_error(
             scenario,
             f"the {scenario.dispatch.policy} policy needs drivers with a destination. Set "
-            "fleet.driver_share, or fleet.path to a vehicles table with end_node.",
+            "fleet.driver_share, or fleet.path to a vehicles table with end_node. In Python, "
+            "pass that table as vehicles=.",
         )
-    drivers = load_vehicles(scenario, network, demand, drivers=True)
+    drivers = load_vehicles(scenario, network, demand, given, drivers=True)
     aimless = drivers.records["end_node"] == NO_NODE
     if drivers.table is not None and aimless.any():
         problem = "the driver has no destination; give end_node, or end_lat and end_lon."

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import pandas as pd
+
 from fleetsim.files import Table
-from fleetsim.files.columns import Names, is_guessing, letters, place_names
+from fleetsim.files.columns import Names, column_name, guess, is_guessing, letters, place_names
 from fleetsim.files.contents import days_in, has_clock_times
 
 OF_A_RUN = (
@@ -80,6 +82,21 @@ def other_names(table: Table, *, drivers: bool, has_unit: bool) -> Names:
         if table.has(columns[0]) or table.has(*columns[1:]):
             names = {name: others for name, others in names.items() if name not in columns}
     return names
+
+
+def with_ids(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make the index of `frame` its `vehicle_id`, unless it has ids or the index means more."""
+
+    def any_of(headings: Iterable[object], names: Names) -> bool:
+        found = guess(map(column_name, headings), names)
+        return bool(found.taken or found.rivals)
+
+    levels = [name for name in frame.index.names if name]
+    has_ids = any_of([*levels, *frame.columns], {"vehicle_id": _OTHER_NAMES["vehicle_id"]})
+    is_known = any(any_of(levels, names) for names in (_OTHER_NAMES, _OF_DRIVERS, BARE_WORDS))
+    if has_ids or is_known or frame.index.nlevels > 1:
+        return frame
+    return frame.rename_axis(index="vehicle_id")
 
 
 def without_made_up_starts(table: Table) -> Table:

@@ -9,10 +9,11 @@ import pandas as pd
 from fleetsim.compiled import IndexArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.files import Table, read_table
+from fleetsim.files.frames import storable
 from fleetsim.files.notes import warning
 from fleetsim.fleet.roster import read_roster
 from fleetsim.fleet.shifts import shift_notes
-from fleetsim.fleet.vehicle_headings import OF_A_RUN, other_names, without_made_up_starts
+from fleetsim.fleet.vehicle_headings import OF_A_RUN, other_names, with_ids, without_made_up_starts
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.stopping import StoppingPlaces
@@ -21,6 +22,7 @@ from fleetsim.scenario.section import MAX_SEATS, MAX_VEHICLES
 from fleetsim.scenario.seeds import random_stream
 
 NO_RIDER_CAP = np.iinfo(np.int32).max
+_GIVEN = "the vehicles DataFrame"
 _MANY_PARTIES = 0.1
 """A few parties that are too large are part of any demand. More than this share is a warning."""
 
@@ -69,14 +71,32 @@ def new_vehicles(start_nodes: IndexArray, capacity: int) -> Records:
 
 
 def load_vehicles(
-    scenario: Scenario, network: Network, demand: Demand, *, drivers: bool = False
+    scenario: Scenario,
+    network: Network,
+    demand: Demand,
+    given: pd.DataFrame | None = None,
+    *,
+    drivers: bool = False,
 ) -> Vehicles:
-    """Return the vehicles that `[fleet]` describes. `drivers` have a destination of their own."""
+    """Return the vehicles that `[fleet]` describes, or those of a `given` table.
+
+    `drivers` have a destination of their own.
+    """
     settings = scenario.fleet
+    if given is not None:
+        frame = with_ids(given)
+        # As the run's folder will hold it, so that a repeat reads the same cells.
+        table = read_table(storable(frame), _GIVEN)
+        vehicles = _read_vehicles(table, scenario, network, demand, drivers)
+        by_index = [f"{_GIVEN} has no vehicle_id, so its index is the id."] * (frame is not given)
+        return replace(vehicles, notes=(*by_index, *vehicles.notes))
     if settings.path is not None:
-        return _read_vehicles(scenario, network, demand, drivers)
+        path = locate(scenario, "fleet.path")
+        vehicles = _read_vehicles(read_table(path), scenario, network, demand, drivers)
+        return replace(vehicles, files=(path,))
     if settings.size is None:
-        raise scenario_error(scenario, "no fleet. Set fleet.size or fleet.path.")
+        problem = "no fleet. Set fleet.size or fleet.path, or pass vehicles= in Python."
+        raise scenario_error(scenario, problem)
     places = demand.requests["origin"] if len(demand.requests) else np.arange(len(network))
     # Drawn one after another, so that a larger fleet starts as the smaller one plus more.
     draws = random_stream(scenario.seed, "vehicle starts").random(settings.size)
@@ -102,9 +122,10 @@ def party_notes(records: Records, demand: Demand, key: str = "fleet.capacity") -
     )
 
 
-def _read_vehicles(scenario: Scenario, network: Network, demand: Demand, drivers: bool) -> Vehicles:
-    path = locate(scenario, "fleet.path")
-    table = without_made_up_starts(read_table(path))
+def _read_vehicles(
+    table: Table, scenario: Scenario, network: Network, demand: Demand, drivers: bool
+) -> Vehicles:
+    table = without_made_up_starts(table)
     if len(table) > MAX_VEHICLES:
         table.fail(MAX_VEHICLES, f"the limit is {MAX_VEHICLES:,} vehicles; remove some.")
     vehicles, notes = table.understand(
@@ -112,7 +133,7 @@ def _read_vehicles(scenario: Scenario, network: Network, demand: Demand, drivers
         lambda named: _from_table(named, scenario, network, demand),
         quiet=OF_A_RUN,
     )
-    return replace(vehicles, files=(path,), notes=(*notes, *vehicles.notes))
+    return replace(vehicles, notes=(*notes, *vehicles.notes))
 
 
 def _from_table(table: Table, scenario: Scenario, network: Network, demand: Demand) -> Vehicles:

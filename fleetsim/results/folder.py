@@ -22,6 +22,7 @@ TIMINGS = "timings.json"
 PROVENANCE = "provenance.json"
 NETWORK = "network"
 GIVEN_REQUESTS = "given_requests.parquet"
+GIVEN_VEHICLES = "given_vehicles.parquet"
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="fleetsim">'
 """Stands at the top of a report. A page without it is somebody else's."""
@@ -40,6 +41,7 @@ _OWN_FILES = (
     SCENARIO,
     TIMINGS,
     GIVEN_REQUESTS,
+    GIVEN_VEHICLES,
     *(f"{table}.parquet" for table in TABLES),
     *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, traffic.SAVED_FILE)),
 )

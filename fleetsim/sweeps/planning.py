@@ -16,10 +16,11 @@ import cloudpickle
 import pandas as pd
 import tomli_w
 
-from fleetsim.engine.inputs import Inputs, Recent, load_inputs
+from fleetsim.engine.inputs import Inputs, Recent, load_inputs, with_given_vehicles
 from fleetsim.errors import InputError
 from fleetsim.files.numbers import as_text
 from fleetsim.files.sources import index_as_columns
+from fleetsim.fleet.vehicle_headings import with_ids
 from fleetsim.network import Network
 from fleetsim.network.all_pairs import MAX_TABLE_NODES
 from fleetsim.results.provenance import file_digest
@@ -87,7 +88,7 @@ class Planner:
                 _pack(self._given[name], f"The {name}")
                 self._digests[name], modules = code.fingerprint(self._given[name])
                 self._modules |= modules
-        self.arguments = _pack(self._given, "The network or the requests")
+        self.arguments = _pack(self._given, "The network, the requests or the vehicles")
 
     def plan(self, case: Case, seeds: Iterable[int]) -> list[Run]:
         """Read every input of `case`, and return a run for each seed."""
@@ -95,11 +96,12 @@ class Planner:
         given = self._given.get
         passed = passed_objects(given("dispatcher"), given("rebalancer"))
         refuse_missing(scenario, passed)
-        as_run = with_passed(scenario, passed)
+        as_run = with_given_vehicles(with_passed(scenario, passed), given("vehicles"))
         for key, value in case.values.items():
             if swept_values(as_run, [key])[key] != value:
                 raise InputError(f"{key} has no effect on the object that was passed. Remove one.")
-        inputs = load_inputs(as_run, given("network"), given("requests"), self._recent)
+        tables = given("network"), given("requests"), given("vehicles")
+        inputs = load_inputs(as_run, *tables, self._recent)
         self.notes |= dict.fromkeys(inputs.notes)
         self.request_count = len(inputs.demand.requests)
         folders = file_of(scenario).code_folders
@@ -148,7 +150,7 @@ class Planner:
 
     def _named(self, document: Mapping[str, Any], scenario: Scenario) -> Iterator[Path]:
         """Yield the files that the settings name or match, unless an object stands in for them."""
-        sections = (("network", "network"), ("requests", "demand"))
+        sections = (("network", "network"), ("requests", "demand"), ("vehicles", "fleet"))
         displaced = [document[section] for given, section in sections if given in self._given]
         for table, key in path_settings(document, scenario):
             path = Path(table[key])
@@ -159,6 +161,8 @@ class Planner:
     def _given_digests(self, inputs: Inputs) -> dict[str, str]:
         if "requests" in self._given and "requests" not in self._digests:
             self._digests["requests"] = _table_digest(self._given["requests"])
+        if "vehicles" in self._given and "vehicles" not in self._digests:
+            self._digests["vehicles"] = _table_digest(with_ids(self._given["vehicles"]))
         if "network" not in self._given:
             return self._digests
         roads = _table_digest(inputs.network.nodes) + _table_digest(inputs.network.edges)

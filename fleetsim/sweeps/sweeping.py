@@ -33,6 +33,7 @@ def sweep(
     client: "Client | None" = None,
     network: object = None,
     requests: pd.DataFrame | None = None,
+    vehicles: pd.DataFrame | None = None,
     dispatcher: Dispatcher | None = None,
     rebalancer: Rebalancer | None = None,
     workers: int | None = None,
@@ -52,6 +53,7 @@ def sweep(
         client: A Dask client of your own, likewise. It is left open.
         network: A `Network` or a networkx graph, in place of the scenario's.
         requests: A table of requests, in place of the scenario's.
+        vehicles: A table of vehicles or drivers, in place of the scenario's.
         dispatcher: A dispatcher of your own, in place of the scenario's. Each run gets a copy.
         rebalancer: A rebalancer of your own, likewise.
         workers: How many local processes to start; by default as cores and memory allow.
@@ -70,6 +72,7 @@ def sweep(
         {
             "network": network,
             "requests": requests,
+            "vehicles": vehicles,
             "dispatcher": dispatcher,
             "rebalancer": rebalancer,
         }

@@ -14,7 +14,7 @@ from fleetsim.demand.requests import Hub
 from fleetsim.dispatch.policies import policy_for
 from fleetsim.dispatch.protocol import Policy
 from fleetsim.dispatch.rsvp.policy import RsvpPolicy
-from fleetsim.engine.inputs import Inputs, load_inputs_for
+from fleetsim.engine.inputs import Given, Inputs, load_inputs_for
 from fleetsim.errors import InputError
 from fleetsim.files.columns import own_names_only
 from fleetsim.network import Network
@@ -27,18 +27,14 @@ from fleetsim.scenario.scenario import Scenario, locate
 
 
 def readings(
-    folder: Path,
-    scenario: Scenario,
-    network: object,
-    requests: pd.DataFrame | None,
-    digests: Collection[str],
+    folder: Path, scenario: Scenario, given: Given, digests: Collection[str]
 ) -> Iterator[Inputs]:
     """Yield each way that the inputs may have been read. `digests` are those of its files."""
-    for roads in _networks(folder, scenario, network, digests):
+    for roads in _networks(folder, scenario, given.network, digests):
         for policy in _by_stopping_rule(roads, scenario):
             with own_names_only():
                 try:
-                    inputs = load_inputs_for(policy, network, requests)
+                    inputs = load_inputs_for(policy, given)
                 except InputError:
                     continue
             yield inputs

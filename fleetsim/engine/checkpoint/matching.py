@@ -11,7 +11,8 @@ import pandas as pd
 
 from fleetsim.compiled import Records
 from fleetsim.engine.checkpoint.format_1 import HASHED_FIELDS
-from fleetsim.engine.inputs import Inputs, load_inputs, saved_scenario
+from fleetsim.engine.inputs import Given, Inputs, load_inputs
+from fleetsim.engine.saved_inputs import saved_scenario
 from fleetsim.errors import InputError
 from fleetsim.files.paging import blocks
 from fleetsim.results import folder as layout
@@ -86,9 +87,7 @@ def _is_all(values: Records, default: float) -> bool:
     )
 
 
-def inputs_to_resume(
-    folder: Path, scenario: Scenario, network: object, requests: pd.DataFrame | None, passed: Passed
-) -> Inputs:
+def inputs_to_resume(folder: Path, scenario: Scenario, given: Given, passed: Passed) -> Inputs:
     """Read the inputs of the run in `folder` again, or stop if they are not the same."""
     begun = _provenance(folder)
     for role in passed:
@@ -97,15 +96,15 @@ def inputs_to_resume(
         if is_class_name(getattr(scenario, section).policy):
             options = getattr(getattr(_own_scenario(folder), section), "options", None)
             scenario = scenario.with_settings({f"{section}.options": options or None})
-    if kept_notes(folder) is None:
+    if kept_notes(folder) is None and given.vehicles is None:
         from fleetsim.engine.checkpoint import first_release  # loads RSVP, which few runs need
 
         digests = begun.get("input_sha256", {}).values()
-        for inputs in first_release.readings(folder, scenario, network, requests, digests):
+        for inputs in first_release.readings(folder, scenario, given, digests):
             # It hashed the settings as they were given, and not as they were saved.
             if fingerprint(inputs, scenario) == begun.get("fingerprint"):
                 return inputs
-    inputs = load_inputs(scenario, network, requests)
+    inputs = load_inputs(scenario, *given)
     layout.refuse_other_inputs(folder, fingerprint(inputs, saved_scenario(inputs)))
     return inputs
 

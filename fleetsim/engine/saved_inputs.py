@@ -1,0 +1,64 @@
+"""What a run's folder keeps of its inputs, so that the run can be repeated and resumed."""
+
+import tomllib
+from pathlib import Path
+
+import tomli_w
+
+from fleetsim.engine.inputs import Inputs
+from fleetsim.files.frames import storable
+from fleetsim.fleet.vehicle_headings import with_ids
+from fleetsim.network import traffic
+from fleetsim.network.saved import save_network
+from fleetsim.results import folder as layout
+from fleetsim.scenario import Scenario
+from fleetsim.scenario.passed import CONTROLLER
+
+_HOURLY_FILE = Path(layout.NETWORK, traffic.SAVED_FILE)
+
+
+def saved_scenario(inputs: Inputs) -> Scenario:
+    """Return the scenario that reads what came from memory from the copies in the run's folder."""
+    scenario = inputs.scenario
+    if inputs.given.network is not None:
+        replaced = scenario.network.model_fields_set - {"hourly_speed_factors"}
+        scenario = scenario.with_settings({f"network.{key}": None for key in replaced})
+    return scenario.with_settings(_kept_in_folder(inputs))
+
+
+def save_inputs(folder: Path, inputs: Inputs) -> None:
+    """Write the network, and a scenario that runs again even if the inputs came from memory."""
+    save_network(inputs.network, folder / layout.NETWORK)
+    if inputs.traffic.hourly is not None:
+        inputs.traffic.hourly.to_parquet(folder / _HOURLY_FILE, index=False)
+    if inputs.given.requests is not None:
+        storable(inputs.given.requests).to_parquet(folder / layout.GIVEN_REQUESTS, index=False)
+    if inputs.given.vehicles is not None:
+        vehicles = storable(with_ids(inputs.given.vehicles))
+        vehicles.to_parquet(folder / layout.GIVEN_VEHICLES, index=False)
+    text = saved_scenario(inputs).to_toml(relative=list(_kept_in_folder(inputs).values()))
+    (folder / layout.SCENARIO).write_text(text, encoding="utf-8")
+
+
+def mark_controlled(folder: Path) -> None:
+    """Note in a run's saved scenario that a controller has taken a decision."""
+    document = tomllib.loads((folder / layout.SCENARIO).read_text(encoding="utf-8"))
+    marks = document["dispatch"].setdefault("from_python", [])
+    if CONTROLLER not in marks:
+        marks.append(CONTROLLER)
+        draft = folder / layout.WORK / layout.SCENARIO
+        draft.write_text(tomli_w.dumps(document), encoding="utf-8")
+        draft.replace(folder / layout.SCENARIO)
+
+
+def _kept_in_folder(inputs: Inputs) -> dict[str, Path]:
+    kept: dict[str, Path] = {}
+    if inputs.given.network is not None:
+        kept["network.path"] = Path(layout.NETWORK)
+        if inputs.traffic.hourly is not None:
+            kept["network.hourly_times"] = _HOURLY_FILE
+    if inputs.given.requests is not None:
+        kept["demand.path"] = Path(layout.GIVEN_REQUESTS)
+    if inputs.given.vehicles is not None:
+        kept["fleet.path"] = Path(layout.GIVEN_VEHICLES)
+    return kept
