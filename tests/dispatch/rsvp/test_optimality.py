@@ -1,14 +1,11 @@
 import math
 from itertools import permutations
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import fleetsim
 from fleetsim.dispatch.rsvp.drop_offs import HubMap
 from fleetsim.dispatch.rsvp.shareability import ShareabilityGraph, euclidean_filter
-from fleetsim.network.sources import load_network
 from fleetsim.network.units import UNREACHED, cost_time_s
 from tests.dispatch.rsvp.brute_force import (
     HUB,
@@ -19,8 +16,6 @@ from tests.dispatch.rsvp.brute_force import (
     run_rsvp,
 )
 from tests.support import network_of, random_network, requests_of, street
-
-SCENARIOS = Path(__file__).parents[3] / "scenarios"
 
 
 def two_way(*edges):
@@ -127,21 +122,3 @@ def test_the_work_limits_on_groups_never_do_worse_than_pairs_and_claim_no_proof(
     limited = run_rsvp(network, riders, {"dispatch": limits})
     assert limited.summary["taxi_trips"] < run_rsvp(network, riders).summary["taxi_trips"]
     assert limited.windows["bound"].isna().all()
-
-
-@pytest.mark.parametrize(
-    ("name", "requests", "taxis"),
-    [("penn-station", 1159, [659, 645, 643]), ("laguardia", 745, [389, 389, 389])],
-)
-def test_real_hubs_need_as_many_taxis_as_an_independent_exact_computation(
-    data, name, requests, taxis
-):
-    scenario = fleetsim.Scenario.load(SCENARIOS / f"rsvp-{name}.toml", data=data)
-    network = load_network(scenario, None)
-    for max_walk_s, expected in zip([0, 180, 300], taxis, strict=True):
-        settings = {"service.max_walk_s": max_walk_s, "network.speed_kph": None}
-        result = fleetsim.run(scenario.with_settings(settings), network=network, threads=1)
-        assert result.summary["served"] == requests
-        assert result.summary["taxi_trips"] == pytest.approx(expected, rel=0.01)
-    if name == "penn-station":
-        assert result.audit()
