@@ -50,8 +50,8 @@ def instances(
     rng, trees = random_stream(seed, f"meeting scenario {scenario}"), Trees.driving(network)
     for _ in range(OFFERS):
         ends = rng.choice(len(network), 2, replace=False).tolist()
-        trees.plant(Trip(*ends))
-        radius_s = RADIUS_SHARE[scenario] * trees.out.time_s(ends[1])
+        trees.set_trip(Trip(*ends))
+        radius_s = RADIUS_SHARE[scenario] * trees.from_origin.time_s(ends[1])
         if radius == "road":
             near = [tree.within(radius_s)[0] for tree in trees]
         else:

@@ -9,17 +9,17 @@ from fleetsim.dispatch.carpool.schedule import (
     END,
     NO_DRIVER,
     NO_RIDER,
-    SPARES,
+    UNUSED_COUNT,
     Schedule,
     add_stop,
     can_take,
-    spare_cm,
+    detour_left_cm,
 )
 from fleetsim.dispatch.carpool.timing import try_out
 from fleetsim.fleet.plans import ALIGHT, BOARD
 from fleetsim.network.routing import travel_time_s
 
-OFFER = np.dtype(
+INSERTION = np.dtype(
     [
         ("added_cm", np.float64),
         ("driver", np.int64),
@@ -27,14 +27,17 @@ OFFER = np.dtype(
         ("alight_edge", np.int64),
     ]
 )
-"""The cheapest way known to take one rider in one car."""
+"""The cheapest way found to take one rider in one car: the edges that get the two stops."""
 
 
 @kernel
 def assign_directly(schedule: Schedule, by_auction: bool) -> None:
-    """Give out riders in rounds: the cheapest of all in each, or `by_auction` each driver's."""
+    """Insert riders in rounds until no more fit.
+
+    A round inserts the cheapest rider of all or, `by_auction`, each driver's cheapest bidder.
+    """
     schedule = by_reference(schedule)
-    offers = np.zeros(len(schedule.riders), OFFER)
+    insertions = np.zeros(len(schedule.riders), INSERTION)
     winners = np.empty(len(schedule.drivers), np.int64)
     changed = np.empty(len(schedule.drivers), np.int64)
     has_changed = np.empty(len(schedule.drivers), np.bool_)
@@ -42,16 +45,17 @@ def assign_directly(schedule: Schedule, by_auction: bool) -> None:
         has_changed[driver] = True
     count = 0
     while True:
-        _renew_offers(schedule, offers, has_changed, changed, count)
-        _pick_winners(schedule.riders, offers, winners, by_auction)
+        _update_insertions(schedule, insertions, has_changed, changed, count)
+        _pick_winners(schedule.riders, insertions, winners, by_auction)
         count = 0
         for driver in range(len(winners)):
             has_changed[driver] = False
         for rider in winners:
             if rider != NO_RIDER:
-                # A partner's delay may have spoilt the offer. It is then priced again.
-                accept(schedule, int(rider), offers[rider])
-                changed[count] = offers[rider]["driver"]
+                # This fails if another winner has delayed the route through a transfer. The
+                # rider is then priced again in the next round.
+                insert(schedule, int(rider), insertions[rider])
+                changed[count] = insertions[rider]["driver"]
                 has_changed[changed[count]] = True
                 count += 1
         if count == 0:
@@ -59,60 +63,67 @@ def assign_directly(schedule: Schedule, by_auction: bool) -> None:
 
 
 @step
-def find_offer(schedule: Schedule, rider: int, offer: Record) -> None:
-    """Write the cheapest offer of all drivers."""
-    offer["added_cm"], offer["driver"] = np.inf, NO_DRIVER
+def find_insertion(schedule: Schedule, rider: int, insertion: Record) -> None:
+    """Write a rider's cheapest insertion over all drivers to `insertion`."""
+    insertion["added_cm"], insertion["driver"] = np.inf, NO_DRIVER
     for driver in range(len(schedule.drivers)):
         if can_take(schedule.drivers[driver]):
-            _route_insert(schedule, rider, driver, offer)
+            _route_insert(schedule, rider, driver, insertion)
 
 
 @step
-def accept(schedule: Schedule, rider: int, offer: Record) -> bool:
-    """Plan the ride of an offer, if it still holds."""
-    return _try_ride(schedule, rider, offer["board_edge"], offer["alight_edge"], True)
+def insert(schedule: Schedule, rider: int, insertion: Record) -> bool:
+    """Make an insertion if it is still feasible, and tell whether it is."""
+    return _try_ride(schedule, rider, insertion["board_edge"], insertion["alight_edge"], True)
 
 
 @step
-def _renew_offers(
-    schedule: Schedule, offers: Records, has_changed: FlagArray, changed: LongArray, count: int
+def _update_insertions(
+    schedule: Schedule, insertions: Records, has_changed: FlagArray, changed: LongArray, count: int
 ) -> None:
-    """Price again only what the first `count` drivers of `changed` can have made different."""
-    for rider in range(len(offers)):
-        offer = offers[rider]
+    """Update each waiting rider's best insertion after the routes `changed[:count]` have changed.
+
+    A rider whose best was in one of them starts afresh. The others need try only those routes.
+    """
+    for rider in range(len(insertions)):
+        insertion = insertions[rider]
         if schedule.riders[rider]["rides"] > 0:
             continue
-        if offer["driver"] != NO_DRIVER and has_changed[offer["driver"]]:
-            find_offer(schedule, rider, offer)
+        if insertion["driver"] != NO_DRIVER and has_changed[insertion["driver"]]:
+            find_insertion(schedule, rider, insertion)
             continue
         for position in range(count):
             if can_take(schedule.drivers[changed[position]]):
-                _route_insert(schedule, rider, changed[position], offer)
+                _route_insert(schedule, rider, changed[position], insertion)
 
 
 @inline_step
-def _pick_winners(riders: Records, offers: Records, winners: LongArray, by_auction: bool) -> None:
-    for lot in range(len(winners)):
-        winners[lot] = NO_RIDER
-    for rider in range(len(offers)):
-        offer = offers[rider]
-        if riders[rider]["rides"] == 0 and offer["driver"] != NO_DRIVER:
-            lot = offer["driver"] if by_auction else 0
-            if winners[lot] == NO_RIDER or offer["added_cm"] < offers[winners[lot]]["added_cm"]:
-                winners[lot] = rider
+def _pick_winners(
+    riders: Records, insertions: Records, winners: LongArray, by_auction: bool
+) -> None:
+    for auction in range(len(winners)):
+        winners[auction] = NO_RIDER
+    for rider in range(len(insertions)):
+        insertion = insertions[rider]
+        if riders[rider]["rides"] == 0 and insertion["driver"] != NO_DRIVER:
+            auction = insertion["driver"] if by_auction else 0
+            leader = winners[auction]
+            if leader == NO_RIDER or insertion["added_cm"] < insertions[leader]["added_cm"]:
+                winners[auction] = rider
 
 
 @inline_step
-def _route_insert(schedule: Schedule, rider: int, driver: int, offer: Record) -> None:
-    """Better `offer` if some two edges of this driver's route take the rider more cheaply."""
+def _route_insert(schedule: Schedule, rider: int, driver: int, insertion: Record) -> None:
+    """Try every two edges of a driver's route, and replace `insertion` with any cheaper one."""
     stops, who = schedule.stops, schedule.riders[rider]
-    most_cm = spare_cm(schedule.drivers[driver])
+    most_cm = detour_left_cm(schedule.drivers[driver])
     board = schedule.drivers[driver]["start"]
     while stops[board]["action"] != END and stops[board]["at_s"] <= who["latest_pickup_s"]:
         alight = board
         while stops[alight]["action"] != END and stops[alight]["free_seats"] >= who["seats"]:
-            if _least_added_cm(schedule, who, board, alight) < min(offer["added_cm"], most_cm + 1):
-                _consider(schedule, rider, board, alight, offer)
+            below_cm = min(insertion["added_cm"], most_cm + 1)
+            if _least_added_cm(schedule, who, board, alight) < below_cm:
+                _consider(schedule, rider, board, alight, insertion)
             alight = stops[alight]["next"]
         board = stops[board]["next"]
 
@@ -126,13 +137,13 @@ def _least_added_cm(schedule: Schedule, who: Record, board: int, alight: int) ->
         ends_cm = least_cm(roads, first["node"], who["origin"])
         ends_cm += least_cm(roads, who["destination"], end)
         return float(ends_cm + who["direct_cm"] - first["edge_cm"])
-    ways_cm = least_via_cm(roads, first["node"], who["origin"], stops[first["next"]]["node"])
-    ways_cm += least_via_cm(roads, last["node"], who["destination"], end)
-    return float(ways_cm - first["edge_cm"] - last["edge_cm"])
+    vias_cm = least_via_cm(roads, first["node"], who["origin"], stops[first["next"]]["node"])
+    vias_cm += least_via_cm(roads, last["node"], who["destination"], end)
+    return float(vias_cm - first["edge_cm"] - last["edge_cm"])
 
 
 @step
-def _consider(schedule: Schedule, rider: int, board: int, alight: int, offer: Record) -> None:
+def _consider(schedule: Schedule, rider: int, board: int, alight: int, insertion: Record) -> None:
     stops, roads, who = schedule.stops, schedule.roads, schedule.riders[rider]
     first, last = stops[board], stops[alight]
     pickup_s = first["at_s"] + travel_time_s(roads.routes, first["node"], who["origin"])
@@ -146,17 +157,17 @@ def _consider(schedule: Schedule, rider: int, board: int, alight: int, offer: Re
         added_cm = via_cm(roads, first["node"], who["origin"], stops[first["next"]]["node"])
         added_cm += via_cm(roads, last["node"], who["destination"], end)
         added_cm -= first["edge_cm"] + last["edge_cm"]
-    if added_cm < offer["added_cm"] and _try_ride(schedule, rider, board, alight, False):
-        offer["added_cm"], offer["driver"] = added_cm, first["driver"]
-        offer["board_edge"], offer["alight_edge"] = board, alight
+    if added_cm < insertion["added_cm"] and _try_ride(schedule, rider, board, alight, False):
+        insertion["added_cm"], insertion["driver"] = added_cm, first["driver"]
+        insertion["board_edge"], insertion["alight_edge"] = board, alight
 
 
 @step
 def _try_ride(schedule: Schedule, rider: int, board: int, alight: int, keep: bool) -> bool:
     who = schedule.riders[rider]
-    if schedule.counts[SPARES] < 2:
+    if schedule.counts[UNUSED_COUNT] < 2:
         return False
     # The last stop first, so that two on one edge end up in order.
-    add_stop(schedule, rider, ALIGHT, who["destination"], alight, who["anchor"])
-    add_stop(schedule, rider, BOARD, who["origin"], board, who["anchor"])
+    add_stop(schedule, rider, ALIGHT, who["destination"], alight, who["journey_head"])
+    add_stop(schedule, rider, BOARD, who["origin"], board, who["journey_head"])
     return try_out(schedule, keep)

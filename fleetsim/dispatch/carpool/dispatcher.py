@@ -4,10 +4,10 @@ import numpy as np
 
 from fleetsim.compiled import IndexArray, Records, Workers
 from fleetsim.dispatch.carpool.direct import assign_directly
-from fleetsim.dispatch.carpool.exchange import MEMO, Atlas
-from fleetsim.dispatch.carpool.journeys import Taste, route_riders
+from fleetsim.dispatch.carpool.exchange import CACHED_POINT, PointFinder
+from fleetsim.dispatch.carpool.journeys import JourneyOptions, route_riders
 from fleetsim.dispatch.carpool.labels import new_labels
-from fleetsim.dispatch.carpool.roads import survey
+from fleetsim.dispatch.carpool.roads import build_roads
 from fleetsim.dispatch.carpool.schedule import Schedule
 from fleetsim.dispatch.carpool.search import Snapshot, improve, score_of
 from fleetsim.dispatch.carpool.splitting import split_rides
@@ -24,7 +24,7 @@ from fleetsim.scenario.seeds import random_stream
 
 _ROUNDS_PER_PAIR_OF_RIDERS = 10
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 2000
-_MEMO_BITS = range(12, 21)
+_CACHE_BITS = range(12, 21)
 
 
 class CarpoolPolicy(DriverPolicy):
@@ -41,7 +41,7 @@ class CarpoolDispatcher:
 
     def __init__(self, settings: CarpoolSettings, network: Network, seed: int) -> None:
         self._settings, self._seed = settings, seed
-        self._roads, self._node_at = survey(network)
+        self._roads, self._node_at = build_roads(network)
         self._streets, self._search = network.roads, new_search(len(network))
 
     def dispatch(self, batch: Batch) -> Decision:
@@ -68,18 +68,18 @@ class CarpoolDispatcher:
 
     def _plan(self, schedule: Schedule, batch: Batch) -> None:
         method, rider_count = self._settings.method, len(schedule.riders)
-        # A new memo each window, so that no decision depends on what was asked before.
-        bits = np.clip((1024 * rider_count).bit_length(), _MEMO_BITS[0], _MEMO_BITS[-1])
-        memo, steps = np.zeros(1 << bits, MEMO), np.zeros(1, np.int64)
-        atlas = Atlas(self._streets, self._node_at, self._search, memo, steps)
+        # A new cache each window, so that a resumed run decides as an unbroken one does.
+        bits = np.clip((1024 * rider_count).bit_length(), _CACHE_BITS[0], _CACHE_BITS[-1])
+        cache, steps = np.zeros(1 << bits, CACHED_POINT), np.zeros(1, np.int64)
+        finder = PointFinder(self._streets, self._node_at, self._search, cache, steps)
         if method != "search":
-            _follow_paper(method, schedule, atlas)
+            _follow_paper(method, schedule, finder)
             return
         empty, starts = Snapshot(schedule), []
         # Splitting only ever improves on `greedy` and `auction`, so this covers all five.
         for start in ("greedy_transfer", "auction_transfer", "graph"):
             empty.restore()
-            _follow_paper(start, schedule, atlas)
+            _follow_paper(start, schedule, finder)
             starts.append(Snapshot(schedule))
         best = min(starts, key=lambda start: start.score)
         best.restore()
@@ -87,29 +87,30 @@ class CarpoolDispatcher:
         if rounds is None:
             rounds = _default_rounds(batch, rider_count - best.score.unserved)
         rng = random_stream(self._seed, f"carpool search at {batch.time_s!r}")
-        improve(schedule, atlas, rounds, self._settings.max_search_steps, rng)
+        improve(schedule, finder, rounds, self._settings.max_search_steps, rng)
 
 
 def _default_rounds(batch: Batch, served: int) -> int:
-    """Search hard once all drivers are known, and lightly in the many windows before that."""
+    """Return many rounds once all drivers have set out, and few in each window before that."""
     is_open_ended = (batch.vehicles["duty"] == NOT_STARTED).any()
     rounds = served if is_open_ended else _ROUNDS_PER_PAIR_OF_RIDERS * served**2
     return min(max(rounds, _FEWEST_ROUNDS), _MOST_ROUNDS)
 
 
-def _follow_paper(method: str, schedule: Schedule, atlas: Atlas) -> None:
+def _follow_paper(method: str, schedule: Schedule, finder: PointFinder) -> None:
     if method == "graph":
         riders = np.arange(len(schedule.riders), dtype=np.int64)
-        route_riders(schedule, atlas, new_labels(schedule), riders, Taste(False, 0.0))
+        options = JourneyOptions(best_points=False)
+        route_riders(schedule, finder, new_labels(schedule), riders, options)
         return
     by_auction = method.startswith("auction")
     assign_directly(schedule, by_auction)
     if method.endswith("_transfer"):
-        split_rides(schedule, atlas, by_auction)
+        split_rides(schedule, finder, by_auction)
 
 
 def _room(batch: Batch) -> Records:
-    """Return how many more riders each driver's cap allows."""
+    """Return how many more riders each driver's `max_riders` allows."""
     vehicles, actions = batch.vehicles, batch.fleet.plans["action"]
     planned = np.arange(actions.shape[1]) < vehicles["visit_count"][:, None]
     promised = (planned & ((actions == BOARD) | (actions == TAKE_OVER))).sum(axis=1)
@@ -124,7 +125,7 @@ def _in_reach(batch: Batch, requests: IndexArray, drivers: Records) -> IndexArra
 
 
 def _rejections(batch: Batch, left: IndexArray, room: Records) -> dict[int, str]:
-    """Turn down those whom no driver has room for, now or before their wait runs out."""
+    """Reject those for whom no driver has room, now or before their wait runs out."""
     on_road, to_come = (batch.vehicles["duty"] == duty for duty in (ON_DUTY, NOT_STARTED))
     if room[on_road].any():
         return {}

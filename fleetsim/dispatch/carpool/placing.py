@@ -1,20 +1,20 @@
-"""The compiled moves of the search: taking riders out, and placing transfers exactly."""
+"""The compiled moves of `search`: taking riders out, and moving transfers to better nodes."""
 
 from fleetsim.compiled import LongArray, Records, inline_step, kernel, step
 from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.carpool.exchange import (
-    Atlas,
-    Ways,
+    EdgePair,
+    PointFinder,
     begin_around,
+    both_via_cm,
     grid_point,
-    key_of,
-    meeting_cm,
+    hash_of,
     next_around,
 )
 from fleetsim.dispatch.carpool.roads import least_cm, least_via_cm, length_cm
 from fleetsim.dispatch.carpool.schedule import (
     NO_RIDER,
-    SPARES,
+    UNUSED_COUNT,
     Schedule,
     add_stop,
     remove_stop,
@@ -26,41 +26,44 @@ from fleetsim.network.search import NO_NODE
 
 @kernel
 def remove_riders(schedule: Schedule, riders: LongArray) -> bool:
-    """Take out whole journeys, unless a driver would then be too early for a hand-over."""
+    """Take out whole journeys, if that is feasible, and tell whether it is.
+
+    With fewer stops a driver can be too early at a transfer, and so wait over the limit.
+    """
     schedule = by_reference(schedule)
     for rider in riders:
-        anchor = schedule.riders[rider]["anchor"]
-        while schedule.stops[anchor]["later"] != anchor:
-            remove_stop(schedule, schedule.stops[anchor]["later"])
+        journey_head = schedule.riders[rider]["journey_head"]
+        while schedule.stops[journey_head]["later"] != journey_head:
+            remove_stop(schedule, schedule.stops[journey_head]["later"])
     return try_out(schedule, True)
 
 
 @kernel
-def place_exchanges(schedule: Schedule, atlas: Atlas, thorough: bool) -> None:
+def place_exchanges(schedule: Schedule, finder: PointFinder, thorough: bool) -> None:
     """Move this window's transfers to better nodes, until none can be moved.
 
-    With `thorough`, each ends at the best node of the whole map that keeps every limit. Without,
-    only those whose neighbouring stops have changed are looked at, and by the quick search.
+    With `thorough`, each ends at the best node of the whole map that keeps every limit. Without, a
+    transfer is tried only if a stop next to it has changed, and `next_around` may miss a node.
     """
-    schedule, atlas = by_reference(schedule), by_reference(atlas)
-    stops, any_moved = schedule.stops, schedule.counts[SPARES] >= 2
+    schedule, finder = by_reference(schedule), by_reference(finder)
+    stops, any_moved = schedule.stops, schedule.counts[UNUSED_COUNT] >= 2
     while any_moved:
         any_moved = False
         for index in range(len(stops)):
             stop = stops[index]
             if stop["action"] != HAND_OVER or stop["rider"] == NO_RIDER:
                 continue
-            ways = _ways_around(stops, index)
-            if thorough or stop["placed_for"] != key_of(ways):
-                placed = _place(schedule, atlas, index, ways, thorough)
-                stops[placed]["placed_for"] = key_of(ways)
+            pair = _edges_around(stops, index)
+            if thorough or stop["optimal_for"] != hash_of(pair):
+                placed = _place(schedule, finder, index, pair, thorough)
+                stops[placed]["optimal_for"] = hash_of(pair)
                 any_moved |= placed != index
 
 
 @inline_step
-def _ways_around(stops: Records, hand_over: int) -> Ways:
+def _edges_around(stops: Records, hand_over: int) -> EdgePair:
     giver, taker = stops[hand_over], stops[stops[hand_over]["later"]]
-    return Ways(
+    return EdgePair(
         stops[giver["previous"]]["node"],
         stops[giver["next"]]["node"],
         stops[taker["previous"]]["node"],
@@ -69,26 +72,28 @@ def _ways_around(stops: Records, hand_over: int) -> Ways:
 
 
 @inline_step
-def _place(schedule: Schedule, atlas: Atlas, index: int, ways: Ways, thorough: bool) -> int:
+def _place(
+    schedule: Schedule, finder: PointFinder, index: int, pair: EdgePair, thorough: bool
+) -> int:
     """Move one transfer to the best node, and return its hand-over, a new stop if it has moved."""
     roads = schedule.roads
-    best, best_cm = NO_NODE, meeting_cm(roads, ways, schedule.stops[index]["node"])
+    best, best_cm = NO_NODE, both_via_cm(roads, pair, schedule.stops[index]["node"])
     if roads.block_cm > 0:
-        middle = grid_point(roads, atlas.node_at, ways)
-        if meeting_cm(roads, ways, middle) >= best_cm:
+        middle = grid_point(roads, finder.node_at, pair)
+        if both_via_cm(roads, pair, middle) >= best_cm:
             return index
     if thorough:
-        taker_cm = least_cm(roads, ways.taker_from, ways.taker_to)
+        taker_cm = least_cm(roads, pair.taker_from, pair.taker_to)
     else:
-        taker_cm = length_cm(roads, ways.taker_from, ways.taker_to)
-    begin_around(atlas.search, ways)
+        taker_cm = length_cm(roads, pair.taker_from, pair.taker_to)
+    begin_around(finder.search, pair)
     while True:
-        node = next_around(roads, atlas, ways, best_cm - taker_cm, thorough)
+        node = next_around(roads, finder, pair, best_cm - taker_cm, thorough)
         if node == NO_NODE:
             return index if best == NO_NODE else _try_move(schedule, index, best, True)
-        taker_least_cm = least_via_cm(roads, ways.taker_from, node, ways.taker_to)
-        if atlas.search.cost[node] + taker_least_cm < best_cm:
-            both_cm = meeting_cm(roads, ways, node)
+        taker_least_cm = least_via_cm(roads, pair.taker_from, node, pair.taker_to)
+        if finder.search.cost[node] + taker_least_cm < best_cm:
+            both_cm = both_via_cm(roads, pair, node)
             if both_cm < best_cm and _try_move(schedule, index, node, False) != index:
                 best, best_cm = node, both_cm
 

@@ -1,4 +1,4 @@
-"""Lengths on the map: those that are driven, and quick bounds that spare looking them up."""
+"""Driving distances, and lower bounds on them that are quicker than a look-up."""
 
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ def via_cm(roads: Roads, origin: int, node: int, destination: int) -> float:
 
 @inline_step
 def least_cm(roads: Roads, origin: int, destination: int) -> float:
-    """Return a length that no way between two nodes falls short of, whatever its stops."""
+    """Return a lower bound on the length of any way between two nodes."""
     points = roads.points_cm
     east = points[origin, 0] - points[destination, 0]
     north = points[origin, 1] - points[destination, 1]
@@ -52,15 +52,15 @@ def least_cm(roads: Roads, origin: int, destination: int) -> float:
 
 @inline_step
 def least_via_cm(roads: Roads, origin: int, node: int, destination: int) -> float:
-    """Return a length that `via_cm` does not fall short of."""
+    """Return a lower bound on `via_cm`."""
     return least_cm(roads, origin, node) + least_cm(roads, node, destination)
 
 
-def survey(network: Network) -> tuple[Roads, LongArray]:
-    """Return the roads, and the nodes by column and row, of which there are none off a grid."""
+def build_roads(network: Network) -> tuple[Roads, LongArray]:
+    """Return the roads, and a grid's nodes by column and row, which are empty on other maps."""
     lengths_cm = np.rint(network.edges["length_m"].to_numpy() * CM_PER_M)
     may_stop = np.array(stopping_places(network))
-    # The middle of a grid is worked out, not searched for, so every node must be a stopping place.
+    # On a grid the exchange point comes from a formula, which could give any node.
     if may_stop.all() and (cells := _grid_cells(network)) is not None:
         node_at = np.empty(cells.max(axis=0) + 1, np.int64)
         node_at[cells[:, 0], cells[:, 1]] = np.arange(len(cells))

@@ -1,8 +1,8 @@
 """The plans of all drivers while they are worked on.
 
-Each stop is in two linked lists: its driver's route and its rider's journey. An *edge* is the way
-from one stop of a route to the next, and goes by the first of the two. Changes are noted in a
-journal, so that they can be tried out and taken back.
+Each stop is in two linked lists: its driver's route and its rider's journey. An *edge* is the drive
+from one stop of a route to the next, and is named by the first of the two: to put a stop "on edge
+7" is to put it after stop 7. Changes are noted in a journal, so that they can be tried and undone.
 """
 
 from typing import NamedTuple
@@ -14,11 +14,11 @@ from fleetsim.dispatch.carpool.roads import Roads, least_via_cm, via_cm
 from fleetsim.fleet.plans import BOARD, TAKE_OVER
 
 NO_STOP = 0
-"""The first record of the stops stands for none."""
+"""Record 0 of `Schedule.stops` is never a stop."""
 NO_DRIVER = NO_RIDER = -1
 
-# Besides the actions of a visit: a spare record, a route's two ends, and what a journey hangs from.
-UNUSED, START, END, ANCHOR = 0, -1, -2, -3
+# Records that are no stop of a plan: an unused one, a route's two ends, and a journey's list head.
+UNUSED, START, END, JOURNEY_HEAD = 0, -1, -2, -3
 
 STOP = np.dtype(
     [
@@ -27,8 +27,8 @@ STOP = np.dtype(
         ("leave_s", np.float64),
         ("rider_there_s", np.float64),  # for a take-over: when the rider is handed over
         ("limit_s", np.float64),  # the rider's own limit on `at_s`
-        ("due_s", np.float64),  # any later, and a limit on this route is broken
-        ("edge_cm", np.float64),  # negative until it is measured
+        ("due_s", np.float64),  # any later, and this stop or one after it is past its limit
+        ("edge_cm", np.float64),  # to the next stop; negative until it is measured
         ("edge_s", np.float64),
         ("action", np.int64),
         ("node", np.int64),
@@ -36,15 +36,15 @@ STOP = np.dtype(
         ("rider", np.int64),  # NO_RIDER for one who was promised in an earlier window
         ("request", np.int64),
         ("seats", np.int64),  # taken here, or if negative, freed
-        ("free_seats", np.int64),  # on the edge
+        ("free_seats", np.int64),  # on leaving
         ("position", np.int64),
         ("previous", np.int64),  # along the route
         ("next", np.int64),
         ("earlier", np.int64),  # along the journey
         ("later", np.int64),
-        ("stamp", np.int64),  # the last sweep that came here
-        ("awaited", np.int64),  # how many stops that sweep must time before this one
-        ("placed_for", np.int64),  # for a hand-over: the four nodes between which it is best
+        ("stamp", np.int64),  # marks the stops that one pass over the graph has visited
+        ("in_degree", np.int64),  # the stops that must still be timed before this one
+        ("optimal_for", np.int64),  # for a hand-over: the `EdgePair` it was placed for, hashed
     ]
 )
 
@@ -54,7 +54,7 @@ DRIVER = np.dtype(
         ("max_route_cm", np.float64),
         ("start", np.int64),
         ("room", np.int64),  # how many more riders may be planned
-        ("is_stale", np.bool_),
+        ("is_stale", np.bool_),  # the route has changed since it was timed
         ("is_barred", np.bool_),  # left out of the search for a journey
     ],
     align=True,
@@ -69,12 +69,12 @@ RIDER = np.dtype(
         ("origin", np.int64),
         ("destination", np.int64),
         ("seats", np.int64),
-        ("anchor", np.int64),
+        ("journey_head", np.int64),  # its `later` is the first stop; the last links back to it
         ("rides", np.int64),
     ]
 )
 
-JOURNALLED, STALE, STAMP, FIRST_SPARE, SPARES = range(5)
+JOURNALLED, STALE, STAMP, FIRST_UNUSED, UNUSED_COUNT = range(5)
 """Positions in `Schedule.counts`."""
 
 
@@ -97,10 +97,11 @@ class Schedule(NamedTuple):
     riders: Records
     counts: LongArray
     journal: LongArray
-    """The stops added, and negated those removed, since the last `commit`."""
+    """The changes since the last `commit`: 7 if stop 7 was added, and -7 if it was removed."""
     stale: LongArray
     """The drivers whose routes have changed since they were timed."""
     queue: LongArray
+    """Working memory for the passes over the transfer graph."""
     rules: Rules
     roads: Roads
 
@@ -112,7 +113,7 @@ def gets_in(stop: Record) -> bool:
 
 
 @inline_step
-def spare_cm(driver: Record) -> float:
+def detour_left_cm(driver: Record) -> float:
     """Return how much longer a driver's route may become."""
     return float(driver["max_route_cm"] - driver["route_cm"])
 
@@ -125,7 +126,7 @@ def can_take(driver: Record) -> bool:
 
 @step
 def detour_cm(roads: Roads, stops: Records, edge: int, node: int, below_cm: float) -> float:
-    """Return what a stop at `node` adds to an edge, or infinity unless that is `below_cm`."""
+    """Return what a stop at `node` adds to an edge if that is under `below_cm`, else infinity."""
     tail = stops[edge]
     head = stops[tail["next"]]["node"]
     if least_via_cm(roads, tail["node"], node, head) - tail["edge_cm"] >= below_cm:
@@ -138,21 +139,25 @@ def detour_cm(roads: Roads, stops: Records, edge: int, node: int, below_cm: floa
 def rank_drivers(
     schedule: Schedule, node: int, by_s: float, below_cm: float, detours_cm: FloatArray
 ) -> None:
-    """Write each driver's least detour to `node`, setting out `by_s`, if it is `below_cm`."""
+    """Write each driver's least detour to `node` into `detours_cm`.
+
+    Only edges that begin by `by_s` count, and only detours under `below_cm`. A driver with none
+    gets infinity.
+    """
     stops = schedule.stops
     for index in range(len(schedule.drivers)):
         driver = schedule.drivers[index]
         best_cm, edge = np.inf, driver["start"]
         while can_take(driver) and stops[edge]["action"] != END and stops[edge]["at_s"] <= by_s:
-            bound_cm = min(below_cm, best_cm, spare_cm(driver) + 1)
+            bound_cm = min(below_cm, best_cm, detour_left_cm(driver) + 1)
             best_cm = min(best_cm, detour_cm(schedule.roads, stops, edge, node, bound_cm))
             edge = stops[edge]["next"]
         detours_cm[index] = best_cm
 
 
 @step
-def lowest(scores: FloatArray) -> int:
-    """Return the first position of the lowest finite score, or -1."""
+def argmin(scores: FloatArray) -> int:
+    """Return the first position of the lowest score, or -1 if none is finite."""
     best, best_score = -1, np.inf
     for index in range(len(scores)):
         if scores[index] < best_score:
@@ -166,11 +171,11 @@ def add_stop(
 ) -> int:
     """Put a new stop after `previous` on its route and after `earlier` on the rider's journey."""
     stops, counts, who = schedule.stops, schedule.counts, schedule.riders[rider]
-    index: int = counts[FIRST_SPARE]
+    index: int = counts[FIRST_UNUSED]
     stop = stops[index]
-    counts[FIRST_SPARE] = stop["next"]
-    counts[SPARES] -= 1
-    stop["action"], stop["node"], stop["placed_for"] = action, node, 0
+    counts[FIRST_UNUSED] = stop["next"]
+    counts[UNUSED_COUNT] -= 1
+    stop["action"], stop["node"], stop["optimal_for"] = action, node, 0
     stop["rider"], stop["request"] = rider, who["request"]
     stop["seats"] = who["seats"] if gets_in(stop) else -who["seats"]
     stop["limit_s"] = who["latest_pickup_s"] if action == BOARD else who["latest_arrival_s"]
@@ -202,7 +207,7 @@ def commit(schedule: Schedule) -> None:
 
 @step
 def roll_back(schedule: Schedule) -> None:
-    """Take the journal's changes back. The routes are then stale."""
+    """Undo the journal's changes. The routes must then be timed again."""
     for entry in range(schedule.counts[JOURNALLED] - 1, -1, -1):
         index = schedule.journal[entry]
         _link(schedule, abs(index), -1 if index > 0 else 1)
@@ -213,7 +218,7 @@ def roll_back(schedule: Schedule) -> None:
 
 @step
 def _link(schedule: Schedule, index: int, change: int) -> None:
-    """Make a stop's four neighbours point at it (`change` is 1), or past it (-1)."""
+    """Link a stop into its route and its journey (`change` is 1), or out of them (-1)."""
     stops = schedule.stops
     stop, joins = stops[index], change > 0
     stops[stop["previous"]]["next"] = index if joins else stop["next"]
@@ -234,6 +239,6 @@ def _link(schedule: Schedule, index: int, change: int) -> None:
 @inline_step
 def _release(stops: Records, counts: LongArray, index: int) -> None:
     stops[index]["action"] = UNUSED
-    stops[index]["next"] = counts[FIRST_SPARE]
-    counts[FIRST_SPARE] = index
-    counts[SPARES] += 1
+    stops[index]["next"] = counts[FIRST_UNUSED]
+    counts[FIRST_UNUSED] = index
+    counts[UNUSED_COUNT] += 1

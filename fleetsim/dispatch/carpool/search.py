@@ -1,4 +1,4 @@
-"""Improving a plan: take a few related riders out, route them again, and keep what pays.
+"""Large neighbourhood search: take a few related riders out, route them again, keep what pays.
 
 A round that costs a little more is also kept at first (simulated annealing), but what is returned
 is the best plan seen, so never a worse one than the start.
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import LongArray, Records
-from fleetsim.dispatch.carpool.exchange import Atlas
-from fleetsim.dispatch.carpool.journeys import Taste, route_riders
+from fleetsim.dispatch.carpool.exchange import PointFinder
+from fleetsim.dispatch.carpool.journeys import JourneyOptions, route_riders
 from fleetsim.dispatch.carpool.labels import Labels, new_labels
 from fleetsim.dispatch.carpool.placing import place_exchanges, remove_riders
 from fleetsim.dispatch.carpool.schedule import NO_RIDER, Schedule
@@ -58,18 +58,18 @@ def score_of(schedule: Schedule) -> Score:
 
 
 def improve(
-    schedule: Schedule, atlas: Atlas, rounds: int, max_steps: float, rng: np.random.Generator
+    schedule: Schedule, finder: PointFinder, rounds: int, max_steps: float, rng: np.random.Generator
 ) -> None:
     """Search until the rounds or the steps run out, and leave the best plan in `schedule`."""
-    labels, atlas.steps[0] = new_labels(schedule), 0
+    labels, finder.steps[0] = new_labels(schedule), 0
     trip_cm = float(schedule.riders["direct_cm"].mean())
-    place_exchanges(schedule, atlas, False)
+    place_exchanges(schedule, finder, False)
     best = current = Snapshot(schedule)
     for done in range(rounds):
-        if atlas.steps[0] >= max_steps:
+        if finder.steps[0] >= max_steps:
             break
-        left = 1 - max(done / rounds, atlas.steps[0] / max_steps)
-        if _replan_some(schedule, atlas, labels, trip_cm, rng):
+        left = 1 - max(done / rounds, finder.steps[0] / max_steps)
+        if _replan_some(schedule, finder, labels, trip_cm, rng):
             score = score_of(schedule)
             leeway_cm = _FIRST_TEMPERATURE * trip_cm * left * rng.exponential()
             if score <= (current.score.unserved, current.score.cost_cm + leeway_cm):
@@ -78,11 +78,15 @@ def improve(
             else:
                 current.restore()
     best.restore()
-    place_exchanges(schedule, atlas, True)
+    place_exchanges(schedule, finder, True)
 
 
 def _replan_some(
-    schedule: Schedule, atlas: Atlas, labels: Labels, trip_cm: float, rng: np.random.Generator
+    schedule: Schedule,
+    finder: PointFinder,
+    labels: Labels,
+    trip_cm: float,
+    rng: np.random.Generator,
 ) -> bool:
     """Make one round's change, unless taking its riders out would break a limit."""
     riders = _related_riders(schedule, rng)
@@ -92,20 +96,21 @@ def _replan_some(
     if len(unserved):
         riders = np.union1d(riders, rng.choice(unserved, _MOST_RETRIED))
     rng.shuffle(riders)
-    # Without a nudge, the first rider would always take the journey that suits them alone.
+    # Bar some drivers and make transfers dearer, both at random. Otherwise the first rider would
+    # take the same cheapest journey in every round, whatever it costs those who follow.
     barred = schedule.drivers["is_barred"]
     barred[:] = rng.random(len(barred)) < rng.choice((0.0, 0.3))
     surcharge_cm = float(np.rint(_MOST_SURCHARGE * trip_cm * rng.random() ** 3))
-    route_riders(schedule, atlas, labels, riders[:1], Taste(True, surcharge_cm))
+    route_riders(schedule, finder, labels, riders[:1], JourneyOptions(True, surcharge_cm))
     barred[:] = False
     riders = riders[schedule.riders["rides"][riders] == 0]
-    route_riders(schedule, atlas, labels, riders, Taste(True, surcharge_cm))
-    place_exchanges(schedule, atlas, False)
+    route_riders(schedule, finder, labels, riders, JourneyOptions(True, surcharge_cm))
+    place_exchanges(schedule, finder, False)
     return True
 
 
 def _related_riders(schedule: Schedule, rng: np.random.Generator) -> LongArray:
-    """Draw a rider and a few others: those who share a driver with them, or make a like trip."""
+    """Draw a rider and a few others: those who share their drivers, or make a similar trip."""
     riders, points_cm = schedule.riders, schedule.roads.points_cm
     first = int(rng.integers(len(riders)))
     apart_cm = rng.random(len(riders))

@@ -1,7 +1,8 @@
 """Adding transfers to a plan: the paper's `split_route`, and its Algorithms 2 and 3.
 
-A split moves one end of a ride to another driver's route, and joins the two by a transfer. Only
-splits that lower the cost are made, which is why the algorithms end.
+A split moves one end of a ride to another driver's route, and joins the two by a transfer. If A
+takes a rider from node 0 to 9 and B drives from 4 to 9 anyway, the drop-off moves to B, and A hands
+over at 4. Only splits that lower the cost are made, which is why the algorithms end.
 """
 
 from typing import NamedTuple
@@ -10,19 +11,25 @@ import numpy as np
 
 from fleetsim.compiled import FloatArray, LongArray, Record, Records, inline_step, kernel, step
 from fleetsim.compiled.references import by_reference
-from fleetsim.dispatch.carpool.exchange import Atlas, Ways, may_meet, meeting_cm, paper_point
+from fleetsim.dispatch.carpool.exchange import (
+    EdgePair,
+    PointFinder,
+    both_via_cm,
+    may_meet,
+    paper_point,
+)
 from fleetsim.dispatch.carpool.roads import length_cm
 from fleetsim.dispatch.carpool.schedule import (
-    ANCHOR,
     END,
+    JOURNEY_HEAD,
     NO_DRIVER,
     NO_STOP,
-    SPARES,
+    UNUSED_COUNT,
     Schedule,
     add_stop,
+    argmin,
     detour_cm,
     gets_in,
-    lowest,
     rank_drivers,
     remove_stop,
 )
@@ -34,8 +41,8 @@ SPLIT = np.dtype(
     [
         ("gain_cm", np.float64),
         ("moved", np.int64),  # the end of the ride that goes to the other driver
-        ("moved_edge", np.int64),  # where it goes
-        ("other_edge", np.int64),  # where on the two routes the transfer goes
+        ("moved_edge", np.int64),  # the edge of that driver that it goes on
+        ("other_edge", np.int64),  # the edges of the two drivers that get the transfer
         ("own_edge", np.int64),
         ("node", np.int64),
     ]
@@ -44,41 +51,43 @@ _BEST, _TRIAL = 0, 1
 _ANY_DRIVER = -2
 
 
-class _Desk(NamedTuple):
+class _Workspace(NamedTuple):
     splits: Records
     """The best split so far, and the one being tried."""
     detours_cm: FloatArray
 
 
 @kernel
-def split_rides(schedule: Schedule, atlas: Atlas, by_auction: bool) -> None:
+def split_rides(schedule: Schedule, finder: PointFinder, by_auction: bool) -> None:
     """Split rides for as long as that pays, in the order of a queue or `by_auction`."""
-    schedule, atlas = by_reference(schedule), by_reference(atlas)
+    schedule, finder = by_reference(schedule), by_reference(finder)
     driver_count = len(schedule.drivers)
-    desk = _Desk(np.zeros(2, SPLIT), np.empty(driver_count))
+    work = _Workspace(np.zeros(2, SPLIT), np.empty(driver_count))
     if by_auction:
         bids_cm, bidders = np.empty(driver_count), np.empty(driver_count, np.int64)
-        while _hold_auction(schedule, atlas, desk, bids_cm, bidders):
+        while _hold_auction(schedule, finder, work, bids_cm, bidders):
             pass
     else:
-        _split_in_turn(schedule, atlas, desk, np.empty((2 * len(schedule.stops), 2), np.int64))
+        _split_in_turn(schedule, finder, work, np.empty((2 * len(schedule.stops), 2), np.int64))
 
 
 @inline_step
-def _split_in_turn(schedule: Schedule, atlas: Atlas, desk: _Desk, queue: LongArray) -> None:
+def _split_in_turn(
+    schedule: Schedule, finder: PointFinder, work: _Workspace, queue: LongArray
+) -> None:
     """Work through a queue of riders with a driver each; both halves of a split join it again."""
     stops, size, done = schedule.stops, 0, 0
     for rider in range(len(schedule.riders)):
         if schedule.riders[rider]["rides"] > 0:
             queue[size, 0] = rider
-            queue[size, 1] = stops[stops[schedule.riders[rider]["anchor"]]["later"]]["driver"]
+            queue[size, 1] = stops[stops[schedule.riders[rider]["journey_head"]]["later"]]["driver"]
             size += 1
     while done < size:
         rider, driver = queue[done, 0], queue[done, 1]
         done += 1
-        best = desk.splits[_BEST]
+        best = work.splits[_BEST]
         best["gain_cm"] = 0.0
-        _split_route(schedule, atlas, desk, _ride_with(schedule, rider, driver), _ANY_DRIVER)
+        _split_route(schedule, finder, work, _ride_with(schedule, rider, driver), _ANY_DRIVER)
         if best["gain_cm"] > 0 and _try_split(schedule, best, True):
             queue[size, 0], queue[size, 1] = rider, driver
             queue[size + 1, 0], queue[size + 1, 1] = rider, stops[best["other_edge"]]["driver"]
@@ -87,35 +96,41 @@ def _split_in_turn(schedule: Schedule, atlas: Atlas, desk: _Desk, queue: LongArr
 
 @inline_step
 def _hold_auction(
-    schedule: Schedule, atlas: Atlas, desk: _Desk, bids_cm: FloatArray, bidders: LongArray
+    schedule: Schedule,
+    finder: PointFinder,
+    work: _Workspace,
+    bids_cm: FloatArray,
+    bidders: LongArray,
 ) -> bool:
     """Let each rider bid their best split to the driver it needs; tell whether any was made."""
-    stops, best = schedule.stops, desk.splits[_BEST]
+    stops, best = schedule.stops, work.splits[_BEST]
     for driver in range(len(bids_cm)):
         bids_cm[driver] = np.inf
     for rider in range(len(schedule.riders)):
-        _split_journey(schedule, atlas, desk, rider, _ANY_DRIVER)
+        _split_journey(schedule, finder, work, rider, _ANY_DRIVER)
         driver = stops[best["other_edge"]]["driver"]
         if best["gain_cm"] > 0 and -best["gain_cm"] < bids_cm[driver]:
             bids_cm[driver], bidders[driver] = -best["gain_cm"], rider
-    any_made, driver = False, lowest(bids_cm)
+    any_made, driver = False, argmin(bids_cm)
     while driver != NO_DRIVER:
         # Winning bids can conflict, so the best goes first and each is worked out again.
-        _split_journey(schedule, atlas, desk, bidders[driver], driver)
+        _split_journey(schedule, finder, work, bidders[driver], driver)
         any_made |= best["gain_cm"] > 0 and _try_split(schedule, best, True)
         bids_cm[driver] = np.inf
-        driver = lowest(bids_cm)
+        driver = argmin(bids_cm)
     return any_made
 
 
 @step
-def _split_journey(schedule: Schedule, atlas: Atlas, desk: _Desk, rider: int, other: int) -> None:
+def _split_journey(
+    schedule: Schedule, finder: PointFinder, work: _Workspace, rider: int, other: int
+) -> None:
     """Find the best split of any of a rider's rides."""
     stops = schedule.stops
-    desk.splits[_BEST]["gain_cm"] = 0.0
-    ride = stops[schedule.riders[rider]["anchor"]]["later"]
-    while stops[ride]["action"] != ANCHOR:
-        _split_route(schedule, atlas, desk, ride, other)
+    work.splits[_BEST]["gain_cm"] = 0.0
+    ride = stops[schedule.riders[rider]["journey_head"]]["later"]
+    while stops[ride]["action"] != JOURNEY_HEAD:
+        _split_route(schedule, finder, work, ride, other)
         ride = stops[stops[ride]["later"]]["later"]
 
 
@@ -123,8 +138,8 @@ def _split_journey(schedule: Schedule, atlas: Atlas, desk: _Desk, rider: int, ot
 def _ride_with(schedule: Schedule, rider: int, driver: int) -> int:
     """Return the stop at which a rider gets in with a driver, or `NO_STOP`."""
     stops = schedule.stops
-    index: int = stops[schedule.riders[rider]["anchor"]]["later"]
-    while stops[index]["action"] != ANCHOR:
+    index: int = stops[schedule.riders[rider]["journey_head"]]["later"]
+    while stops[index]["action"] != JOURNEY_HEAD:
         if stops[index]["driver"] == driver:
             return index
         index = stops[index]["later"]
@@ -132,11 +147,16 @@ def _ride_with(schedule: Schedule, rider: int, driver: int) -> int:
 
 
 @step
-def _split_route(schedule: Schedule, atlas: Atlas, desk: _Desk, ride: int, other: int) -> None:
-    """Better the best split with one of the ride that begins at `ride`, with `other` or anyone."""
-    stops, rules, detours_cm = schedule.stops, schedule.rules, desk.detours_cm
-    best, rider = desk.splits[_BEST], stops[ride]["rider"]
-    if schedule.riders[rider]["rides"] >= rules.max_rides or schedule.counts[SPARES] < 3:
+def _split_route(
+    schedule: Schedule, finder: PointFinder, work: _Workspace, ride: int, other: int
+) -> None:
+    """Try to beat the best split by splitting the ride that begins at stop `ride`.
+
+    `other` is the driver to split it with, or `_ANY_DRIVER`.
+    """
+    stops, rules, detours_cm = schedule.stops, schedule.rules, work.detours_cm
+    best, rider = work.splits[_BEST], stops[ride]["rider"]
+    if schedule.riders[rider]["rides"] >= rules.max_rides or schedule.counts[UNUSED_COUNT] < 3:
         return
     for moved in (ride, stops[ride]["later"]):
         stop, before = stops[moved], stops[stops[moved]["previous"]]
@@ -144,23 +164,26 @@ def _split_route(schedule: Schedule, atlas: Atlas, desk: _Desk, ride: int, other
         freed_cm = before["edge_cm"] + stop["edge_cm"] - without_cm - rules.transfer_cm
         if freed_cm <= best["gain_cm"]:
             continue
-        desk.splits[_TRIAL]["moved"] = moved
+        work.splits[_TRIAL]["moved"] = moved
         below_cm = freed_cm - best["gain_cm"]
         rank_drivers(schedule, stop["node"], stop["limit_s"], below_cm, detours_cm)
         for _ in range(rules.max_drivers):
-            driver = lowest(detours_cm)
+            driver = argmin(detours_cm)
             if driver == NO_DRIVER or freed_cm - detours_cm[driver] <= best["gain_cm"]:
                 break
             detours_cm[driver] = np.inf
             if other in (_ANY_DRIVER, driver) and _ride_with(schedule, rider, driver) == NO_STOP:
-                _split_with(schedule, atlas, desk.splits, driver, freed_cm)
+                _split_with(schedule, finder, work.splits, driver, freed_cm)
 
 
 @inline_step
 def _split_with(
-    schedule: Schedule, atlas: Atlas, splits: Records, driver: int, freed_cm: float
+    schedule: Schedule, finder: PointFinder, splits: Records, driver: int, freed_cm: float
 ) -> None:
-    """Try each edge of a route for the moved stop, with each that the transfer could be on."""
+    """Try each edge of `driver` for the moved stop, and each for their side of the transfer.
+
+    `freed_cm` is what the ride's own driver saves without that stop, less the cost of a transfer.
+    """
     stops, trial = schedule.stops, splits[_TRIAL]
     moved = stops[trial["moved"]]
     onwards = gets_in(moved)
@@ -174,15 +197,19 @@ def _split_with(
                 break
             if _within_budget(schedule, other, moved):
                 trial["moved_edge"], trial["other_edge"] = edge, other
-                _try_own_edges(schedule, atlas, splits, left_cm)
-            # Before a route's start lies the end of another, or no stop, which has no seats.
+                _try_own_edges(schedule, finder, splits, left_cm)
+            # Going backwards past a route's start ends the loop too: the record there is the END
+            # of another route, or NO_STOP, which has no free seats.
             other = stops[other]["next"] if onwards else stops[other]["previous"]
         edge = stops[edge]["next"]
 
 
 @inline_step
 def _within_budget(schedule: Schedule, edge: int, moved: Record) -> bool:
-    """Tell whether either end of the ride is near an edge: a detour to it goes there and back."""
+    """Tell whether either end of the ride is within `budget_m` of an edge.
+
+    The distance is taken as half the detour, which goes there and back.
+    """
     stops, below_cm = schedule.stops, 2 * schedule.rules.budget_cm + 1
     kept = stops[moved["later"] if gets_in(moved) else moved["earlier"]]
     return (
@@ -193,8 +220,13 @@ def _within_budget(schedule: Schedule, edge: int, moved: Record) -> bool:
 
 
 @step
-def _try_own_edges(schedule: Schedule, atlas: Atlas, splits: Records, left_cm: float) -> None:
-    """Try the transfer on each edge of the ride's own route that the rider could be on."""
+def _try_own_edges(
+    schedule: Schedule, finder: PointFinder, splits: Records, left_cm: float
+) -> None:
+    """Try each edge of the ride's own driver for their side of the transfer.
+
+    `left_cm` is the gain so far, from which the two detours to the exchange point must be paid.
+    """
     stops, roads, best, trial = schedule.stops, schedule.roads, splits[_BEST], splits[_TRIAL]
     moved, other = stops[trial["moved"]], stops[trial["other_edge"]]
     is_pickup, shares_edge = gets_in(moved), trial["moved_edge"] == trial["other_edge"]
@@ -207,14 +239,14 @@ def _try_own_edges(schedule: Schedule, atlas: Atlas, splits: Records, left_cm: f
         head = moved["next"] if head == trial["moved"] else head
         own_from, own_to = stops[edge]["node"], stops[head]["node"]
         if is_pickup:
-            ways = Ways(other_from, other_to, own_from, own_to)
+            pair = EdgePair(other_from, other_to, own_from, own_to)
         else:
-            ways = Ways(own_from, own_to, other_from, other_to)
+            pair = EdgePair(own_from, own_to, other_from, other_to)
         allowed_cm = left_cm + other_cm + length_cm(roads, own_from, own_to)
-        if may_meet(roads, ways, allowed_cm - best["gain_cm"]):
-            trial["own_edge"], trial["node"] = edge, paper_point(roads, atlas, ways)
+        if may_meet(roads, pair, allowed_cm - best["gain_cm"]):
+            trial["own_edge"], trial["node"] = edge, paper_point(roads, finder, pair)
             if trial["node"] != NO_NODE:
-                trial["gain_cm"] = allowed_cm - meeting_cm(roads, ways, trial["node"])
+                trial["gain_cm"] = allowed_cm - both_via_cm(roads, pair, trial["node"])
                 if trial["gain_cm"] > best["gain_cm"] and _try_split(schedule, trial, False):
                     splits[_BEST] = trial
         edge = head

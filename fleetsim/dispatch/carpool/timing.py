@@ -25,7 +25,10 @@ from fleetsim.network.units import LENGTH_MASK, cost_time_s
 
 @step
 def try_out(schedule: Schedule, keep: bool) -> bool:
-    """Tell whether the journal's changes hold. They stay only if they do, and with `keep`."""
+    """Tell whether the changes since the last `commit` are feasible.
+
+    They are committed if they are and `keep` is set, and else undone.
+    """
     holds = _bring_up_to_date(schedule)
     if holds and keep:
         commit(schedule)
@@ -37,7 +40,7 @@ def try_out(schedule: Schedule, keep: bool) -> bool:
 
 @kernel
 def confirm(schedule: Schedule) -> bool:
-    """Keep the changes made from Python if they hold, and tell whether they do."""
+    """Commit the changes made from Python if they are feasible, and tell whether they are."""
     return try_out(by_reference(schedule), True)
 
 
@@ -50,7 +53,10 @@ def new_stamp(schedule: Schedule) -> int:
 
 @step
 def leads_to(schedule: Schedule, first: int, stamp: int, latest_s: float) -> bool:
-    """Tell whether a stop with `stamp`, none of which is after `latest_s`, waits for `first`."""
+    """Tell whether the transfer graph has a path from stop `first` to one marked with `stamp`.
+
+    No marked stop is later than `latest_s`, so the search ends at the stops that are.
+    """
     stops, queue, seen = schedule.stops, schedule.queue, new_stamp(schedule)
     queue[0], size = first, 1
     while size > 0:
@@ -72,7 +78,7 @@ def leads_to(schedule: Schedule, first: int, stamp: int, latest_s: float) -> boo
 
 @step
 def _bring_up_to_date(schedule: Schedule) -> bool:
-    """Measure the stale routes and time all that waits for them; stop at a broken rule."""
+    """Time the changed routes and every stop that waits for them; tell if all is feasible."""
     holds, count = True, schedule.counts[STALE]
     schedule.counts[STALE] = 0
     for position in range(count):
@@ -80,12 +86,12 @@ def _bring_up_to_date(schedule: Schedule) -> bool:
         driver["is_stale"] = False
         holds &= _measure(schedule, driver)
         schedule.queue[position] = driver["start"]
-    return holds and _time_in_order(schedule, count, _count_awaited(schedule, count))
+    return holds and _time_in_order(schedule, count, _count_in_degrees(schedule, count))
 
 
 @step
 def _measure(schedule: Schedule, driver: Record) -> bool:
-    """Work out a route's lengths, free seats and due times, and tell whether the driver copes."""
+    """Fill in a route's lengths, free seats and due times; tell if it keeps the driver's limits."""
     stops = schedule.stops
     stop, route_cm, has_seats = stops[driver["start"]], 0.0, True
     while stop["action"] != END:
@@ -115,8 +121,11 @@ def _successor(stop: Record, arc: int) -> int:
 
 
 @step
-def _count_awaited(schedule: Schedule, size: int) -> int:
-    """Count the arcs into each stop that the first `size` of the queue lead to, and the stops."""
+def _count_in_degrees(schedule: Schedule, size: int) -> int:
+    """Find all stops that wait for the first `size` of the queue, and the arcs into each.
+
+    Return how many stops the queue then holds.
+    """
     stops, queue, stamp = schedule.stops, schedule.queue, new_stamp(schedule)
     done = 0
     while done < size:
@@ -125,10 +134,10 @@ def _count_awaited(schedule: Schedule, size: int) -> int:
             if index == NO_STOP:
                 continue
             if stops[index]["stamp"] != stamp:
-                stops[index]["stamp"], stops[index]["awaited"] = stamp, 0
+                stops[index]["stamp"], stops[index]["in_degree"] = stamp, 0
                 queue[size] = index
                 size += 1
-            stops[index]["awaited"] += 1
+            stops[index]["in_degree"] += 1
         done += 1
     return size
 
@@ -143,8 +152,8 @@ def _time_in_order(schedule: Schedule, size: int, stop_count: int) -> bool:
             index = _successor(stops[queue[done]], arc)
             if index == NO_STOP:
                 continue
-            stops[index]["awaited"] -= 1
-            if stops[index]["awaited"] == 0:
+            stops[index]["in_degree"] -= 1
+            if stops[index]["in_degree"] == 0:
                 if not _time_stop(stops, schedule.rules, stops[index]):
                     return False
                 queue[size] = index

@@ -7,16 +7,16 @@ import numpy as np
 from fleetsim.compiled import FloatArray, IndexArray, Records
 from fleetsim.dispatch.carpool.roads import Roads
 from fleetsim.dispatch.carpool.schedule import (
-    ANCHOR,
     DRIVER,
     END,
-    FIRST_SPARE,
+    FIRST_UNUSED,
+    JOURNEY_HEAD,
     NO_RIDER,
     RIDER,
-    SPARES,
     STALE,
     START,
     STOP,
+    UNUSED_COUNT,
     Rules,
     Schedule,
 )
@@ -29,9 +29,9 @@ from fleetsim.network.units import CM_PER_M
 from fleetsim.scenario.dispatch.carpool import CarpoolSettings
 from fleetsim.scenario.section import count_limit
 
-_SPARE_STOPS = 64
-_SPARE_STOPS_PER_RIDER = 12
-"""Shared by all riders: enough for six rides each, which is twice what free transfers lead to."""
+_UNUSED_STOPS = 64
+_UNUSED_STOPS_PER_RIDER = 12
+"""One stock for all riders: six rides each, where they average three if transfers are free."""
 
 
 def build_schedule(
@@ -41,29 +41,29 @@ def build_schedule(
     vehicles = batch.vehicles[on_road]
     riders = _riders(batch)
     sizes = vehicles["visit_count"].astype(np.int64) + 2
-    first_anchor = 1 + int(sizes.sum())
-    first_spare = first_anchor + len(riders)
-    spares = _SPARE_STOPS + _SPARE_STOPS_PER_RIDER * len(riders)
-    stops = np.zeros(first_spare + spares, STOP)
+    first_head = 1 + int(sizes.sum())
+    first_unused = first_head + len(riders)
+    unused = _UNUSED_STOPS + _UNUSED_STOPS_PER_RIDER * len(riders)
+    stops = np.zeros(first_unused + unused, STOP)
     stops["next"] = np.arange(len(stops)) + 1
     stops["rider"] = NO_RIDER
 
     drivers = np.zeros(len(vehicles), DRIVER)
     drivers["start"] = 1 + np.cumsum(sizes) - sizes
-    _lay_routes(stops, drivers["start"], sizes, vehicles, batch)
-    _lay_promises(stops, batch, on_road)
+    _fill_routes(stops, drivers["start"], sizes, vehicles, batch)
+    _fill_planned_stops(stops, batch, on_road)
     promised = np.bincount(stops["driver"][stops["seats"] > 0], minlength=len(drivers))
     drivers["room"] = vehicles["max_riders"] - vehicles["boardings"] - promised
     own_cm = _lengths_cm(batch, vehicles["start_node"], vehicles["end_node"])
     drivers["max_route_cm"] = own_cm + settings.max_detour_m * CM_PER_M - vehicles["odometer_cm"]
 
-    riders["anchor"] = np.arange(first_anchor, first_spare)
-    anchors = stops[first_anchor:first_spare]
-    anchors["action"] = ANCHOR
-    anchors["earlier"] = anchors["later"] = riders["anchor"]
+    riders["journey_head"] = np.arange(first_head, first_unused)
+    heads = stops[first_head:first_unused]
+    heads["action"] = JOURNEY_HEAD
+    heads["earlier"] = heads["later"] = riders["journey_head"]
 
-    counts = np.zeros(SPARES + 1, np.int64)
-    counts[[STALE, FIRST_SPARE, SPARES]] = len(drivers), first_spare, spares
+    counts = np.zeros(UNUSED_COUNT + 1, np.int64)
+    counts[[STALE, FIRST_UNUSED, UNUSED_COUNT]] = len(drivers), first_unused, unused
     journal, queue = np.empty((2, len(stops)), np.int64)
     stale = np.arange(len(drivers), dtype=np.int64)
     rules = _rules(settings, batch.dwell_s)
@@ -114,7 +114,7 @@ def _riders(batch: Batch) -> Records:
     return riders
 
 
-def _lay_routes(
+def _fill_routes(
     stops: Records, starts: Records, sizes: Records, vehicles: Records, batch: Batch
 ) -> None:
     """Link the records of each route in a row, and fill in its two ends."""
@@ -140,7 +140,7 @@ def _arrived_s(vehicles: Records, batch: Batch) -> FloatArray:
     return np.asarray(np.where(has_moved, vehicles["move_start_s"] + move_s, set_out_s))
 
 
-def _lay_promises(stops: Records, batch: Batch, on_road: IndexArray) -> None:
+def _fill_planned_stops(stops: Records, batch: Batch, on_road: IndexArray) -> None:
     """Fill in the stops of earlier windows, and link each rider's transfers in order."""
     plans = batch.fleet.plans[on_road]
     planned = np.arange(plans.shape[1]) < batch.vehicles["visit_count"][on_road, None]

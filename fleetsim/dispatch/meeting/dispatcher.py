@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import IndexArray, Records, Workers
-from fleetsim.dispatch.meeting import screen
+from fleetsim.dispatch.meeting import bounds
 from fleetsim.dispatch.meeting.finder import Finder, Fit
 from fleetsim.dispatch.meeting.matching import Savings
 from fleetsim.dispatch.meeting.parties import RiderTrip, Trip
@@ -27,8 +27,8 @@ class MeetingPolicy(DriverPolicy):
         return MeetingDispatcher(self.scenario, self.network, workers)
 
 
-class _Reach(NamedTuple):
-    """What does not change while a rider waits."""
+class _RiderPlaces(NamedTuple):
+    """A rider's cost alone and their candidate points, which hold for as long as they wait."""
 
     alone_s: float
     pickups: Records
@@ -44,7 +44,7 @@ class MeetingDispatcher:
         speed_kph = scenario.service.walk_speed_kph if settings.rider_cost == "walking" else None
         self._finder = Finder(network, settings.sharing_rate, speed_kph, settings.min_saving_s)
         self._workers = workers
-        self._reaches: dict[int, _Reach] = {}
+        self._places: dict[int, _RiderPlaces] = {}
 
     def dispatch(self, batch: Batch) -> Decision:
         """Decide on the open requests of one window."""
@@ -57,10 +57,10 @@ class MeetingDispatcher:
 
         def saving_s(driver: int, rider: int) -> float:
             earliest_s, latest_s, node, end_node, _ = drivers[driver].item()
-            offer = Trip(node, end_node, earliest_s, latest_s)
-            fit = self._finder.find(offer, trips[rider], self._settings.method)
+            trip = Trip(node, end_node, earliest_s, latest_s)
+            fit = self._finder.find(trip, trips[rider], self._settings.method)
             if fit is None:
-                return screen.NO_FIT
+                return bounds.NO_FIT
             fits[driver, rider] = fit
             return fit.saving_s
 
@@ -79,16 +79,16 @@ class MeetingDispatcher:
         )
 
     def _driver_records(self, batch: Batch, vehicles: IndexArray) -> Records:
-        state, drivers = batch.vehicles[vehicles], np.empty(len(vehicles), screen.DRIVER)
+        state, drivers = batch.vehicles[vehicles], np.empty(len(vehicles), bounds.DRIVER)
         drivers["earliest_s"] = state["ready_s"]
-        # To wait at the pickup is, for Section 4.3, to set out that much later.
+        # The paper's Section 4.3 has no waiting, so a wait at the pickup is a later departure.
         drivers["latest_s"] = state["ready_s"] + self._settings.max_driver_wait_s
         drivers["node"], drivers["end_node"] = state["node"], state["end_node"]
         drivers["seats"] = state["capacity"]
         return drivers
 
     def _rider_trip(self, batch: Batch, index: int) -> RiderTrip:
-        """A rider sets out on hearing of the match, which is now."""
+        """Return a request as a trip. The rider sets out on hearing of the match, which is now."""
         request, rider = batch.requests[index], batch.riders[index]
         ratio = float(request["max_delay_ratio"])
         after_pickup_s = (1 + ratio) * float(rider["direct_s"]) if ratio < math.inf else math.inf
@@ -105,34 +105,34 @@ class MeetingDispatcher:
     def _bounds_s(
         self, batch: Batch, drivers: Records, requests: IndexArray, trips: list[RiderTrip]
     ) -> Records:
-        self._reaches = {
-            request: self._reaches.get(request) or self._reach(batch, trip)
+        self._places = {
+            request: self._places.get(request) or self._rider_places(batch, trip)
             for request, trip in zip(requests.tolist(), trips, strict=True)
         }
-        reaches = self._reaches.values()
-        records = np.empty(len(requests), screen.RIDER)
-        records["alone_s"] = [reach.alone_s for reach in reaches]
+        waiting = self._places.values()
+        records = np.empty(len(requests), bounds.RIDER)
+        records["alone_s"] = [rider.alone_s for rider in waiting]
         for name in ("earliest_s", "latest_pickup_s", "latest_arrival_s"):
             records[name] = [getattr(trip, name) for trip in trips]
         records["seats"] = batch.requests["party_size"][requests]
-        places = [side for reach in reaches for side in (reach.pickups, reach.dropoffs)]
-        riders = screen.Riders(
-            records, np.concatenate(places, dtype=screen.PLACE), np.cumsum([0, *map(len, places)])
+        places = [side for rider in waiting for side in (rider.pickups, rider.dropoffs)]
+        riders = bounds.Riders(
+            records, np.concatenate(places, dtype=bounds.PLACE), np.cumsum([0, *map(len, places)])
         )
         shares, rate = np.array_split(drivers, self._workers.count), self._settings.sharing_rate
         bounds_s = np.concatenate(
             self._workers.run(
-                lambda n: screen.saving_bounds_s(batch.routes, shares[n], riders, rate)
+                lambda n: bounds.saving_bounds_s(batch.routes, shares[n], riders, rate)
             )
         )
-        return np.where(bounds_s >= self._settings.min_saving_s, bounds_s, screen.NO_FIT)
+        return np.where(bounds_s >= self._settings.min_saving_s, bounds_s, bounds.NO_FIT)
 
-    def _reach(self, batch: Batch, trip: RiderTrip) -> _Reach:
+    def _rider_places(self, batch: Batch, trip: RiderTrip) -> _RiderPlaces:
         rider = self._finder.rider
-        rider.take(trip)
+        rider.set_trip(trip)
         sides = rider.places(at_door=self._settings.method == "door")
-        return _Reach(
-            rider.alone_s, *(screen.place_records(batch.routes, trip, side) for side in sides)
+        return _RiderPlaces(
+            rider.alone_s, *(bounds.place_records(batch.routes, trip, side) for side in sides)
         )
 
     def _stops(self, request: int, fit: Fit) -> list[Stop]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetsim.compiled import Records
-from fleetsim.dispatch.meeting.metrics import separate
+from fleetsim.dispatch.meeting.heuristics import assign_roles
 from fleetsim.dispatch.meeting.parties import (
     BOUND_TOLERANCE_S,
     Driver,
@@ -16,20 +16,20 @@ from fleetsim.dispatch.meeting.parties import (
 )
 from fleetsim.dispatch.meeting.problem import (
     COST,
-    MAX_SHARING_ROWS,
+    MAX_ROWS_WITH_RATE,
     Problem,
     build_problem,
     in_time,
     meeting_time_s,
 )
-from fleetsim.dispatch.meeting.sweeps import (
+from fleetsim.dispatch.meeting.shared_path import (
     BEST,
     NOWHERE,
-    Guides,
-    Slate,
+    Landmarks,
+    NodeMarks,
     least_sums_s,
-    sweep,
-    trace,
+    search_from_dropoffs,
+    search_from_pickups,
 )
 from fleetsim.dispatch.meeting.trees import path_back
 from fleetsim.network import Network
@@ -53,7 +53,7 @@ class Fit:
 
 
 class Finder:
-    """Holds the searches' memory, so that pair after pair costs only what it explores."""
+    """Finds the fits of pair after pair, reusing memory that is as large as the network."""
 
     def __init__(
         self,
@@ -65,30 +65,30 @@ class Finder:
         self.driver = Driver(network, sharing_rate)
         self.rider = Rider(network, sharing_rate, walk_speed_kph)
         self._network, self._sharing_rate, self._min_saving_s = network, sharing_rate, min_saving_s
-        self._slate = Slate(
+        self._marks = NodeMarks(
             np.full(len(network), NOWHERE, np.int32), np.empty(len(network), np.int32)
         )
-        # The costs of a search for each row, and of one more for tracing.
-        self._costs = np.empty((MAX_SHARING_ROWS + 1, len(network)), np.int64)
+        # The costs of a search for each row, and of one more for the backward searches.
+        self._costs = np.empty((MAX_ROWS_WITH_RATE + 1, len(network)), np.int64)
         self._searches: dict[int, Search] = {}
 
     def find(self, driver: Trip, rider: RiderTrip, method: Method) -> Fit | None:
-        """Return the best fit that `method` finds, and leave the parties on these trips."""
+        """Return the best fit that `method` finds. `driver` and `rider` keep their trees."""
         if driver.origin == driver.destination or rider.origin == rider.destination:
             return None
-        self.driver.take(driver)
-        self.rider.take(rider)
+        self.driver.set_trip(driver)
+        self.rider.set_trip(rider)
         pickups, dropoffs = self._candidates(method)
         if method in ("m1", "m2"):
-            pickups, dropoffs = separate(
+            pickups, dropoffs = assign_roles(
                 self.driver, self.rider, pickups, dropoffs, look_ahead=method == "m2"
             )
         if len(pickups.node) == 0 or len(dropoffs.node) == 0:
             return None
         problem, best = self._problem(pickups, dropoffs), np.full(1, NOWHERE, BEST)
-        self._sweep(problem, COST, best)
+        self._search_from_pickups(problem, COST, best)
         if method == "exact":
-            self._close_gap(problem, best)
+            self._find_optimum(problem, best)
         shared_s, pickup, dropoff = best[0].item()
         if pickup == NOWHERE:
             return None
@@ -98,11 +98,11 @@ class Finder:
         """Return the nodes from pickup to drop-off of the fit that was found last."""
         problem = self._problem(fit.pickup, fit.dropoff)
         problem.budget_s[COST] = fit.cost_s
-        self._sweep(problem, COST, np.empty(1, BEST))
+        self._search_from_pickups(problem, COST, np.empty(1, BEST))
         return path_back(self._search(COST), int(fit.dropoff.node[0]))[::-1]
 
     def _candidates(self, method: Method) -> tuple[Places, Places]:
-        """Return the classes C1 and C2 of Lemma 1."""
+        """Return the possible pickup and drop-off points: classes C1 and C2 of Lemma 1."""
         pickups, dropoffs = self.rider.places(at_door=method == "door")
         pickups = in_time(self.driver, self.rider, self.driver.keep_pickups(pickups))
         return pickups, self.driver.keep_dropoffs(dropoffs)
@@ -112,32 +112,36 @@ class Finder:
             self.driver, self.rider, pickups, dropoffs, self._sharing_rate, self._min_saving_s
         )
 
-    def _close_gap(self, problem: Problem, best: Records) -> None:
-        """After the sweep of the cost, find any better fit, or prove that there is none."""
+    def _find_optimum(self, problem: Problem, best: Records) -> None:
+        """After the search by cost, find any better fit, or prove that there is none."""
         row_count = np.count_nonzero(problem.rate)
         least_s = np.zeros_like(problem.after_s)
         for row in range(row_count):
             if row != COST:
-                self._sweep(problem, row, best)
+                self._search_from_pickups(problem, row, best)
             least_s[row] = least_sums_s(self._costs, problem, row)
             is_open = (least_s <= problem.budget_s[:, None] + BOUND_TOLERANCE_S).all(axis=0)
             if not is_open.any():
                 return
         dropoffs = np.flatnonzero(is_open)
-        trace(
+        search_from_dropoffs(
             self._network.reversed_roads,
-            self._search(MAX_SHARING_ROWS),
-            self._slate,
+            self._search(MAX_ROWS_WITH_RATE),
+            self._marks,
             self._costs[:row_count],
             problem,
             dropoffs[np.argsort(least_s[COST, dropoffs], kind="stable")],
             best,
         )
 
-    def _sweep(self, problem: Problem, row: int, best: Records) -> None:
+    def _search_from_pickups(self, problem: Problem, row: int, best: Records) -> None:
         other = self.driver if self.rider.walks else self.rider
-        guides = Guides(self.driver.trees.home.floor, other.trees.home.floor)
-        sweep(self._network.roads, self._search(row), self._slate, guides, problem, row, best)
+        landmarks = Landmarks(
+            self.driver.trees.to_destination.lower_bounds, other.trees.to_destination.lower_bounds
+        )
+        search_from_pickups(
+            self._network.roads, self._search(row), self._marks, landmarks, problem, row, best
+        )
 
     def _search(self, row: int) -> Search:
         if row not in self._searches:
@@ -148,11 +152,11 @@ class Finder:
     def _fit(self, pickup: Places, dropoff: Places, shared_s: float) -> Fit:
         apart_s = pickup.driver_s + pickup.rider_s + dropoff.driver_s + dropoff.rider_s
         cost_s = float(apart_s[0]) + shared_s
-        out, home = self.rider.trees
+        from_origin, to_destination = self.rider.trees
         return Fit(
             pickup,
             dropoff,
-            (out.distance_m(pickup.node[0]), home.distance_m(dropoff.node[0])),
+            (from_origin.distance_m(pickup.node[0]), to_destination.distance_m(dropoff.node[0])),
             shared_s,
             float(meeting_time_s(self.driver, self.rider, pickup)[0]),
             cost_s,

@@ -17,7 +17,7 @@ from fleetsim.network.walking import stopping_places, walking_graph
 FIT_TOLERANCE_S = 1e-7
 """A share of a time is rounded, so a pair that just breaks even may seem to be over by this."""
 BOUND_TOLERANCE_S = 1e-6
-"""Bounds are summed in other orders. They get more room, so as never to rule out a fit."""
+"""Bounds round differently from exact sums. A wider margin keeps them from ruling out a fit."""
 
 _LAST_FOOTWAYS: WeakKeyDictionary[Network, tuple[float, Graph]] = WeakKeyDictionary()
 
@@ -37,12 +37,12 @@ class RiderTrip(Trip):
     """A rider's trip, with its limits."""
 
     max_own_s: float = math.inf
-    """For the ways to the pickup and on from the drop-off, together."""
+    """The limit on the rider's own ways, to the pickup and from the drop-off, together."""
     latest_pickup_s: float = math.inf
     latest_arrival_s: float = math.inf
-    """For the arrival, with any dwell taken off."""
+    """Less the dwell at the pickup, which the searches do not count."""
     max_after_pickup_s: float = math.inf
-    """For the shared path and the way on from it, together."""
+    """The limit on the shared path and the rider's own way after it, together."""
 
 
 class Places(NamedTuple):
@@ -60,18 +60,18 @@ class Places(NamedTuple):
 class Trees(NamedTuple):
     """The times from a trip's origin and to its destination."""
 
-    out: Tree
-    home: Tree
+    from_origin: Tree
+    to_destination: Tree
 
     @classmethod
     def driving(cls, network: Network) -> Self:
         """Return trees on the roads."""
         return cls(Tree(network.roads), Tree(network.reversed_roads))
 
-    def plant(self, trip: Trip) -> Self:
-        """Turn to another trip."""
-        self.out.plant(trip.origin)
-        self.home.plant(trip.destination)
+    def set_trip(self, trip: Trip) -> Self:
+        """Root the trees at the ends of another trip."""
+        self.from_origin.set_root(trip.origin)
+        self.to_destination.set_root(trip.destination)
         return self
 
 
@@ -85,22 +85,22 @@ class Driver:
         self.trees = Trees.driving(network)
         self._share = 1 - sharing_rate
 
-    def take(self, trip: Trip) -> None:
-        """Turn to another trip."""
+    def set_trip(self, trip: Trip) -> None:
+        """Start on another trip, and find its cost alone."""
         self.trip = trip
-        self.alone_s = self.trees.plant(trip).out.time_s(trip.destination)
+        self.alone_s = self.trees.set_trip(trip).from_origin.time_s(trip.destination)
 
     def keep_pickups(self, places: Places) -> Places:
         """Return those of a rider's pickup points that suit the driver, with the driver's times."""
-        return self._keep(places, self.trees.out, self.trees.home)
+        return self._keep(places, self.trees.from_origin, self.trees.to_destination)
 
     def keep_dropoffs(self, places: Places) -> Places:
-        """Likewise for drop-off points."""
-        return self._keep(places, self.trees.home, self.trees.out)
+        """Return those of a rider's drop-off points that suit the driver, with their times."""
+        return self._keep(places, self.trees.to_destination, self.trees.from_origin)
 
     def _keep(self, places: Places, solo: Tree, shared: Tree) -> Places:
         driver_s = solo.times_s(places.node, self.alone_s)
-        suits = _could_pay(places.node, self.alone_s - driver_s, shared, self._share)
+        suits = _can_afford(places.node, self.alone_s - driver_s, shared, self._share)
         return places._replace(driver_s=driver_s).where(suits)
 
 
@@ -121,27 +121,29 @@ class Rider:
             footways = _footways(network, walk_speed_kph)
             self.trees = Trees(Tree(footways), Tree(footways))
 
-    def take(self, trip: RiderTrip) -> None:
-        """Turn to another trip."""
+    def set_trip(self, trip: RiderTrip) -> None:
+        """Start on another trip, and find its cost alone."""
         self.trip = trip
-        self.alone_s = self.trees.plant(trip).out.time_s(trip.destination)
+        self.alone_s = self.trees.set_trip(trip).from_origin.time_s(trip.destination)
         if math.isinf(self.alone_s) and self._walk_speed_kph:
             # Only a motorway leads there. A saving needs some cost to be measured against.
-            by_road_m = self.by_road.out.distance_m(trip.destination)
+            by_road_m = self.by_road.from_origin.distance_m(trip.destination)
             self.alone_s = by_road_m * 3.6 / self._walk_speed_kph
 
     @property
     def by_road(self) -> Trees:
         """The trees of this trip at driving cost, whatever the rider's own."""
-        return self._driving.plant(self.trip)
+        return self._driving.set_trip(self.trip)
 
     def places(self, *, at_door: bool) -> tuple[Places, Places]:
         """Return where the rider could get in, and out. The driver's times are not filled in."""
-        out, home = self.trees
+        from_origin, to_destination = self.trees
         if at_door:
-            return self._off_motorways(_door(out)), self._off_motorways(_door(home))
+            pickups, dropoffs = (self._off_motorways(_door(tree)) for tree in self.trees)
+            return pickups, dropoffs
         in_time_s = self.trip.latest_pickup_s - self.trip.earliest_s + BOUND_TOLERANCE_S
-        return self._places(out, home, in_time_s), self._places(home, out, math.inf)
+        pickups = self._places(from_origin, to_destination, in_time_s)
+        return pickups, self._places(to_destination, from_origin, math.inf)
 
     def _places(self, solo: Tree, shared: Tree, limit_s: float) -> Places:
         nodes, rider_s = solo.within(min(self.alone_s, self.trip.max_own_s, limit_s))
@@ -149,7 +151,7 @@ class Rider:
         if self.walks:
             return places
         left_s = self.alone_s - places.rider_s
-        return places.where(_could_pay(places.node, left_s, shared, self._share))
+        return places.where(_can_afford(places.node, left_s, shared, self._share))
 
     def _off_motorways(self, places: Places) -> Places:
         return places.where(self._may_stop[places.node])
@@ -171,6 +173,10 @@ def _door(tree: Tree) -> Places:
     return Places(np.array([tree.root], np.int32), np.zeros(1), np.zeros(1))
 
 
-def _could_pay(nodes: IndexArray, left_s: FloatArray, shared: Tree, share: float) -> FlagArray:
-    """Tell where a party has enough left for its share, were the rest of its trip all shared."""
+def _can_afford(nodes: IndexArray, left_s: FloatArray, shared: Tree, share: float) -> FlagArray:
+    """Tell at which nodes a party could pay its share, were the rest of its trip all shared.
+
+    That is the cheapest case. A party whose trip costs 600 s alone, and who is 200 s from a node,
+    has 400 s left. At a share of 0.5, the node must be within 800 s of the trip's other end.
+    """
     return np.isfinite(shared.times_s(nodes, (left_s + BOUND_TOLERANCE_S) / share))

@@ -82,20 +82,20 @@ def meeting_points(
     _check_choice("method", method, Method)
     _check_choice("rider_cost", rider_cost, RiderCost)
     max_own_s, speed_kph = _walking(rider_cost, max_walk_s, walk_speed_kph)
-    offer = Trip(*_ends(network, "driver", driver), *_window("driver", driver_window_s))
-    demand = RiderTrip(
+    driver_trip = Trip(*_ends(network, "driver", driver), *_window("driver", driver_window_s))
+    rider_trip = RiderTrip(
         *_ends(network, "rider", rider), *_window("rider", rider_window_s), max_own_s
     )
     finder = Finder(network, float(sharing_rate), speed_kph)
-    fit = finder.find(offer, demand, method)
+    fit = finder.find(driver_trip, rider_trip, method)
     return None if fit is None else _meeting(network, finder, fit, float(sharing_rate))
 
 
 def _meeting(network: Network, finder: Finder, fit: Fit, sharing_rate: float) -> Meeting:
     shared = finder.shared_path(fit)
     driver_path, rider_path = (
-        out.path(shared[0])[:0:-1] + shared + home.path(shared[-1])[1:]
-        for out, home in (finder.driver.trees, finder.rider.trees)
+        from_origin.path(shared[0])[:0:-1] + shared + to_destination.path(shared[-1])[1:]
+        for from_origin, to_destination in (finder.driver.trees, finder.rider.trees)
     )
     shared_path = network.node_ids[shared].tolist()
     own_s = float(fit.pickup.rider_s[0] + fit.dropoff.rider_s[0])

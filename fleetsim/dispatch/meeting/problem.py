@@ -1,10 +1,13 @@
-"""One driver and one rider as a choice of two points under linear limits.
+"""One driver and one rider as a choice of two points under linear constraints.
 
-The cost (equation 4), both fit constraints (2 and 3) and the rider's limits all have one form,
+The total cost (equation 4), what each party pays (constraints 2 and 3) and the rider's limits all
+have one form:
 
     before[pickup] + rate * shared time + after[drop-off] <= budget
 
-so each is a row of one table, and the searches treat them alike.
+So each is a *row* of one table, and the searches treat them alike. A rider who is 80 s from the
+pickup point, pays half of 300 s shared and has 80 s to go at the end pays 80 + 0.5 * 300 + 80 = 310
+s. The budget of that row is their cost alone.
 """
 
 import math
@@ -17,8 +20,8 @@ from fleetsim.dispatch.meeting.parties import FIT_TOLERANCE_S, Driver, Places, R
 
 COST = 0
 """The row of equation 4. Its budget falls with each better pair that is found."""
-MAX_SHARING_ROWS = 5
-"""The most rows with a rate above zero. They come first."""
+MAX_ROWS_WITH_RATE = 5
+"""The rows that depend on the shared time come first. Only the limit on walking does not."""
 
 
 class Problem(NamedTuple):
@@ -57,7 +60,7 @@ def build_problem(
     sharing_rate: float,
     min_saving_s: float,
 ) -> Problem:
-    """Return the table, without the limits that are lifted."""
+    """Return the table. A limit that is infinite gets no row."""
     trip = rider.trip
     both_before_s, both_after_s = (ends.driver_s + ends.rider_s for ends in (pickups, dropoffs))
     rows = [

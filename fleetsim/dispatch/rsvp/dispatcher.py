@@ -16,7 +16,7 @@ from fleetsim.scenario.dispatch.rsvp import MAX_POOL_SIZE, RsvpSettings
 from fleetsim.scenario.section import count_limit
 
 QUEUE_HEAD = 100
-"""Of a queue too long for the taxis or the curb, at least this many requests are matched."""
+"""Where more wait than the taxis or the curb can take, at least this many are still matched."""
 
 
 def pool_departures_s(request_time_s: FloatArray, settings: RsvpSettings) -> FloatArray:
@@ -73,6 +73,7 @@ class RsvpDispatcher:
         return np.asarray(queue[: count_limit(min(settings.max_pool_size, MAX_POOL_SIZE))])
 
     def _rolls_over(self, batch: Batch, trip: Trip, taxis: Taxis) -> bool:
+        """Tell whether a rider who would leave alone stays for the next pool instead."""
         settings = self._settings
         if len(trip) > 1 or settings.max_roll_overs == 0 or settings.max_group == 1:
             return False
@@ -106,7 +107,11 @@ def _can_wait(batch: Batch, requests: IndexArray, until_s: float) -> FlagArray:
 
 
 def _spare_s(batch: Batch, pool: IndexArray, departure_s: float) -> FloatArray:
-    """Return how much longer than the direct drive each rider's journey may take."""
+    """Return how much longer than the direct drive each rider's journey may take.
+
+    With a direct drive of 1,200 s and a `max_delay_ratio` of 0.1 that is 120 s, or less if the wait
+    has used up most of `max_delay_s`.
+    """
     riders, ratio = batch.riders[pool], batch.requests["max_delay_ratio"][pool]
     by_ratio_s = np.full(len(pool), np.inf)
     np.multiply(ratio, riders["direct_s"], out=by_ratio_s, where=np.isfinite(ratio))

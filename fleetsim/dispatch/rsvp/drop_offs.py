@@ -16,7 +16,7 @@ ROUNDING_S = 1e-7
 
 
 class DropOffs(NamedTuple):
-    """The points from which riders would be home in time after the fastest drive there."""
+    """Each rider's drop-off points: those from which a walk gets them home in time."""
 
     first: LongArray
     """The points of rider `n` are `first[n]` up to `first[n + 1]`, their own door first."""
@@ -26,7 +26,7 @@ class DropOffs(NamedTuple):
     direct: LongArray
     """The cost of the fastest drive from the hub."""
     latest: LongArray
-    """The greatest cost of a drive that leaves time for the walk."""
+    """The greatest cost of a drive from the hub that still leaves time for the walk."""
 
 
 class HubMap:

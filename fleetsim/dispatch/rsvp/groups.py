@@ -1,4 +1,8 @@
-"""Groups of three and more. Every part of a group that can share can share too, so they grow."""
+"""Groups of three and more.
+
+If a group can share a taxi, so can every part of it. So groups are built by adding one rider at a
+time to those of the size below.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations

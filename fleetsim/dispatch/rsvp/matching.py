@@ -122,7 +122,7 @@ def _raise_duals(state: _State) -> int:
     for vertex in range(count):
         side = state.side[state.top[vertex]]
         if side == _EVEN:
-            _look_outside(state, vertex)
+            _refresh_nearest(state, vertex)
         if side != _ODD and state.nearest[vertex] != _NONE:
             # Between two even vertices the slack shrinks from both ends.
             room = _slack(state, state.nearest[vertex], vertex) // (1 + side)
@@ -153,7 +153,7 @@ def _partner(state: _State, blossom: int) -> int:
 
 
 @inline_step
-def _offer(state: _State, even: int, vertex: int) -> None:
+def _update_nearest(state: _State, even: int, vertex: int) -> None:
     if state.top[even] != state.top[vertex]:
         known = state.nearest[vertex]
         if known == _NONE or _slack(state, even, vertex) < _slack(state, known, vertex):
@@ -161,14 +161,14 @@ def _offer(state: _State, even: int, vertex: int) -> None:
 
 
 @inline_step
-def _look_outside(state: _State, vertex: int) -> None:
+def _refresh_nearest(state: _State, vertex: int) -> None:
     """Find a vertex's `nearest` again, if the two have come to be in one blossom."""
     known = state.nearest[vertex]
     if known != _NONE and state.top[known] == state.top[vertex]:
         state.nearest[vertex] = _NONE
         for other in range(len(state.top)):
             if state.side[state.top[other]] == _EVEN:
-                _offer(state, other, vertex)
+                _update_nearest(state, other, vertex)
 
 
 @step
@@ -177,7 +177,7 @@ def _make_even(state: _State, blossom: int) -> None:
     for even in range(len(state.top)):
         if state.top[even] == blossom:
             for vertex in range(len(state.top)):
-                _offer(state, even, vertex)
+                _update_nearest(state, even, vertex)
 
 
 @inline_step
@@ -187,7 +187,7 @@ def _make_odd(state: _State, blossom: int, own: int, even: int) -> None:
 
 
 @inline_step
-def _marry(state: _State, one: int, other: int) -> None:
+def _match_edge(state: _State, one: int, other: int) -> None:
     state.mate[one], state.mate[other] = other, one
     state.base[state.top[one]], state.base[state.top[other]] = one, other
 
@@ -197,9 +197,9 @@ def _augment(state: _State, even: int, vertex: int) -> None:
     """Match the edge, and swap matched for unmatched edges from there to the root."""
     while state.base[state.top[even]] != _NONE:
         odd = _partner(state, state.top[even])
-        _marry(state, even, vertex)
+        _match_edge(state, even, vertex)
         vertex, even = state.entry[odd, 0], state.entry[odd, 1]
-    _marry(state, even, vertex)
+    _match_edge(state, even, vertex)
 
 
 @step
@@ -271,7 +271,7 @@ def _open(state: _State, blossom: int) -> None:
     state.base[matched] = state.base[blossom]
     child = state.after[matched]
     while child != matched:
-        _marry(state, state.link[child, 0], state.link[child, 1])
+        _match_edge(state, state.link[child, 0], state.link[child, 1])
         child = state.after[state.after[child]]
 
 

@@ -35,6 +35,7 @@ class Matches(NamedTuple):
 
     trips: list[Trip]
     is_fewest: bool
+    """It is proved that the pool cannot do with fewer taxis."""
 
 
 class Matchmaker:

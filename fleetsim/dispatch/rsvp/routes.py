@@ -1,7 +1,7 @@
-"""The best order and drop-off points for a group: least driving, and then least walking.
+"""The best sequence and drop-off points for a group: least driving, and then least walking.
 
-Held and Karp's dynamic program, over who has been dropped and at which point the last of them was.
-Only the cheapest way to each such state matters, since every limit is a latest time.
+Held and Karp's dynamic program. A state is the set of riders dropped so far and the point of the
+last. Only the cheapest way to each state matters, since every limit is a latest time.
 """
 
 from typing import NamedTuple
@@ -99,7 +99,9 @@ def _drop_next(problem: Problem, states: _States, dropped: int, member: int) -> 
     if dropped == 0:
         for column in range(states.first[member], states.first[member + 1]):
             point = states.point[column]
-            _offer(states, after, column, points.direct[point], points.walk_s[point], _START)
+            _keep_if_better(
+                states, after, column, points.direct[point], points.walk_s[point], _START
+            )
     for last in range(states.first[-1]):
         so_far = states.cost[dropped, last]
         if so_far == UNREACHED:
@@ -111,7 +113,7 @@ def _drop_next(problem: Problem, states: _States, dropped: int, member: int) -> 
             cost = so_far + _drive(problem, points.node[states.point[last]], points.node[point])
             if cost <= points.latest[point]:
                 walk_s = states.walk_s[dropped, last] + points.walk_s[point]
-                _offer(states, after, column, cost, walk_s, last)
+                _keep_if_better(states, after, column, cost, walk_s, last)
 
 
 @inline_step
@@ -122,7 +124,9 @@ def _drive(problem: Problem, tail: int, head: int) -> int:
 
 
 @inline_step
-def _offer(states: _States, dropped: int, column: int, cost: int, walk_s: float, last: int) -> None:
+def _keep_if_better(
+    states: _States, dropped: int, column: int, cost: int, walk_s: float, last: int
+) -> None:
     if _beats(states, dropped, column, cost, walk_s):
         states.cost[dropped, column] = cost
         states.walk_s[dropped, column] = walk_s

@@ -1,8 +1,9 @@
-"""The shareability graph: which riders can share, in which order, and at what cost.
+"""The shareability graph: which riders can share, who gets out first, and at what cost.
 
 The paper's Algorithm 2 searches from one drop-off point at a time, for one pair. Here one search
 starts from all of a rider's points at once and answers for every partner, two riders who leave at
-the same point included. Its budgets come from one backward search for the whole pool.
+the same point included. It keeps to the nodes from which some partner could still be dropped in
+time, which one backward search finds for the whole pool.
 """
 
 from typing import NamedTuple
@@ -88,7 +89,7 @@ def _test_pairs(searches: _Searches, points: DropOffs, wanted: FlagArray, cost: 
     for second in range(count):
         for first in range(count):
             if wanted[first, second]:
-                # No point may be reached later than the door, which needs no walk.
+                # The door needs no walk, so it is the rider's point with the latest deadline.
                 deadline[second] = points.latest[points.first[second]]
                 limit[first] = max(limit[first], deadline[second])
     horizon = _find_budgets(searches, points, deadline)
@@ -102,9 +103,11 @@ def _test_pairs(searches: _Searches, points: DropOffs, wanted: FlagArray, cost: 
 
 @step
 def _find_budgets(searches: _Searches, points: DropOffs, deadline: LongArray) -> int:
-    """Find how late a taxi may be at each node and still drop some rider with a `deadline` in time.
+    """Find each node's *budget*: how late a taxi may be there and still drop someone in time.
 
-    That is the returned horizon, in ticks, less the time in the backward search's cost.
+    Return the *horizon*, the latest deadline of all, in ticks. A node's budget is the horizon less
+    its time in the backward search. With a horizon of 900 s, a point that is due by 700 s starts
+    that search at 200 s, and a node 60 s before it gets 260 s: a budget of 640 s.
     """
     search, roads = searches.backward, searches.inward
     horizon = 0
@@ -133,7 +136,7 @@ def _search_onwards(
 
 @step
 def _spread(search: Search, roads: Graph, rest: LongArray, horizon: int, limit: int) -> None:
-    """Run a search through the nodes where its time and that of `rest` fit within `horizon`."""
+    """Run a search, skipping the nodes where its time plus that in `rest` is over `horizon`."""
     node = pop_nearest(search, limit)
     while node != NO_NODE:
         for arc in range(roads.first[node], roads.first[node + 1]):

@@ -76,7 +76,7 @@ class TaxisOnCall(Taxis):
 
 
 class TaxiRank(Taxis):
-    """A fleet that comes back to the hub after each trip, and leaves in the order that it came."""
+    """A fleet that comes back to the hub after each trip. The first taxi back leaves first."""
 
     def __init__(self, batch: Batch, hub_map: HubMap) -> None:
         super().__init__(batch, hub_map)

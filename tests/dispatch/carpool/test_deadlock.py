@@ -2,7 +2,7 @@
 
 import pytest
 
-from fleetsim.dispatch.carpool.roads import survey
+from fleetsim.dispatch.carpool.roads import build_roads
 from fleetsim.dispatch.carpool.schedule import add_stop
 from fleetsim.dispatch.carpool.timing import confirm, leads_to, new_stamp
 from fleetsim.dispatch.carpool.window import build_schedule, plans_of
@@ -16,7 +16,7 @@ from tests.support import street
 def ring():
     """Driver 0 hands rider 0 to driver 1, who then hands rider 1 to driver 2."""
     batch = first_batch(street(), [(0, 9)] * 3, [(1, 8)] * 3)
-    schedule = build_schedule(batch, batch.open, CarpoolSettings(), survey(batch.network)[0])
+    schedule = build_schedule(batch, batch.open, CarpoolSettings(), build_roads(batch.network)[0])
     for rider in (1, 0):
         relay(
             schedule, rider, schedule.drivers["start"][rider], schedule.drivers["start"][rider + 1]
@@ -26,14 +26,14 @@ def ring():
 
 
 def relay(schedule, rider, giver_edge, taker_edge):
-    anchor = schedule.riders["anchor"][rider]
+    journey_head = schedule.riders["journey_head"][rider]
     for action, node, edge in (
         (ALIGHT, 8, taker_edge),
         (TAKE_OVER, 4, taker_edge),
         (HAND_OVER, 4, giver_edge),
         (BOARD, 1, giver_edge),
     ):
-        add_stop(schedule, rider, action, node, edge, anchor)
+        add_stop(schedule, rider, action, node, edge, journey_head)
 
 
 def last_edge(schedule, driver):

@@ -9,8 +9,14 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from fleetsim.dispatch.carpool.exchange import MEMO, Atlas, Ways, best_point, paper_point
-from fleetsim.dispatch.carpool.roads import survey
+from fleetsim.dispatch.carpool.exchange import (
+    CACHED_POINT,
+    EdgePair,
+    PointFinder,
+    best_point,
+    paper_point,
+)
+from fleetsim.dispatch.carpool.roads import build_roads
 from fleetsim.fleet.plans import HAND_OVER, TAKE_OVER
 from fleetsim.network.routing import distances_m
 from fleetsim.network.search import NO_NODE, new_search
@@ -102,8 +108,8 @@ def slow_direct_m(length_m, drivers, riders, seats, max_riders, by_auction):
     routes, waiting = [[(start, 0), (end, 0)] for start, end in drivers], set(range(len(riders)))
     while waiting:
         winners = {}
-        for offer in sorted(map(bid, waiting)):
-            winners.setdefault(offer[2] if by_auction else 0, offer)
+        for insertion in sorted(map(bid, waiting)):
+            winners.setdefault(insertion[2] if by_auction else 0, insertion)
         for _, rider, driver, route in winners.values():
             routes[driver] = route
             waiting.remove(rider)
@@ -124,39 +130,39 @@ def test_greedy_and_auction_match_versions_that_price_everything_every_round(see
         assert decide(batch, method=method).objective == pytest.approx(slow_cm / 100)
 
 
-def atlas_of(network):
-    roads, node_at = survey(network)
-    memo, steps = np.zeros(64, MEMO), np.zeros(1, np.int64)
-    return roads, Atlas(network.roads, node_at, new_search(len(network)), memo, steps)
+def finder_of(network):
+    roads, node_at = build_roads(network)
+    cache, steps = np.zeros(64, CACHED_POINT), np.zeros(1, np.int64)
+    return roads, PointFinder(network.roads, node_at, new_search(len(network)), cache, steps)
 
 
-def meeting_m(length_m, ways):
+def both_via_m(length_m, ways):
     return length_m[ways[0]] + length_m[:, ways[1]] + length_m[ways[2]] + length_m[:, ways[3]]
 
 
 def test_the_papers_point_is_the_best_on_a_grid():
     rng, network = np.random.default_rng(0), grid(5, 7)
-    length_m, (roads, atlas) = lengths_m(network), atlas_of(network)
+    length_m, (roads, finder) = lengths_m(network), finder_of(network)
     for ways in rng.integers(len(network), size=(200, 4)).tolist():
-        through_m = meeting_m(length_m, ways)
-        assert through_m[paper_point(roads, atlas, Ways(*ways))] == through_m.min()
+        through_m = both_via_m(length_m, ways)
+        assert through_m[paper_point(roads, finder, EdgePair(*ways))] == through_m.min()
 
 
 def test_elsewhere_it_is_the_best_crossing_of_paths_and_the_searched_point_is_the_best_of_all():
     rng = np.random.default_rng(0)
     network = one_speed_network(rng, 40)
-    length_m, (roads, atlas), uncrossed = lengths_m(network), atlas_of(network), 0
+    length_m, (roads, finder), uncrossed = lengths_m(network), finder_of(network), 0
     for ways in rng.integers(len(network), size=(100, 4)).tolist():
-        through_m, (a, b, c, d) = meeting_m(length_m, ways), ways
+        through_m, (a, b, c, d) = both_via_m(length_m, ways), ways
         crossings = [
             node
             for one, other in (((a, b), (c, d)), ((a, d), (c, b)), ((a, c), (b, d)))
             for node in set(network.fastest_path(*one)) & set(network.fastest_path(*other))
         ]
-        node = paper_point(roads, atlas, Ways(*ways))
+        node = paper_point(roads, finder, EdgePair(*ways))
         uncrossed += not crossings
         assert through_m[node] == through_m[crossings].min() if crossings else node == NO_NODE
-        node = best_point(roads, atlas, Ways(*ways), (math.inf, math.inf), math.inf)
+        node = best_point(roads, finder, EdgePair(*ways), (math.inf, math.inf), math.inf)
         assert through_m[node] == through_m.min()
     assert 0 < uncrossed < 100
 
@@ -181,7 +187,7 @@ def test_search_leaves_each_transfer_at_the_best_node_even_where_fastest_is_not_
         for (request, node, action), (*giver, given) in rides.items():
             if action == HAND_OVER:
                 *taker, taken = rides[request, node, TAKE_OVER]
-                through_m = meeting_m(length_m, (*giver, *taker))
+                through_m = both_via_m(length_m, (*giver, *taker))
                 # A ride must go somewhere, so its other end is no place for the transfer.
                 others_m = np.delete(through_m, [*given, *taken])
                 assert through_m[node] <= others_m.min() + 1e-6
@@ -226,7 +232,7 @@ def cheapest_journey_m(length_m, routes, graph, rider, point_of, budget_m):
         if (driver, at + 1) in edges:
             heapq.heappush(queue, (cost_m, head, (*journey, (driver, at + 1))))
         for (taker, on), (start, end) in edges.items():
-            point = point_of(Ways(tail, head, start, end))
+            point = point_of(EdgePair(tail, head, start, end))
             taker_m = detour_m(start, point, end)
             if max(detour_m(tail, point, head), taker_m) <= budget_m and not any(
                 used[0] == taker or nx.has_path(graph, (taker, on + 1), used) for used in journey
@@ -237,8 +243,8 @@ def cheapest_journey_m(length_m, routes, graph, rider, point_of, budget_m):
 
 def test_graph_finds_the_cheapest_journey_through_the_papers_exchange_points():
     network = grid(14, 14)
-    length_m, (roads, atlas) = lengths_m(network), atlas_of(network)
-    point_of = functools.cache(functools.partial(paper_point, roads, atlas))
+    length_m, (roads, finder) = lengths_m(network), finder_of(network)
+    point_of = functools.cache(functools.partial(paper_point, roads, finder))
     for seed in range(20):
         trips = random_trips(np.random.default_rng(seed), network, 200)
         drivers = [trip for trip in trips if length_m[trip] <= 500][:5]

@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 import fleetsim
 from fleetsim.compiled import Workers
 from fleetsim.dispatch.meeting import dispatcher as module
+from fleetsim.dispatch.meeting.bounds import NO_FIT
 from fleetsim.dispatch.meeting.matching import Savings
-from fleetsim.dispatch.meeting.screen import NO_FIT
 from fleetsim.network import route_cache
 from tests.dispatch.meeting.enumeration import Pair, driving_table, fork, town, walking_table
 from tests.support import (
@@ -107,10 +107,10 @@ def test_each_window_loses_no_fit_and_saves_the_most(make, settings, monkeypatch
     drive = own = driving_table(network)
     if scenario.dispatch.rider_cost == "walking":
         own = walking_table(network, scenario.service.walk_speed_kph)
-    screened, seen = [], Counter()
+    bounded, seen = [], Counter()
 
     def spy(bounds_s, saving_s):
-        screened.append(bounds_s)
+        bounded.append(bounds_s)
         return Savings(bounds_s, saving_s)
 
     class Checked(module.MeetingDispatcher):
@@ -120,7 +120,7 @@ def test_each_window_loses_no_fit_and_saves_the_most(make, settings, monkeypatch
             free, waiting = module._free_drivers(batch).tolist(), batch.unassigned.tolist()
             savings_s = true_savings_s(batch, scenario, drive, own)
             for (vehicle, request), saving_s in savings_s.items():
-                assert screened[-1][free.index(vehicle), waiting.index(request)] >= saving_s
+                assert bounded[-1][free.index(vehicle), waiting.index(request)] >= saving_s
                 table_s[vehicle, request] = saving_s
             best_s = table_s[linear_sum_assignment(table_s, maximize=True)].sum()
             assert -decision.objective == best_s

@@ -99,17 +99,17 @@ def test_exact_equals_enumeration_and_no_other_method_beats_it(make, rider_cost,
 
 
 @pytest.mark.parametrize("rider_cost", ["driving", "walking"])
-def test_exact_finds_the_fits_that_no_sweep_offers(rider_cost, monkeypatch):
+def test_exact_finds_the_fits_that_the_searches_from_the_pickups_miss(rider_cost, monkeypatch):
     improved = 0
 
-    def trace(*arguments):
+    def search_from_dropoffs(*arguments):
         nonlocal improved
         before = arguments[-1].copy()
-        real_trace(*arguments)
+        real_search(*arguments)
         improved += int(arguments[-1][0] != before[0])
 
-    real_trace = finder.trace
-    monkeypatch.setattr(finder, "trace", trace)
+    real_search = finder.search_from_dropoffs
+    monkeypatch.setattr(finder, "search_from_dropoffs", search_from_dropoffs)
     for rate in (0.2, 0.5):
         for network, pair, options in cases(
             lambda rng: town(rng, 12), rider_cost, rate, networks=2, pairs=200
@@ -197,7 +197,7 @@ def test_searches_stay_near_the_trips():
     searches = finder.Finder(street(2000), 0.5)
     assert searches.find(Trip(1000, 1010), RiderTrip(1002, 1012), "m2").shared_s == 8 * 60
     for tree in (*searches.driver.trees, *searches.rider.trees):
-        assert np.count_nonzero(tree.floor.cost < 2**62) < 40
+        assert np.count_nonzero(tree.lower_bounds.cost < 2**62) < 40
     assert np.count_nonzero(searches._search(0).cost < 2**62) < 40
 
 

@@ -1,4 +1,9 @@
-"""The heuristics' two ways to make each candidate a pickup or a drop-off, but not both."""
+"""The heuristics M1 and M2, which make each candidate a pickup or a drop-off point, but not both.
+
+M1 chooses the role in which the two parties' own ways are shorter. A node that is 60 s and 90 s
+from their origins, but 400 s and 300 s from their destinations, becomes a pickup point. M2 first
+adds a lower bound on the rest of the cost to each role.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +15,10 @@ from fleetsim.network.search import Graph
 from fleetsim.network.units import UNREACHED, cost_time_s
 
 
-def separate(
+def assign_roles(
     driver: Driver, rider: Rider, pickups: Places, dropoffs: Places, *, look_ahead: bool
 ) -> tuple[Places, Places]:
-    """Settle the nodes that are in both sets: by metric M1, or with `look_ahead` by M2."""
+    """Leave each node that is in both sets in only one: by M1, or with `look_ahead` by M2."""
     nodes, as_pickup, as_dropoff = np.intersect1d(
         pickups.node, dropoffs.node, assume_unique=True, return_indices=True
     )
@@ -22,9 +27,9 @@ def separate(
     if_pickup_s = pickups.driver_s[as_pickup] + pickups.rider_s[as_pickup]
     if_dropoff_s = dropoffs.driver_s[as_dropoff] + dropoffs.rider_s[as_dropoff]
     if look_ahead:
-        outs, homes = zip(driver.trees, rider.trees, rider.by_road, strict=True)
-        if_pickup_s += _rest_s(nodes, driver.trees.out.graph, *homes)
-        if_dropoff_s += _rest_s(nodes, driver.trees.home.graph, *outs)
+        from_origins, to_destinations = zip(driver.trees, rider.trees, rider.by_road, strict=True)
+        if_pickup_s += _rest_s(nodes, driver.trees.from_origin.graph, *to_destinations)
+        if_dropoff_s += _rest_s(nodes, driver.trees.to_destination.graph, *from_origins)
     is_pickup = if_pickup_s <= if_dropoff_s
     return _without(pickups, as_pickup[~is_pickup]), _without(dropoffs, as_dropoff[is_pickup])
 
@@ -32,7 +37,10 @@ def separate(
 def _rest_s(
     nodes: IndexArray, roads: Graph, driver: Tree, rider: Tree, rider_by_road: Tree
 ) -> FloatArray:
-    """Estimate the rest of the cost: equations 5 on trees to the ends, and 6 on those from them."""
+    """Return, for each node as a pickup point, a lower bound on the cost after it (equations 5).
+
+    Given the trees from the origins, it bounds the cost before a drop-off point (equations 6).
+    """
     one_shared_arc_s = _cheapest_arc_s(roads, nodes) + _least_sum_elsewhere_s(nodes, driver, rider)
     by_riders_door_s = rider_by_road.times_s(nodes) + driver.time_s(rider.root)
     last_own_arc_s = _cheapest_arc_s(rider.graph, np.array([rider.root], np.int32))
@@ -50,12 +58,12 @@ def _cheapest_arc_s(graph: Graph, nodes: IndexArray) -> FloatArray:
 
 
 def _least_sum_elsewhere_s(nodes: IndexArray, driver: Tree, rider: Tree) -> FloatArray:
-    """Return, for each node, the least sum of both parties' times at any other node."""
+    """Return, for each node, the least sum of both parties' times at any node but that one."""
     first = rider.graph.first
     neighbours = rider.graph.head[first[rider.root] : first[rider.root + 1]]
     if len(neighbours) == 0:
         return np.asarray(np.where(nodes == rider.root, np.inf, driver.time_s(rider.root)))
-    # Any two nodes cap the two least sums, and so how far the trees must grow.
+    # The two least sums are no greater than those of any two nodes, so the trees can stop there.
     two = np.array([rider.root, neighbours[0]], np.int32)
     cap_s = float((driver.times_s(two) + rider.times_s(two)).max())
     near, rider_s = rider.within(cap_s)

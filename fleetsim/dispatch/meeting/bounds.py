@@ -1,9 +1,11 @@
-"""The cheap filter: for every driver and rider, a saving that no meeting of theirs can beat.
+"""Upper bounds on what each driver can save with each rider, found without any search.
 
-It looks each of the rider's places up in the routes, and never pairs two of them. A shared path
-takes at least as long as it gains on any *yardstick*: the time from either party's origin, or to
-either's destination. With that gain in place of the shared time, a row of the problem falls apart
-into a term for the pickup and one for the drop-off, and each is least at some place of its own.
+The trips' four ends serve as landmarks, as in A* with landmarks. If a pickup point is 100 s from
+the driver's origin and a drop-off point 400 s, the shared path between them takes at least 300 s.
+
+With that difference in place of the shared time, each row of `problem` splits into a term for the
+pickup point and a term for the drop-off point, and each can be minimised alone. So a rider with 50
+points of each kind costs 100 look-ups in the routing table, not 2,500.
 """
 
 from typing import NamedTuple
@@ -57,8 +59,8 @@ PLACE = np.dtype(
 _COST, _DRIVER = range(2)
 _ROWS = 4
 """The cost, the driver's constraint, the rider's, and the rider's arrival."""
-_YARDSTICKS = 5
-"""The four, and their mean."""
+_LANDMARK_BOUNDS = 5
+"""One from each of the four ends, and their mean, which is a bound too."""
 _PICKUP, _DROPOFF = range(2)
 
 
@@ -73,14 +75,15 @@ class Riders(NamedTuple):
     """Rider `n` has pickups from `first[2 * n]` and drop-offs from `first[2 * n + 1]`."""
 
 
-class _Sums(NamedTuple):
-    """Working memory for one pair."""
+class _Workspace(NamedTuple):
+    """Working memory for one driver and one rider."""
 
     drive_s: FloatArray
-    """The driver's time to each node, and from it."""
+    """By node: the driver's time from their origin to it, and from it to their destination."""
     least_s: FloatArray
-    """The least terms so far: at a pickup or a drop-off, by row, by yardstick."""
+    """The least terms so far, by side (pickup or drop-off), row and landmark."""
     rate: FloatArray
+    """By row, the weight of the shared time."""
 
 
 def place_records(routes: Routes, trip: RiderTrip, places: Places) -> Records:
@@ -98,54 +101,57 @@ def place_records(routes: Routes, trip: RiderTrip, places: Places) -> Records:
 def saving_bounds_s(
     routes: Routes, drivers: Records, riders: Riders, sharing_rate: float
 ) -> FloatArray:
-    """Return the most that each driver (a row) can save with each rider, or `NO_FIT`."""
+    """Return an upper bound on what each driver (a row) saves with each rider, or `NO_FIT`."""
     is_place = np.bincount(riders.places["node"]) > 0
-    sums = _Sums(
+    work = _Workspace(
         drive_s=np.empty((len(is_place), 2)),
-        least_s=np.empty((2, _ROWS, _YARDSTICKS)),
+        least_s=np.empty((2, _ROWS, _LANDMARK_BOUNDS)),
         rate=np.array([1.0, 1 - sharing_rate, sharing_rate, 1.0]),
     )
     bounds_s = np.full((len(drivers), len(riders.records)), NO_FIT)
-    _screen(routes, drivers, riders, np.flatnonzero(is_place).astype(np.int32), sums, bounds_s)
+    _fill_bounds(routes, drivers, riders, np.flatnonzero(is_place).astype(np.int32), work, bounds_s)
     return bounds_s
 
 
 @kernel
-def _screen(
+def _fill_bounds(
     routes: Routes,
     drivers: Records,
     riders: Riders,
     nodes: IndexArray,
-    sums: _Sums,
+    work: _Workspace,
     bounds_s: FloatArray,
 ) -> None:
     for index in range(len(drivers)):
         driver = drivers[index]
         alone_s = travel_time_s(routes, driver["node"], driver["end_node"])
         for node in nodes:
-            sums.drive_s[node, _PICKUP] = travel_time_s(routes, driver["node"], node)
-            sums.drive_s[node, _DROPOFF] = travel_time_s(routes, node, driver["end_node"])
+            work.drive_s[node, _PICKUP] = travel_time_s(routes, driver["node"], node)
+            work.drive_s[node, _DROPOFF] = travel_time_s(routes, node, driver["end_node"])
         for rider in range(len(riders.records)):
-            could_fit = riders.records[rider]["seats"] <= driver["seats"]
+            fits = riders.records[rider]["seats"] <= driver["seats"]
             for side in range(2):
-                could_fit = could_fit and _scan(driver, alone_s, riders, rider, side, sums)
-            if could_fit:
-                bounds_s[index, rider] = _most_saved_s(alone_s, riders.records[rider], sums)
+                fits = fits and _find_least_terms(driver, alone_s, riders, rider, side, work)
+            if fits:
+                bounds_s[index, rider] = _most_saved_s(alone_s, riders.records[rider], work)
 
 
 @inline_step
-def _scan(
-    driver: Record, alone_s: float, riders: Riders, index: int, side: int, sums: _Sums
+def _find_least_terms(
+    driver: Record, alone_s: float, riders: Riders, index: int, side: int, work: _Workspace
 ) -> bool:
-    """Find the least terms over a rider's pickups or drop-offs; tell if any suits the driver."""
+    """Minimise each row's term over a rider's pickup points, or drop-off points, as `side` says.
+
+    Tell whether any of them is within the driver's means and, for a pickup, in time.
+    """
     rider, suits = riders.records[index], False
     for row in range(_ROWS):
-        for yardstick in range(_YARDSTICKS):
-            sums.least_s[side, row, yardstick] = np.inf
+        for landmark in range(_LANDMARK_BOUNDS):
+            work.least_s[side, row, landmark] = np.inf
     for position in range(riders.first[2 * index + side], riders.first[2 * index + side + 1]):
         place = riders.places[position]
-        solo_s, rest_s = sums.drive_s[place["node"], side], sums.drive_s[place["node"], 1 - side]
-        if solo_s + sums.rate[_DRIVER] * rest_s > alone_s + BOUND_TOLERANCE_S:
+        solo_s, rest_s = work.drive_s[place["node"], side], work.drive_s[place["node"], 1 - side]
+        if solo_s + work.rate[_DRIVER] * rest_s > alone_s + BOUND_TOLERANCE_S:
             continue
         clock_s = place["own_s"]
         if side == _PICKUP:
@@ -154,31 +160,32 @@ def _scan(
             if clock_s > latest_s + BOUND_TOLERANCE_S:
                 continue
         suits = True
-        _note(sums, side, place, (solo_s + place["own_s"], solo_s, place["own_s"], clock_s))
+        _lower_terms(work, side, place, (solo_s + place["own_s"], solo_s, place["own_s"], clock_s))
     return suits
 
 
 @inline_step
-def _note(sums: _Sums, side: int, place: Record, terms_s: tuple[float, ...]) -> None:
-    """Lower the least terms to those of one place, given what it adds to each row."""
-    driver_s = sums.drive_s[place["node"], _PICKUP], -sums.drive_s[place["node"], _DROPOFF]
+def _lower_terms(work: _Workspace, side: int, place: Record, terms_s: tuple[float, ...]) -> None:
+    """Update the least terms with one point, given what its own ways add to each row."""
+    driver_s = work.drive_s[place["node"], _PICKUP], -work.drive_s[place["node"], _DROPOFF]
     rider_s = place["from_origin_s"], -place["to_destination_s"]
     mean_s = (driver_s[0] + driver_s[1] + rider_s[0] + rider_s[1]) / 4
     progress_s = (driver_s[0], driver_s[1], rider_s[0], rider_s[1], mean_s)
     for row in range(_ROWS):
-        rate = -sums.rate[row] if side == _PICKUP else sums.rate[row]
-        for yardstick in range(_YARDSTICKS):
-            term_s = terms_s[row] + rate * progress_s[yardstick]
-            sums.least_s[side, row, yardstick] = min(sums.least_s[side, row, yardstick], term_s)
+        rate = -work.rate[row] if side == _PICKUP else work.rate[row]
+        for landmark in range(_LANDMARK_BOUNDS):
+            term_s = terms_s[row] + rate * progress_s[landmark]
+            work.least_s[side, row, landmark] = min(work.least_s[side, row, landmark], term_s)
 
 
 @inline_step
-def _most_saved_s(alone_s: float, rider: Record, sums: _Sums) -> float:
+def _most_saved_s(alone_s: float, rider: Record, work: _Workspace) -> float:
+    """Return the bound on the saving, or `NO_FIT` if a row's least sum is over its budget."""
     budgets_s = (alone_s + rider["alone_s"], alone_s, rider["alone_s"], rider["latest_arrival_s"])
     saving_s = np.inf
     for row in range(_ROWS):
-        for yardstick in range(_YARDSTICKS):
-            least_s = sums.least_s[_PICKUP, row, yardstick] + sums.least_s[_DROPOFF, row, yardstick]
+        for landmark in range(_LANDMARK_BOUNDS):
+            least_s = work.least_s[_PICKUP, row, landmark] + work.least_s[_DROPOFF, row, landmark]
             if least_s > budgets_s[row] + BOUND_TOLERANCE_S:
                 return NO_FIT
             if row == _COST:
