@@ -1,4 +1,4 @@
-"""A sweep's figures as a table of text."""
+"""A sweep's metrics as a table of text."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -15,14 +15,14 @@ _BAR_WIDTH = 30
 
 
 def means_text(swept: "Sweep", *, curve: bool = False) -> str:
-    """Set out each case's main figures, with the half-width of their 95% intervals."""
+    """Set out each case's main metrics, with the half-width of their 95% intervals."""
     import pandas as pd
 
-    figures = [name for name in _FORMATS if name in swept.figures]
-    means = swept.means(figures)
+    metrics = [name for name in _FORMATS if name in swept.figures]
+    means = swept.means(metrics)
     columns = {key: [_setting_text(value) for value in means[key]] for key in swept.keys}
     columns["Runs"] = [str(count) for count in means["runs"]]
-    for name in figures:
+    for name in metrics:
         heading, form = _FORMATS[name]
         columns[heading] = [
             " ± ".join(form.format(part) for part in (mean, high - mean) if pd.notna(part)) or "-"

@@ -1,4 +1,4 @@
-"""What `check` says of the inputs: the figures that a person can hold against what they know."""
+"""What `check` says of the inputs: the numbers that a person can hold against what they know."""
 
 import datetime as dt
 

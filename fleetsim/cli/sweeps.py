@@ -106,14 +106,14 @@ def size(
     settings = options.open_scenario(scenario, overrides, data)
     folder = out or _default_folder(scenario, "size")
 
-    from fleetsim.sweeps.session import Venue
+    from fleetsim.sweeps.runner import ClusterOptions
     from fleetsim.sweeps.sizing import FailedRunError, size_fleet
 
-    venue = Venue(scheduler, None, workers, threads, progress=True)
+    cluster = ClusterOptions(scheduler, None, workers, threads, progress=True)
     try:
         with _resumable():
             found = size_fleet(
-                settings, service_rate, folder, venue, seeds=seeds, tolerance=tolerance
+                settings, service_rate, folder, cluster, seeds=seeds, tolerance=tolerance
             )
     except FailedRunError as error:
         typer.echo(f"Error: {error}", err=True)

@@ -81,7 +81,7 @@ class Cluster:
                 suspects.append(job)
             else:
                 yield job, outcome
-        # Dask also blames the runs that only waited on a worker that died. Alone, it is clear.
+        # Dask also blames the runs that only waited on a worker that died. So each is tried alone.
         for job, outcome in self._outcomes(suspects, 1):
             killed = "The worker died each time that it tried this run. It may lack the memory."
             yield job, outcome or Outcome(error=killed)
@@ -227,7 +227,10 @@ def _connect(address: str | None) -> Any:
 
 
 def _abandoned_plugins() -> Callable[[Any], list[str]]:
-    """Return a search for inputs that killed sweeps left behind. It travels by value."""
+    """Return a function that finds the inputs that killed sweeps left on a worker.
+
+    It is a local function so that it is pickled whole: the scheduler need not have fleetsim.
+    """
 
     def search(dask_scheduler: Any) -> list[str]:
         ours = (name for name in dask_scheduler.worker_plugins if name.startswith(_PLUGIN_PREFIX))

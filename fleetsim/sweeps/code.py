@@ -102,7 +102,7 @@ def fingerprint(value: object) -> tuple[str, set[str]]:
 
 
 class _Describer(pickle.Pickler):
-    """Writes what is never read back, so it can leave out file names, lines and random ids."""
+    """Pickles only to be hashed, so it can leave out file names, line numbers and random ids."""
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream, protocol=5)

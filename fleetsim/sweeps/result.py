@@ -17,7 +17,7 @@ from fleetsim.results.result import Result
 from fleetsim.sweeps import folder as layout
 
 FINISHED, FAILED, PENDING = "finished", "failed", "pending"
-HEADLINE_FIGURES = ("service_rate", "mean_wait_s", "mean_delay_s", "mean_vehicle_km")
+HEADLINE_METRICS = ("service_rate", "mean_wait_s", "mean_delay_s", "mean_vehicle_km")
 # Jupyter reads text between dollar signs as TeX, except under these classes.
 _PLAIN_DIV = '<div class="tex2jax_ignore mathjax_ignore">'
 
@@ -29,9 +29,9 @@ class Sweep:
         path: The sweep's folder. A sweep that was given none has a temporary one, which goes when
             the sweep and its results do.
         keys: The dotted keys that were swept.
-        figures: The names of the summary figures.
+        figures: The names of the summary metrics.
         runs: A row for each run: `run_id`, the keys, `seed`, `status` (`finished`, `failed` or
-            `pending`), `error`, and the figures.
+            `pending`), `error`, and the metrics.
     """
 
     def __init__(self, path: Path, *, keep_alive: object = None) -> None:
@@ -53,7 +53,7 @@ class Sweep:
         return f"<Sweep: {self._tally()}>"
 
     def _repr_html_(self) -> str:
-        figures = [name for name in HEADLINE_FIGURES if name in self.figures]
+        figures = [name for name in HEADLINE_METRICS if name in self.figures]
         table = self.means(figures)[[*self.keys, "runs", *figures]]
         shown = table.to_html(index=False, max_rows=60, float_format="{:,.4g}".format, na_rep="")
         errors = self.runs["error"].dropna().unique()[:5]
@@ -99,13 +99,13 @@ class Sweep:
     def means(
         self, figures: str | Sequence[str] | None = None, *, confidence: float = 0.95
     ) -> pd.DataFrame:
-        """Return a row for each case, with the mean of each figure over its finished seeds.
+        """Return a row for each case, with the mean of each metric over its finished seeds.
 
-        The columns are the swept keys, `runs` (how many finished), and for each figure `NAME`,
+        The columns are the swept keys, `runs` (how many finished), and for each metric `NAME`,
         `NAME_low` and `NAME_high`: Student's t interval of the mean, which needs two runs.
 
         Args:
-            figures: Names of summary figures; by default all.
+            figures: Names of summary metrics; by default all.
             confidence: The interval's level.
         """
         from scipy.special import stdtrit

@@ -14,7 +14,7 @@ from fleetsim.sweeps import folder as layout
 from fleetsim.sweeps.cases import cases_of, seeds_of
 from fleetsim.sweeps.planning import Planner
 from fleetsim.sweeps.result import Sweep
-from fleetsim.sweeps.session import Venue, open_session
+from fleetsim.sweeps.runner import ClusterOptions, open_runner
 
 _FIRST_SIZE = 100
 _MAX_GROWTH = 4
@@ -36,7 +36,13 @@ class Sizing:
 
 
 def size_fleet(
-    scenario: Scenario, target: float, folder: Path, venue: Venue, *, seeds: int, tolerance: float
+    scenario: Scenario,
+    target: float,
+    folder: Path,
+    options: ClusterOptions,
+    *,
+    seeds: int,
+    tolerance: float,
 ) -> Sizing:
     """Search for a fleet size, keeping the runs as a sweep in `folder`."""
     if not 0 < target <= 1:
@@ -55,19 +61,19 @@ def size_fleet(
     if not planner.request_count:
         raise scenario_error(scenario, "there are no requests to serve. Check [time] and [demand].")
     for note in planner.notes:
-        venue.say(note)
-    with open_session(folder, venue, planner.arguments) as session:
+        options.say(note)
+    with open_runner(folder, options, planner.arguments) as runner:
 
         def service_rate(size: int) -> float:
             runs = planner.plan(cases_of(scenario, {"fleet.size": [size]})[0], replications)
-            session.complete(runs)
-            for error in session.errors.values():
+            runner.complete(runs)
+            for error in runner.errors.values():
                 raise FailedRunError(f"A run with {size:,} vehicles failed: {error}")
-            return fmean(session.summaries[run.job.run_id]["service_rate"] or 0 for run in runs)
+            return fmean(runner.summaries[run.job.run_id]["service_rate"] or 0 for run in runs)
 
         size = smallest_size(service_rate, target, first, tolerance)
-        session.runs.sort(key=lambda run: run.values["fleet.size"])
-        session.write_table()
+        runner.runs.sort(key=lambda run: run.values["fleet.size"])
+        runner.write_table()
     return Sizing(size, Sweep(folder))
 
 

@@ -17,7 +17,7 @@ from fleetsim.sweeps import folder as layout
 from fleetsim.sweeps.cases import Over, cases_of, naming_case, seeds_of
 from fleetsim.sweeps.planning import Planner
 from fleetsim.sweeps.result import Sweep
-from fleetsim.sweeps.session import Venue, open_session
+from fleetsim.sweeps.runner import ClusterOptions, open_runner
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -62,7 +62,7 @@ def sweep(
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"{scenario!r} is not a Scenario. Pass fleetsim.Scenario.load(path).")
-    venue = Venue(scheduler, client, workers, threads, progress)
+    options = ClusterOptions(scheduler, client, workers, threads, progress)
     replications = seeds_of(scenario, seeds)
     cases = cases_of(scenario, over, len(replications))
     scratch = Scratch() if out is None else None
@@ -77,20 +77,20 @@ def sweep(
             "rebalancer": rebalancer,
         }
     )
-    venue.say(f"Checking the inputs of {len(cases):,} case{'s' * (len(cases) > 1)}.")
+    options.say(f"Checking the inputs of {len(cases):,} case{'s' * (len(cases) > 1)}.")
     runs = []
     for number, case in enumerate(cases, 1):
         with naming_case(number, case.values):
             runs += planner.plan(case, replications)
     for note in planner.notes:
-        venue.say(note)
+        options.say(note)
     if not progress:
         log_warnings(planner.notes)
-    with open_session(folder, venue, planner.arguments) as session:
-        session.complete(runs)
+    with open_runner(folder, options, planner.arguments) as runner:
+        runner.complete(runs)
     ids = {run.job.run_id for run in runs}
-    if session.errors and not progress:
-        first = next(iter(session.errors.values()))
-        message = f"{len(session.errors):,} of {len(ids):,} runs failed. The first error: {first}"
+    if runner.errors and not progress:
+        first = next(iter(runner.errors.values()))
+        message = f"{len(runner.errors):,} of {len(ids):,} runs failed. The first error: {first}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return Sweep(folder, keep_alive=scratch)

@@ -1,4 +1,4 @@
-"""One sitting of a sweep: its folder, its cluster, and the table of its runs."""
+"""Making the runs that a sweep's folder lacks, and keeping the table of its runs up to date."""
 
 import errno
 import logging
@@ -29,8 +29,8 @@ _TABLE_TIME_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Venue:
-    """Where the runs are made, and whether that is shown."""
+class ClusterOptions:
+    """Which cluster makes the runs, and whether their progress is shown."""
 
     scheduler: str | None = None
     client: Any = None
@@ -62,15 +62,17 @@ class Venue:
             print(line, file=sys.stderr, flush=True)  # noqa: T201
 
 
-class Session:
-    """Makes the runs that a folder lacks. Open one with `open_session`."""
+class Runner:
+    """Makes the runs that a folder lacks. Open one with `open_runner`."""
 
-    def __init__(self, folder: Path, venue: Venue, arguments: bytes, exits: ExitStack) -> None:
+    def __init__(
+        self, folder: Path, options: ClusterOptions, arguments: bytes, exits: ExitStack
+    ) -> None:
         self.runs: list[Run] = []
         self.summaries: dict[str, Mapping[str, Any]] = {}
         self.errors: dict[str, str] = {}
         self._folder = folder
-        self._venue = venue
+        self._options = options
         self._arguments = arguments
         self._exits = exits
         self._cluster: Cluster | None = None
@@ -85,7 +87,7 @@ class Session:
                 self.summaries[run_id] = summary
         missing = [run for run_id, run in by_id.items() if run_id not in self.summaries]
         if kept := len(by_id) - len(missing):
-            self._venue.say(f"Keeping {kept:,} of {len(by_id):,} runs, which are finished.")
+            self._options.say(f"Keeping {kept:,} of {len(by_id):,} runs, which are finished.")
         self.write_table()
         if not missing:
             return
@@ -95,7 +97,7 @@ class Session:
             for count, (job, outcome) in enumerate(outcomes, 1):
                 run = by_id[job.run_id]
                 name = label({**run.values, "seed": run.seed})
-                self._venue.say(f"[{count}/{len(missing)}] {name}: {self._record(run, outcome)}")
+                self._options.say(f"[{count}/{len(missing)}] {name}: {self._record(run, outcome)}")
                 if time.monotonic() >= self._table_due_s:
                     self.write_table()
         self.write_table()
@@ -111,7 +113,9 @@ class Session:
         ids, home = {run.job.run_id for run in self.runs}, self._folder / layout.RUNS
         if others := sum(path.name not in ids for path in home.glob("*/")):
             tell = (
-                self._venue.say if self._venue.progress else logging.getLogger("fleetsim").warning
+                self._options.say
+                if self._options.progress
+                else logging.getLogger("fleetsim").warning
             )
             tell(
                 f"{home} also holds {_counted(others, 'run')} of other settings, inputs or code, "
@@ -120,19 +124,21 @@ class Session:
             )
 
     def _started(self, runs: Sequence[Run]) -> Cluster:
-        venue = self._venue
+        options = self._options
         if self._cluster is None:
-            if venue.is_local:
+            if options.is_local:
                 memory_bytes = max(run.memory_bytes for run in runs)
-                workers, threads = local_size(len(runs), memory_bytes, venue.workers, venue.threads)
-                venue.say(
+                workers, threads = local_size(
+                    len(runs), memory_bytes, options.workers, options.threads
+                )
+                options.say(
                     f"Starting {_counted(workers, 'worker')} of {_counted(threads, 'thread')}."
                 )
                 if nothing_compiled():
-                    venue.say("Compiling the simulator for this machine. The first runs wait.")
+                    options.say("Compiling the simulator for this machine. The first runs wait.")
                 opening = local_cluster((self._folder / layout.WORK).resolve(), workers, threads)
             else:
-                opening = joined_cluster(venue.client, venue.scheduler, venue.threads or 1)
+                opening = joined_cluster(options.client, options.scheduler, options.threads or 1)
             self._cluster = self._exits.enter_context(opening)
             self._cluster.send_arguments(self._arguments)
         return self._cluster
@@ -140,7 +146,7 @@ class Session:
     def _record(self, run: Run, outcome: Outcome) -> str:
         """Store what came back, and describe it."""
         run_id = run.job.run_id
-        if outcome.disk_full and self._venue.is_local:
+        if outcome.disk_full and self._options.is_local:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         if outcome.error is not None:
             self.errors[run_id] = outcome.error
@@ -168,18 +174,18 @@ class Session:
 
 
 @contextmanager
-def open_session(folder: Path, venue: Venue, arguments: bytes) -> Iterator[Session]:
+def open_runner(folder: Path, options: ClusterOptions, arguments: bytes) -> Iterator[Runner]:
     """Claim `folder`, and leave it in order however the sweep ends."""
     kept = f"The finished runs in {folder} are kept"
     try:
         with layout.claimed(folder), ExitStack() as exits:
-            session = Session(folder, venue, arguments, exits)
+            runner = Runner(folder, options, arguments, exits)
             try:
-                yield session
+                yield runner
             except BaseException:
-                if session.runs:
+                if runner.runs:
                     with suppress(OSError):
-                        session.write_table()
+                        runner.write_table()
                 raise
     except CancelledError:
         raise ConnectionError(f"The cluster stopped, or cancelled the runs. {kept}") from None
