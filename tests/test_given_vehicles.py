@@ -98,7 +98,7 @@ def test_the_index_is_the_id_unless_a_column_is(dress, ids):
         (VANS.assign(capacity=[4, "many", 4]), "vehicles DataFrame, row 2: capacity is 'many'"),
         (VANS.assign(start_node=[0, 1, 77]).set_axis([9, 8, 7]), "row 3: start_node 77"),
         (VANS.assign(capacity=pd.array([4, None, 4])), "row 2: capacity is empty"),
-        (VANS.assign(end_node=5), "row 1: the rtv policy cannot honour a destination"),
+        (VANS.assign(end_node=5), "row 1: end_node is '5'; the rtv policy cannot honour it"),
         (VANS.drop(columns="vehicle_id").set_index("capacity"), "no column vehicle_id"),
         (pd.DataFrame(), "no column capacity"),
         ("vans.csv", "The vehicles are a str. Pass a DataFrame, or set fleet.path"),

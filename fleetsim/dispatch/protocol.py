@@ -13,9 +13,8 @@ from fleetsim.demand.requests import Demand, Hub
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.drivers import load_drivers
 from fleetsim.fleet.plans import Plans, Stop
-from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles, load_vehicles
+from fleetsim.fleet.vehicles import Vehicles, load_vehicles
 from fleetsim.network import Network
-from fleetsim.network.search import NO_NODE
 from fleetsim.scenario import Scenario
 
 
@@ -62,17 +61,7 @@ class Policy(ABC):
 
     def vehicles(self, demand: Demand) -> tuple[Vehicles, Demand]:
         """Return the fleet, and the demand without any trips that became vehicles."""
-        vehicles = load_vehicles(self.scenario, self.network, demand, self.given_vehicles)
-        if vehicles.table is not None:
-            records = vehicles.records
-            drivers = (records["end_node"] != NO_NODE) | (records["max_riders"] != NO_RIDER_CAP)
-            if drivers.any():
-                vehicles.table.fail(
-                    int(drivers.argmax()),
-                    f"the {self.scenario.dispatch.policy} policy cannot honour a destination or "
-                    "max_riders. Remove those columns, or change dispatch.policy.",
-                )
-        return vehicles, demand
+        return load_vehicles(self.scenario, self.network, demand, self.given_vehicles), demand
 
     @abstractmethod
     def dispatcher(self, workers: Workers) -> Dispatcher:

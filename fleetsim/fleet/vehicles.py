@@ -13,6 +13,7 @@ from fleetsim.files.frames import storable
 from fleetsim.files.notes import warning
 from fleetsim.fleet.roster import read_roster
 from fleetsim.fleet.shifts import shift_notes
+from fleetsim.fleet.undeclared import refuse_undeclared
 from fleetsim.fleet.vehicle_headings import OF_A_RUN, other_names, with_ids, without_made_up_starts
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
@@ -147,6 +148,8 @@ def _from_table(table: Table, scenario: Scenario, network: Network, demand: Dema
         records["max_riders"] = _counts(table, "max_riders", NO_RIDER_CAP, blank=NO_RIDER_CAP)
     records["depot_node"] = _places(table, "depot", network, max_snap_m, needed=False)
     records["start_time_s"], records["end_time_s"] = start_s, end_s
+    asks = {"end_time": np.isfinite(end_s), "max_riders": records["max_riders"] != NO_RIDER_CAP}
+    refuse_undeclared(table, scenario.dispatch, asks)
     if (aimless := (records["depot_node"] != NO_NODE) & ~np.isfinite(end_s)).any():
         problem = "it has a depot but no end_time; say when it goes there, or remove the depot."
         column = "depot_node" if table.has("depot_node") else "depot_lat"
