@@ -20,7 +20,8 @@ def read(tmp_path):
     def read(rows, first_request="2024-05-06 08:00", **time):
         path = tmp_path / "vehicles.csv"
         path.write_text("Vehicle ID;Capacity;Start Node;End Node;Start Time\n" + rows)
-        scenario, network = Scenario.from_settings({"fleet.path": path, "time": time}), street()
+        settings = {"fleet.path": path, "time": time, "dispatch.policy": "carpool"}
+        scenario, network = Scenario.from_settings(settings), street()
         demand = load_demand(scenario, network, requests_of((first_request, 0, 1)))
         return load_vehicles(scenario, network, demand).records
 
@@ -86,7 +87,8 @@ def test_a_bare_end_that_may_be_a_node_is_not_taken_for_a_time(roster):
 
 def test_only_drivers_are_given_a_destination_by_another_name(roster):
     text = "vehicle_id,capacity,start_node,destination_node\na,8,3,7\n"
-    assert [roster(text, drivers=d).records["end_node"][0] for d in (False, True)] == [-1, 7]
+    drivers = roster(text, drivers=True, **{"dispatch.policy": "carpool"})
+    assert [each.records["end_node"][0] for each in (roster(text), drivers)] == [-1, 7]
 
 
 def test_a_guess_that_would_refuse_the_table_is_dropped_with_a_warning(roster):
