@@ -1,4 +1,4 @@
-"""How long carpool plans take: the paper's first case, and a thousand drivers in San Francisco."""
+"""How long carpool plans take: the paper's small grid, and a thousand drivers in San Francisco."""
 
 import dataclasses
 import tempfile
@@ -28,7 +28,7 @@ def timed_run(case: Case, seed: int, method: str) -> tuple[fleetsim.Result, floa
 
 def main() -> None:
     """Print the figures, and exit with 1 if a target is missed."""
-    first, downtown = CASES["short-drives"], CASES["san-francisco"]
+    first, downtown = CASES["short-drives-by-road"], CASES["san-francisco"]
     city = dataclasses.replace(
         downtown,
         map=lambda: san_francisco(downtown=False),
