@@ -23,7 +23,7 @@ import pandas as pd
 
 import fleetsim
 from fleetsim.dispatch.carpool.dispatcher import CarpoolDispatcher
-from fleetsim.fleet.plans import HAND_OVER
+from fleetsim.fleet.stops import HAND_OVER
 from fleetsim.network.routing import distances_m
 from fleetsim.network.sources import load_network
 from fleetsim.network.stopping import StoppingPlaces
@@ -181,14 +181,14 @@ class EveryMethod:
             dispatcher = CarpoolDispatcher(settings, batch.network, self.scenario.seed)
             started_s = time.process_time()
             decision = dispatcher.dispatch(batch)
-            visits = decision.plans.visits
+            visits = decision.plans.stops
             self.rows.append(
                 {
                     "method": method,
                     "cpu_s": time.process_time() - started_s,
                     "added_m": decision.objective,
                     "riders": len(np.unique(visits["request"])),
-                    "transfers": np.count_nonzero(visits["action"] == HAND_OVER),
+                    "transfers": np.count_nonzero(visits["kind"] == HAND_OVER),
                 }
             )
         return decision

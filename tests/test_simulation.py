@@ -63,7 +63,7 @@ def test_a_planned_pickup_only_ever_gets_earlier():
 @pytest.mark.parametrize("seed", range(5))
 def test_tables_are_the_same_on_any_number_of_threads(seed, monkeypatch):
     # Windows as small as these would be left to one thread.
-    monkeypatch.setattr("fleetsim.dispatch.rtv.links._ORDERS_PER_SHARE", 1)
+    monkeypatch.setattr("fleetsim.dispatch.rtv.links._REQUESTS_PER_SHARE", 1)
     monkeypatch.setattr("fleetsim.dispatch.rtv.trips._LINKS_PER_SHARE", 1)
     _, one = random_run(seed, threads=1, audit=False)
     for threads in (2, 5):

@@ -10,10 +10,10 @@ import numpy as np
 
 from fleetsim.compiled import Workers
 from fleetsim.dispatch.pooling.backlog import head_of_queue
+from fleetsim.dispatch.pooling.builder import WindowBuilder
 from fleetsim.dispatch.pooling.inserting import insert_requests
-from fleetsim.dispatch.pooling.pinned import without_pinned
-from fleetsim.dispatch.pooling.planner import WindowBuilder
-from fleetsim.dispatch.pooling.plans import plans_from_routes
+from fleetsim.dispatch.pooling.set_aside import without_set_aside
+from fleetsim.dispatch.pooling.window import plans_from_routes
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.state import WAITING
@@ -27,7 +27,7 @@ class InsertionPolicy(Policy):
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
         assert isinstance(self.scenario.dispatch, InsertionSettings)
-        builder = WindowBuilder(self.scenario, self.network, tighten_promises=False)
+        builder = WindowBuilder(self.scenario, self.network, firm_pickups=False)
         return InsertionDispatcher(builder, self.scenario.dispatch.max_backlog_per_vehicle)
 
 
@@ -39,7 +39,7 @@ class InsertionDispatcher:
 
     def dispatch(self, batch: Batch) -> Decision:
         """Decide on the open requests of one window, or between windows on the new ones."""
-        batch = head_of_queue(without_pinned(batch), self._max_backlog)
+        batch = head_of_queue(without_set_aside(batch), self._max_backlog)
         is_due = batch.riders["status"][batch.open] == WAITING
         if batch.between_windows:
             is_due &= batch.riders["seen_s"][batch.open] == batch.time_s
@@ -50,5 +50,5 @@ class InsertionDispatcher:
         inserted = insert_requests(window, nearby, due)
         vehicles = np.flatnonzero(inserted.changed).astype(np.int32)
         firsts, lengths = (inserted.routes[field][vehicles] for field in ("first", "length"))
-        plans = plans_from_routes(window, vehicles, firsts, lengths, inserted.calls)
+        plans = plans_from_routes(window, vehicles, firsts, lengths, inserted.stops)
         return Decision(plans, in_reach=batch.open[inserted.placed])

@@ -66,7 +66,7 @@ class Clock:
 
     def resume(self, time_s: float) -> None:
         """Stand at the window that the state was saved at. All that precedes it has happened."""
-        self.operator.begin(time_s)
+        self.operator.resume(time_s)
         self._run_from(time_s, is_at_window=True)
 
     def _run_from(self, time_s: float, *, is_at_window: bool) -> None:

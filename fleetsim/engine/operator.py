@@ -12,13 +12,15 @@ from fleetsim.engine.inputs import Inputs
 from fleetsim.errors import PlanError
 from fleetsim.fleet import movement
 from fleetsim.fleet.batch import Batch
+from fleetsim.fleet.commit import commit
 from fleetsim.fleet.footways import Footways
 from fleetsim.fleet.plan_check import PlanCheck
 from fleetsim.fleet.plans import Plans, plans_from_stops, plans_to_go
 from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.positions import PositionError, position, positions
-from fleetsim.fleet.retiming import retime
-from fleetsim.fleet.state import FINISHED, NOT_STARTED, ON_DUTY, Fleet, new_fleet, with_room_for
+from fleetsim.fleet.repair import repair, time_plans
+from fleetsim.fleet.service import Service
+from fleetsim.fleet.state import FINISHED, NOT_STARTED, ON_DUTY, Fleet, new_fleet
 from fleetsim.fleet.transfers import Transfers
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import on_grid_s
@@ -39,9 +41,9 @@ class Operator:
         self.time_s = 0.0
         self._hour = 0
         self._network = inputs.network
-        self._footways = Footways(inputs.network, service.walk_speed_kph)
+        footways = Footways(inputs.network, service.walk_speed_kph)
         self.transfers = Transfers()
-        self._plan_check = PlanCheck(self._footways, self.transfers)
+        self._plan_check = PlanCheck(footways, self.transfers)
         vehicles, span = self.fleet.vehicles, inputs.scenario.time
         vehicles["duty"][vehicles["end_time_s"] <= span.start_s] = FINISHED
         has_depot = vehicles["depot_node"] != NO_NODE
@@ -52,6 +54,11 @@ class Operator:
         self.time_s, self._hour = time_s, int(time_s // HOUR_S)
         self._network = self.inputs.traffic.at(self._hour)
         self._network.routes(self._threads)
+
+    def resume(self, time_s: float) -> None:
+        """Stand at the window of a checkpoint, which may be older than some fields of a stop."""
+        self.begin(time_s)
+        time_plans(self.fleet, self._service())
 
     def advance(self, time_s: float, made: int) -> None:
         """Move the fleet until `time_s`, and take in the requests up to position `made`."""
@@ -64,7 +71,7 @@ class Operator:
                 self.halt()
                 self.begin(time_s)
                 self.recorder.retimings.add(
-                    retime(self.fleet, self._service(), self.transfers, time_s)
+                    repair(self.fleet, self._service(), self.transfers, time_s)
                 )
             self._hour = hour
         vehicles = self.fleet.vehicles
@@ -96,7 +103,7 @@ class Operator:
 
     def finish(self) -> None:
         """After the last rider, stop every vehicle but those that are due at their depots."""
-        self.fleet.vehicles["visit_count"] = 0
+        self.fleet.vehicles["stop_count"] = 0
         self.fleet.vehicles["duty"][~self._is_due_at_depot] = FINISHED
         self.drive_to_depots(math.inf)
         self.halt()
@@ -115,7 +122,7 @@ class Operator:
             dwell_s=self._dwell_s[0],
             dwell_per_rider_s=self._dwell_s[1],
             window_s=self.window_s,
-            footways=self._footways,
+            plan_check=self._plan_check,
         )
 
     def follow(self, decision: Decision) -> None:
@@ -125,7 +132,7 @@ class Operator:
         plans = decision.plans
         with self._reading("dispatcher", "plans are lists of Stop by vehicle"):
             plans = plans if isinstance(plans, Plans) else plans_from_stops(plans)
-        self._adopt(plans, "dispatcher")
+        self._give(plans, "dispatcher")
         with self._reading("dispatcher", "in_reach is a list of requests"):
             in_reach = decision.in_reach
             if in_reach is not None:
@@ -138,7 +145,7 @@ class Operator:
             pairs = dict(destinations.items())
             vehicles, nodes = positions([*pairs], "vehicle"), positions([*pairs.values()], "node")
         if len(vehicles):
-            self._adopt(plans_to_go(vehicles, nodes), "rebalancer")
+            self._give(plans_to_go(vehicles, nodes), "rebalancer")
 
     def reject(self, rejections: Mapping[int, str]) -> None:
         """Turn down requests, each with a dispatcher's reason."""
@@ -163,17 +170,19 @@ class Operator:
         self.recorder.add_travel(moves, rides)
         self.transfers.note(rides, self.pool.riders)
 
-    def _service(self) -> movement.Service:
+    def _service(self) -> Service:
         roads = self._network.routes(), self._network.roads
         made = self.pool.admitted
-        return movement.Service(*roads, self.pool.requests, self.pool.riders[:made], *self._dwell_s)
+        return Service(*roads, self.pool.requests, self.pool.riders[:made], *self._dwell_s)
 
-    def _adopt(self, plans: Plans, author: str) -> None:
+    def _give(self, plans: Plans, author: str) -> None:
         if len(plans.vehicles) == 0:
             return
-        self.fleet = with_room_for(self.fleet, int(np.diff(plans.first).max()))
-        if breach := self._plan_check.adopt(self.fleet, self._service(), plans, self.time_s):
+        # A batch's arrays are read-only, and are what the check is compiled for.
+        batch = self.batch()
+        if breach := self._plan_check.breach(batch.fleet, batch.service, plans, self.time_s):
             raise self._fault(author, *breach)
+        self.fleet = commit(self.fleet, self.pool.riders, plans, self.time_s)
 
     @contextmanager
     def _reading(self, author: str, form: str) -> Iterator[None]:

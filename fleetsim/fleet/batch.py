@@ -1,6 +1,7 @@
 """What a dispatcher or a rebalancer is shown."""
 
 import bisect
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,15 +9,32 @@ import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
 from fleetsim.fleet.footways import Footways
-from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, PASS, TAKE_OVER, Stop, Walk
+from fleetsim.fleet.plan_check import PlanCheck
+from fleetsim.fleet.plans import Stop, Walk, plans_from_stops, rows_of, stops_from_records
 from fleetsim.fleet.positions import positions
+from fleetsim.fleet.service import Service
 from fleetsim.fleet.state import ON_DUTY, WAITING, Fleet
+from fleetsim.fleet.stops import NO_REQUEST
+from fleetsim.fleet.transfers import Transfers
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, time_matrix_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.scenario.service import ServiceSettings
 
-_STOP_FIELDS = {BOARD: "board", ALIGHT: "alight", HAND_OVER: "hand_over", TAKE_OVER: "take_over"}
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `Batch.check` says of a plan. It is true if the plan keeps every rule."""
+
+    times_s: tuple[float, ...] = ()
+    """When each `Stop` is done, and its last rider is in or out. Empty if a rule is broken."""
+    rule: str | None = None
+    """The first rule that is broken, in the words of a `PlanError`."""
+    request: int | None = None
+    """The request that it is broken for, if for any."""
+
+    def __bool__(self) -> bool:
+        return self.rule is None
 
 
 @dataclass(frozen=True)
@@ -40,8 +58,8 @@ class Batch:
     dwell_s: float
     dwell_per_rider_s: float
     window_s: float
-    footways: Footways | None = field(default=None, repr=False, compare=False)
-    """The run's own. Without them, riders walk at the default `service.walk_speed_kph`."""
+    plan_check: PlanCheck | None = field(default=None, repr=False, compare=False)
+    """The run's own. Without it, riders walk at the default `service.walk_speed_kph`."""
 
     @property
     def between_windows(self) -> bool:
@@ -62,13 +80,13 @@ class Batch:
     def idle(self) -> IndexArray:
         """The vehicles in service that have neither a plan nor a destination of their own."""
         vehicles = self.vehicles
-        free = (vehicles["visit_count"] == 0) & (vehicles["end_node"] == NO_NODE)
+        free = (vehicles["stop_count"] == 0) & (vehicles["end_node"] == NO_NODE)
         return np.flatnonzero(free & (vehicles["duty"] == ON_DUTY)).astype(np.int32)
 
     @property
     def stopping_places(self) -> FlagArray:
         """Whether riders may get in, get out or change vehicle, by node."""
-        return self._footways.may_stop
+        return self._plan_check.footways.may_stop
 
     def first_seen_within(self, span_s: float) -> int:
         """Return the position of the first request that entered the pool in the last `span_s`."""
@@ -81,7 +99,7 @@ class Batch:
     def walking_times_s(self, origins: IndexArray, destinations: IndexArray) -> FloatArray:
         """Like `travel_times_s`, on foot. It is infinite where only a motorway leads."""
         rows, columns = np.meshgrid(self._nodes(origins), self._nodes(destinations), indexing="ij")
-        return self._footways.walks(rows.ravel(), columns.ravel())[0].reshape(rows.shape)
+        return self._plan_check.footways.walks(rows.ravel(), columns.ravel())[0].reshape(rows.shape)
 
     def walks_from(self, node: int, max_walk_s: float) -> dict[int, Walk]:
         """Return the walk to each stopping place within `max_walk_s`, nearest first.
@@ -91,7 +109,7 @@ class Batch:
         (origin,) = self._nodes([node])
         if not max_walk_s >= 0:
             return {}
-        found = self._footways.within(origin, max_walk_s)
+        found = self._plan_check.footways.within(origin, max_walk_s)
         walks = map(Walk, found.time_s.tolist(), found.distance_m.tolist())
         by_node = zip(found.node.tolist(), walks, strict=True)
         return {end: walk for end, walk in by_node if self.stopping_places[end]}
@@ -99,22 +117,39 @@ class Batch:
     def plan(self, vehicle: int) -> list[Stop]:
         """Return a vehicle's plan, with a stop for each rider who gets in or out."""
         (vehicle,) = positions([vehicle], "vehicle", len(self.vehicles))
-        stops = []
-        for visit in self.fleet.plans[vehicle, : self.vehicles[vehicle]["visit_count"]]:
-            request, details = int(visit["request"]), dict[str, object]()
-            if visit["action"] != PASS:
-                details[_STOP_FIELDS[visit["action"]]] = (request,)
-            if visit["walk_s"] > 0 or visit["walk_m"] > 0:
-                way = float(visit["walk_s"]), float(visit["walk_m"])
-                walk = Walk(*way, "own" if visit["own_means"] else "walk")
-                details["walks"] = {request: walk}
-            not_before_s = float(visit["not_before_s"])
-            stops.append(Stop(int(visit["node"]), not_before_s=not_before_s, **details))  # type: ignore[arg-type]
-        return stops
+        return stops_from_records(self.fleet.plans[vehicle, : self.vehicles[vehicle]["stop_count"]])
+
+    def check(
+        self,
+        vehicle: int,
+        stops: Sequence[Stop],
+        along_with: Mapping[int, Sequence[Stop]] | None = None,
+    ) -> Verdict:
+        """Tell whether a vehicle may be given a plan, and when its stops would be made.
+
+        Nothing changes. `along_with` has the new plans of other vehicles, which matter where a
+        rider moves from one plan to another, or changes vehicle on the way.
+        """
+        (vehicle,), stops = positions([vehicle], "vehicle", len(self.vehicles)), list(stops)
+        others = {other: plan for other, plan in (along_with or {}).items() if other != vehicle}
+        plans = plans_from_stops({vehicle: stops, **others})
+        if breach := self._plan_check.breach(self.fleet, self.service, plans, self.time_s):
+            request = None if breach.request == NO_REQUEST else breach.request
+            return Verdict(rule=breach.rule, request=request)
+        ends = np.cumsum([sum(1 for _ in rows_of(stop)) for stop in stops], dtype=int)
+        return Verdict(tuple(plans.stops["at_s"][ends - 1].tolist()))
+
+    @cached_property
+    def service(self) -> Service:
+        """The roads, riders and settings, as kernels take them."""
+        dwell_s = self.dwell_s, self.dwell_per_rider_s
+        return Service(self.routes, self.network.roads, self.requests, self.riders, *dwell_s)
 
     def _nodes(self, nodes: object) -> IndexArray:
         return positions(nodes, "node", len(self.network))
 
     @cached_property
-    def _footways(self) -> Footways:
-        return self.footways or Footways(self.network, ServiceSettings().walk_speed_kph)
+    def _plan_check(self) -> PlanCheck:
+        if self.plan_check is not None:
+            return self.plan_check
+        return PlanCheck(Footways(self.network, ServiceSettings().walk_speed_kph), Transfers())

@@ -1,18 +1,15 @@
-"""Driving the whole fleet along its plans, edge by edge.
-
-Riders get in and out the moment the vehicle is there (and the visit's `not_before_s` has come). The
-vehicle drives on `dwell_s` after the last of them, plus `dwell_per_rider_s` for each person.
-"""
+"""Driving the whole fleet along its plans, edge by edge."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetsim.compiled import LongArray, Record, Records, inline_step, kernel, step, wide
-from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, PASS, TAKE_OVER
+from fleetsim.fleet.service import Service, state_of
 from fleetsim.fleet.state import ARRIVED, FINISHED, ON_DUTY, PICKED_UP, RIDE, SHIFT_OVER, Fleet
-from fleetsim.network.routing import Routes, next_arc
-from fleetsim.network.search import NO_NODE, Graph
+from fleetsim.fleet.stops import ALIGHT, BOARD, gets_in, has_rider, serve
+from fleetsim.network.routing import next_arc
+from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import CM_PER_M, LENGTH_MASK, cost_time_s
 
 PURPOSES = ("carry", "pickup", "rebalance", "own_trip", "depot")
@@ -37,17 +34,6 @@ MOVE = np.dtype(
 _MOVES, _RIDES = 0, 1
 
 
-class Service(NamedTuple):
-    """What the fleet works in."""
-
-    routes: Routes
-    roads: Graph
-    requests: Records
-    riders: Records
-    dwell_s: float
-    dwell_per_rider_s: float
-
-
 class _Log(NamedTuple):
     moves: Records
     rides: Records
@@ -61,8 +47,8 @@ def advance(
 
     With `halt`, each vehicle instead ends its move at its next node, as at the end of a run.
     """
-    # A move ends at a visit, at a turn-off or at the end of the vehicle's day.
-    most = int(fleet.vehicles["visit_count"].sum()) + 3 * len(fleet.vehicles)
+    # A move ends at a stop, at a turn-off or at the end of the vehicle's day.
+    most = int(fleet.vehicles["stop_count"].sum()) + 3 * len(fleet.vehicles)
     log = _Log(np.empty(most, MOVE), np.empty(most, RIDE), np.zeros(2, np.int64))
     _advance_all(fleet, service, log, until_s, halt)
     return log.moves[: log.counts[_MOVES]], log.rides[: log.counts[_RIDES]]
@@ -74,7 +60,7 @@ def census(fleet: Fleet, on_call: bool) -> LongArray:
     counts = np.zeros(STANDING + 1 + fleet.rides.shape[1], np.int64)
     for index in range(len(fleet.vehicles)):
         vehicle = fleet.vehicles[index]
-        if not _is_out(vehicle) or (on_call and vehicle["visit_count"] == 0):
+        if not _is_out(vehicle) or (on_call and vehicle["stop_count"] == 0):
             continue
         purpose = _purpose(fleet, index)
         counts[STANDING + vehicle["passengers"] if purpose == CARRY else purpose] += 1
@@ -98,7 +84,7 @@ def _advance_one(fleet: Fleet, service: Service, log: _Log, index: int, until_s:
     while vehicle["ready_s"] <= until_s:
         if vehicle["end_time_s"] <= until_s:
             _end_shift_if_free(fleet, index)
-        has_plan = vehicle["visit_count"] > 0
+        has_plan = vehicle["stop_count"] > 0
         target = fleet.plans[index, 0]["node"] if has_plan else _last_node(vehicle)
         purpose = _purpose(fleet, index)
         has_turned = target != vehicle["move_target"] or purpose != vehicle["move_purpose"]
@@ -116,8 +102,8 @@ def _advance_one(fleet: Fleet, service: Service, log: _Log, index: int, until_s:
         elif not has_plan:
             vehicle["duty"] = FINISHED
             return
-        elif fleet.plans[index, 0]["not_before_s"] <= until_s:
-            _make_visit(fleet, service, log, index)
+        elif fleet.plans[index, 0]["earliest_s"] <= until_s:
+            _make_stop(fleet, service, log, index)
         else:
             return
 
@@ -134,7 +120,7 @@ def _end_shift_if_free(fleet: Fleet, index: int) -> None:
         vehicle["ready_s"] = max(vehicle["ready_s"], vehicle["end_time_s"])
     is_over = max(vehicle["ready_s"], vehicle["leave_s"]) >= vehicle["end_time_s"]
     if is_over and (purpose == STANDING or purpose == REBALANCE):
-        vehicle["duty"], vehicle["visit_count"] = SHIFT_OVER, 0
+        vehicle["duty"], vehicle["stop_count"] = SHIFT_OVER, 0
 
 
 @inline_step
@@ -150,14 +136,14 @@ def _purpose(fleet: Fleet, index: int) -> int:
     vehicle = fleet.vehicles[index]
     if vehicle["passengers"] > 0:
         return CARRY
-    for position in range(vehicle["visit_count"]):
-        if fleet.plans[index, position]["action"] != PASS:
+    for position in range(vehicle["stop_count"]):
+        if has_rider(fleet.plans[index, position]):
             return PICKUP
     if vehicle["end_node"] != NO_NODE:
         return OWN_TRIP
     if vehicle["duty"] == SHIFT_OVER:
         return DEPOT
-    return REBALANCE if vehicle["visit_count"] > 0 else STANDING
+    return REBALANCE if vehicle["stop_count"] > 0 else STANDING
 
 
 @step
@@ -202,58 +188,48 @@ def _end_move(vehicle: Record, index: int, log: _Log) -> None:
 
 
 @step
-def _make_visit(fleet: Fleet, service: Service, log: _Log, index: int) -> None:
-    vehicle = fleet.vehicles[index]
-    visit = fleet.plans[index, 0]
-    vehicle["ready_s"] = max(vehicle["ready_s"], visit["not_before_s"])
-    if visit["action"] == BOARD or visit["action"] == TAKE_OVER:
-        _board(fleet, service, index, visit)
-    elif visit["action"] == ALIGHT or visit["action"] == HAND_OVER:
-        _alight(fleet, service, log, index, visit)
-    if visit["action"] != PASS:
-        vehicle["leave_s"] = leave_after_s(service, visit, vehicle["ready_s"], vehicle["leave_s"])
-    vehicle["visit_count"] -= 1
-    for position in range(vehicle["visit_count"]):
+def _make_stop(fleet: Fleet, service: Service, log: _Log, index: int) -> None:
+    vehicle, stop = fleet.vehicles[index], fleet.plans[index, 0]
+    state, _ = serve(state_of(fleet, service.requests, index), stop, 0.0, np.inf)
+    vehicle["ready_s"], vehicle["leave_s"] = state.clock_s, state.leave_s
+    if gets_in(stop):
+        _board(fleet, service, index, stop)
+    elif has_rider(stop):
+        _alight(fleet, service, log, index, stop)
+    vehicle["stop_count"] -= 1
+    for position in range(vehicle["stop_count"]):
         fleet.plans[index, position] = fleet.plans[index, position + 1]
 
 
 @inline_step
-def leave_after_s(service: Service, visit: Record, at_s: float, leave_s: float) -> float:
-    """Return when a vehicle that would have left at `leave_s` leaves after one more visit."""
-    people: int = service.requests[visit["request"]]["party_size"]
-    return max(leave_s, at_s + service.dwell_s) + service.dwell_per_rider_s * people
-
-
-@inline_step
-def _board(fleet: Fleet, service: Service, index: int, visit: Record) -> None:
+def _board(fleet: Fleet, service: Service, index: int, stop: Record) -> None:
     vehicle = fleet.vehicles[index]
     ride = fleet.rides[index, vehicle["ride_count"]]
-    ride["request"] = visit["request"]
+    ride["request"] = stop["request"]
     ride["vehicle"] = index
     ride["from_node"] = vehicle["node"]
     ride["from_move"] = vehicle["moves_made"]
     ride["start_s"] = vehicle["ready_s"]
     ride["start_cm"] = vehicle["odometer_cm"]
-    ride["walk_before_s"] = visit["walk_s"]
-    ride["walk_before_m"] = visit["walk_m"]
-    ride["own_means_before"] = visit["own_means"]
-    ride["is_first"] = visit["action"] == BOARD
+    ride["walk_before_s"] = stop["walk_s"]
+    ride["walk_before_m"] = stop["walk_m"]
+    ride["own_means_before"] = stop["own_means"]
+    ride["is_first"] = stop["kind"] == BOARD
     ride["shared"] = False
     vehicle["ride_count"] += 1
     vehicle["boardings"] += 1
-    vehicle["passengers"] += service.requests[visit["request"]]["party_size"]
-    if visit["action"] == BOARD:
-        rider = service.riders[visit["request"]]
-        rider["planned_boardings"] -= 1
+    vehicle["passengers"] += service.requests[stop["request"]]["party_size"]
+    if stop["kind"] == BOARD:
+        rider = service.riders[stop["request"]]
         # The vehicle that takes this rider over may have been moved first, and be done already.
         rider["status"] = max(rider["status"], PICKED_UP)
 
 
 @inline_step
-def _alight(fleet: Fleet, service: Service, log: _Log, index: int, visit: Record) -> None:
+def _alight(fleet: Fleet, service: Service, log: _Log, index: int, stop: Record) -> None:
     vehicle = fleet.vehicles[index]
     seat = 0
-    while fleet.rides[index, seat]["request"] != visit["request"]:
+    while fleet.rides[index, seat]["request"] != stop["request"]:
         seat += 1
     log.rides[log.counts[_RIDES]] = fleet.rides[index, seat]
     ride = log.rides[log.counts[_RIDES]]
@@ -262,14 +238,12 @@ def _alight(fleet: Fleet, service: Service, log: _Log, index: int, visit: Record
     ride["to_move"] = vehicle["moves_made"]
     ride["end_s"] = vehicle["ready_s"]
     ride["end_cm"] = vehicle["odometer_cm"]
-    ride["walk_after_s"] = visit["walk_s"]
-    ride["walk_after_m"] = visit["walk_m"]
-    ride["own_means_after"] = visit["own_means"]
-    ride["is_last"] = visit["action"] == ALIGHT
+    ride["walk_after_s"] = stop["walk_s"]
+    ride["walk_after_m"] = stop["walk_m"]
+    ride["own_means_after"] = stop["own_means"]
+    ride["is_last"] = stop["kind"] == ALIGHT
     vehicle["ride_count"] -= 1
-    vehicle["passengers"] -= service.requests[visit["request"]]["party_size"]
+    vehicle["passengers"] -= service.requests[stop["request"]]["party_size"]
     fleet.rides[index, seat] = fleet.rides[index, vehicle["ride_count"]]
-    if visit["action"] == ALIGHT:
-        rider = service.riders[visit["request"]]
-        rider["planned_alightings"] -= 1
-        rider["status"] = ARRIVED
+    if stop["kind"] == ALIGHT:
+        service.riders[stop["request"]]["status"] = ARRIVED

@@ -1,38 +1,18 @@
 """Plans: what a vehicle is to do, stop by stop."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from fleetsim.compiled import IndexArray, Records
 from fleetsim.fleet.positions import position, positions
+from fleetsim.fleet.stops import ALIGHT, BOARD, HAND_OVER, NO_REQUEST, PASS, STOP, TAKE_OVER
 
-NO_REQUEST = -1
-
-# What a vehicle does at a visit.
-PASS = 0  # only go there
-BOARD = 1  # a rider's first ride begins
-ALIGHT = 2  # a rider's last ride ends
-HAND_OVER = 3  # a rider gets out to change vehicle
-TAKE_OVER = 4  # a rider who was handed over gets in
-ACTIONS = ("pass", "board", "alight", "hand_over", "take_over")
-
-VISIT = np.dtype(
-    [
-        ("not_before_s", np.float64),
-        ("at_s", np.float64),  # when it will happen; the simulator fills this in
-        ("walk_s", np.float64),  # the rider's own way to a boarding, or on from ALIGHT
-        ("walk_m", np.float64),
-        ("node", np.int32),
-        ("request", np.int32),
-        ("action", np.int8),
-        ("own_means", np.bool_),  # that way is not on foot
-    ],
-    align=True,
-)
-"""One action of a plan. Visits in a row at one node make one stop."""
+_RIDERS_BY_KIND = {ALIGHT: "alight", HAND_OVER: "hand_over", TAKE_OVER: "take_over", BOARD: "board"}
+"""The fields of `Stop` that name riders, in the order in which those get out and in."""
+_GIVEN = ["node", "kind", "request", "earliest_s", "walk_s", "walk_m", "own_means"]
 
 
 @dataclass(frozen=True)
@@ -72,47 +52,69 @@ class Plans(NamedTuple):
 
     vehicles: IndexArray
     first: IndexArray
-    """The plan of `vehicles[n]` is `visits[first[n]:first[n + 1]]`."""
-    visits: Records
+    """The plan of `vehicles[n]` is `stops[first[n]:first[n + 1]]`."""
+    stops: Records
+    """`STOP` records. Those of riders need only a node, a kind, a request and any wait or walk."""
+
+
+def new_stops(count: int) -> Records:
+    """Return `STOP` records that have no rider and no limit."""
+    stops = np.zeros(count, STOP)
+    stops["request"] = NO_REQUEST
+    stops["latest_s"] = stops["max_gap_s"] = np.inf
+    return stops
 
 
 def plans_from_stops(stops_by_vehicle: Mapping[int, Sequence[Stop]]) -> Plans:
-    """Put plans that were written as stops into arrays."""
+    """Put plans that were written as `Stop` objects into arrays."""
     rows, first = [], [0]
-    for stops in stops_by_vehicle.values():
-        for stop in stops:
-            rows.extend(_visits(stop))
+    for plan in stops_by_vehicle.values():
+        rows += [row for stop in plan for row in rows_of(stop)]
         first.append(len(rows))
-    vehicles = positions(list(stops_by_vehicle), "vehicle")
-    return Plans(vehicles, np.array(first, np.int32), np.array(rows, VISIT))
+    stops = new_stops(len(rows))
+    stops[_GIVEN] = np.array(rows, [(name, STOP[name]) for name in _GIVEN])
+    stops["pinned"] = stops["kind"] == PASS
+    return Plans(positions(list(stops_by_vehicle), "vehicle"), np.array(first, np.int32), stops)
 
 
 def plans_to_go(vehicles: IndexArray, nodes: IndexArray) -> Plans:
-    """Send each vehicle to the node beside it."""
-    visits = np.zeros(len(nodes), VISIT)
-    visits["node"] = nodes
-    visits["request"] = NO_REQUEST
-    return Plans(np.array(vehicles, np.int32), np.arange(len(nodes) + 1, dtype=np.int32), visits)
+    """Send each vehicle to the node beside it, until it is needed for a rider."""
+    stops = new_stops(len(nodes))
+    stops["node"] = nodes
+    return Plans(np.array(vehicles, np.int32), np.arange(len(nodes) + 1, dtype=np.int32), stops)
 
 
-def _visits(stop: Stop) -> list[tuple[float, ...]]:
-    actions = [
-        (action, position(request, "request"), not_before_s)
-        for action, requests, not_before_s in (
-            (ALIGHT, stop.alight, 0.0),
-            (HAND_OVER, stop.hand_over, 0.0),
-            (TAKE_OVER, stop.take_over, stop.not_before_s),
-            (BOARD, stop.board, stop.not_before_s),
-        )
-        for request in requests
-    ]
-    if not actions or actions[-1][2] < stop.not_before_s:
-        actions.append((PASS, NO_REQUEST, stop.not_before_s))
+def rows_of(stop: Stop) -> Iterator[tuple[Any, ...]]:
+    """Yield the fields of a `STOP` record for each rider who gets in or out, or for none."""
     node = position(stop.node, "node")
     walks = {position(request, "request"): walk for request, walk in stop.walks.items()}
-    rows: list[tuple[float, ...]] = []
-    for action, request, not_before_s in actions:
-        walk = walks.get(request, Walk(0.0, 0.0))
-        way = (walk.time_s, walk.distance_m)
-        rows.append((not_before_s, 0.0, *way, node, request, action, walk.mode == "own"))
-    return rows
+    held_until_s = None
+    for kind, riders in _RIDERS_BY_KIND.items():
+        for rider in getattr(stop, riders):
+            request = position(rider, "request")
+            walk = walks.get(request, Walk(0.0, 0.0))
+            held_until_s = stop.not_before_s if kind in (BOARD, TAKE_OVER) else 0.0
+            yield (
+                node,
+                kind,
+                request,
+                held_until_s,
+                walk.time_s,
+                walk.distance_m,
+                walk.mode == "own",
+            )
+    if held_until_s is None or held_until_s < stop.not_before_s:
+        yield node, PASS, NO_REQUEST, stop.not_before_s, 0.0, 0.0, False
+
+
+def stops_from_records(records: Records) -> list[Stop]:
+    """Return a `Stop` for each `STOP` record."""
+    stops = []
+    for node, kind, request, earliest_s, walk_s, walk_m, own_means in records[_GIVEN].tolist():
+        details: dict[str, Any] = {}
+        if kind in _RIDERS_BY_KIND:
+            details[_RIDERS_BY_KIND[kind]] = (request,)
+        if walk_s > 0 or walk_m > 0:
+            details["walks"] = {request: Walk(walk_s, walk_m, "own" if own_means else "walk")}
+        stops.append(Stop(node, not_before_s=earliest_s, **details))
+    return stops

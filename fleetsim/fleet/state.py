@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, Records
-from fleetsim.fleet.plans import VISIT
+from fleetsim.fleet.stops import STOP
 from fleetsim.fleet.vehicles import VEHICLE, Vehicles
 from fleetsim.network.search import NO_NODE
 
@@ -30,7 +30,7 @@ VEHICLE_STATE = np.dtype(
         ("passengers", np.int32),  # seats taken
         ("ride_count", np.int32),  # requests on board
         ("boardings", np.int32),  # requests that have ever got in
-        ("visit_count", np.int32),
+        ("stop_count", np.int32),
         ("move_purpose", np.int8),
         ("duty", np.int8),
     ],
@@ -80,8 +80,6 @@ RIDER = np.dtype(
         ("reject_reason", np.int16),  # a position in the run's list of reasons
         ("status", np.int8),
         ("was_in_reach", np.bool_),  # some vehicle could once have served it
-        ("planned_boardings", np.int8),
-        ("planned_alightings", np.int8),
     ],
     align=True,
 )
@@ -100,7 +98,7 @@ class Fleet(NamedTuple):
     vehicles: Records
     """`VEHICLE_STATE` records."""
     plans: Records
-    """`VISIT` records, a row a vehicle, of which the first `visit_count` are its plan."""
+    """`STOP` records, a row a vehicle, of which the first `stop_count` are its plan."""
     rides: Records
     """`RIDE` records, a row a vehicle, of which the first `ride_count` are under way."""
 
@@ -113,19 +111,19 @@ def new_fleet(vehicles: Vehicles) -> Fleet:
     state["node"] = state["start_node"]
     state["move_target"] = NO_NODE
     seats = int(state["capacity"].max(initial=1))
-    return Fleet(state, np.zeros((len(state), 2), VISIT), np.zeros((len(state), seats), RIDE))
+    return Fleet(state, np.zeros((len(state), 2), STOP), np.zeros((len(state), seats), RIDE))
 
 
 def is_planned(fleet: Fleet) -> FlagArray:
     """Tell which records of `fleet.plans` are part of a plan."""
-    return np.asarray(np.arange(fleet.plans.shape[1]) < fleet.vehicles["visit_count"][:, None])
+    return np.asarray(np.arange(fleet.plans.shape[1]) < fleet.vehicles["stop_count"][:, None])
 
 
-def with_room_for(fleet: Fleet, visit_count: int) -> Fleet:
-    """Return `fleet`, with wider plan rows if they cannot hold `visit_count` visits."""
+def with_room_for(fleet: Fleet, stop_count: int) -> Fleet:
+    """Return `fleet`, with wider plan rows if they cannot hold `stop_count` stops."""
     count, width = fleet.plans.shape
-    if visit_count <= width:
+    if stop_count <= width:
         return fleet
-    plans = np.zeros((count, visit_count + 2), VISIT)
+    plans = np.zeros((count, stop_count + 2), STOP)
     plans[:, :width] = fleet.plans
     return fleet._replace(plans=plans)

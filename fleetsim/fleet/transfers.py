@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import Records
-from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, PASS, TAKE_OVER
+from fleetsim.compiled import FlagArray, Records
 from fleetsim.fleet.state import ARRIVED, Fleet, is_planned
+from fleetsim.fleet.stops import ALIGHT, BOARD, HAND_OVER, NO_REQUEST, TAKE_OVER
 
 UNDER_WAY = -1
-"""Stands for the action and the visit that begin a ride, where the rider is on board already."""
+"""Stands for the kind and the place that begin a ride, where the rider is on board already."""
 
 
 class OwnWay(NamedTuple):
@@ -26,27 +26,27 @@ class OwnWay(NamedTuple):
         return 0.0 if self.own_means else self.walk_s
 
 
-class Door(NamedTuple):
+class RideEnd(NamedTuple):
     """One end of a ride."""
 
     at_s: float
     node: int
-    action: int
+    kind: int
     way: OwnWay
-    visit: tuple[int, int]
+    place: tuple[int, int]
     """The vehicle, and the place in its plan."""
 
 
 class Ride(NamedTuple):
     """A ride that is planned or under way."""
 
-    start: Door
-    end: Door
+    start: RideEnd
+    end: RideEnd
 
     @property
     def vehicle(self) -> int:
         """The vehicle that gives the ride."""
-        return self.end.visit[0]
+        return self.end.place[0]
 
 
 class Past(NamedTuple):
@@ -76,11 +76,11 @@ class Journey(NamedTuple):
         ways = [*(ride.start.way for ride in self.rides), self.rides[-1].end.way]
         return (self.past or Past()).on_foot_s + sum(way.on_foot_s for way in ways)
 
-    def changes(self) -> Iterator[tuple[Door | Past | None, Ride]]:
+    def changes(self) -> Iterator[tuple[RideEnd | Past | None, Ride]]:
         """Yield each ride that begins with a take-over, after where the rider is let out for it."""
-        let_out: Door | Past | None = self.past
+        let_out: RideEnd | Past | None = self.past
         for ride in self.rides:
-            if ride.start.action == TAKE_OVER:
+            if ride.start.kind == TAKE_OVER:
                 yield let_out, ride
             let_out = ride.end
 
@@ -105,41 +105,48 @@ class Transfers:
         status = riders["status"]
         self._past = {key: past for key, past in self._past.items() if status[key] != ARRIVED}
 
+    def may_be_among(self, *kinds: Records) -> bool:
+        """Tell whether stops of these kinds could be those of a rider who changes vehicle."""
+        return bool(self._past) or any(is_change(some).any() for some in kinds)
+
     def journeys(self, fleet: Fleet) -> dict[int, Journey]:
         """Return the journey of each rider who has changed vehicle, or is to."""
-        if not self._past and fleet.plans["action"].max(initial=PASS) < HAND_OVER:
+        if not self.may_be_among(fleet.plans["kind"]):
             return {}
-        vehicles, slots = np.nonzero(is_planned(fleet) & (fleet.plans["action"] != PASS))
-        visits = fleet.plans[vehicles, slots]
-        changing = [*self._past, *visits["request"][visits["action"] >= HAND_OVER].tolist()]
-        chosen = np.isin(visits["request"], changing)
+        vehicles, slots = np.nonzero(is_planned(fleet) & (fleet.plans["request"] != NO_REQUEST))
+        stops = fleet.plans[vehicles, slots]
+        changing = [*self._past, *stops["request"][is_change(stops["kind"])].tolist()]
+        chosen = np.isin(stops["request"], changing)
         journeys = {request: Journey(self._past.get(request), []) for request in sorted(changing)}
-        starts: dict[tuple[int, int], Door] = {}
-        fields = visits[chosen][["request", "at_s", "node", "action", *OwnWay._fields]].tolist()
+        starts: dict[tuple[int, int], RideEnd] = {}
+        fields = stops[chosen][["request", "at_s", "node", "kind", *OwnWay._fields]].tolist()
         places = zip(vehicles[chosen].tolist(), slots[chosen].tolist(), strict=True)
-        for (vehicle, slot), (request, at_s, node, action, *way) in zip(
-            places, fields, strict=True
-        ):
-            door = Door(at_s, node, action, OwnWay(*way), (vehicle, slot))
-            if action in (BOARD, TAKE_OVER):
-                starts[vehicle, request] = door
+        for (vehicle, slot), (request, at_s, node, kind, *way) in zip(places, fields, strict=True):
+            end = RideEnd(at_s, node, kind, OwnWay(*way), (vehicle, slot))
+            if kind in (BOARD, TAKE_OVER):
+                starts[vehicle, request] = end
             else:
                 start = starts.pop((vehicle, request), None) or _got_in(fleet, vehicle, request)
-                journeys[request].rides.append(Ride(start, door))
+                journeys[request].rides.append(Ride(start, end))
         for journey in journeys.values():
-            journey.rides.sort(key=_order)
+            journey.rides.sort(key=_sequence)
         return journeys
 
 
-def _order(ride: Ride) -> tuple[bool, bool, float, float]:
-    return ride.start.action == TAKE_OVER, ride.end.action == ALIGHT, ride.start.at_s, ride.end.at_s
+def is_change(kinds: Records) -> FlagArray:
+    """Tell which kinds of stop are a rider's change of vehicle."""
+    return np.asarray((kinds == HAND_OVER) | (kinds == TAKE_OVER))
 
 
-def _got_in(fleet: Fleet, vehicle: int, request: int) -> Door:
+def _sequence(ride: Ride) -> tuple[bool, bool, float, float]:
+    return ride.start.kind == TAKE_OVER, ride.end.kind == ALIGHT, ride.start.at_s, ride.end.at_s
+
+
+def _got_in(fleet: Fleet, vehicle: int, request: int) -> RideEnd:
     on_board = fleet.rides[vehicle, : fleet.vehicles["ride_count"][vehicle]]
     (ride,) = on_board[on_board["request"] == request]
     at_s, node = float(ride["start_s"]), int(ride["from_node"])
-    return Door(at_s, node, UNDER_WAY, _way_to(ride), (vehicle, UNDER_WAY))
+    return RideEnd(at_s, node, UNDER_WAY, _way_to(ride), (vehicle, UNDER_WAY))
 
 
 def _way_to(ride: Records) -> OwnWay:

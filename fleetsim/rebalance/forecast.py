@@ -13,8 +13,8 @@ import numpy as np
 from fleetsim.compiled import FloatArray, IndexArray, Records
 from fleetsim.compiled.arrays import rank_among_equals
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.plans import PASS
 from fleetsim.fleet.state import ON_DUTY
+from fleetsim.fleet.stops import PASS
 from fleetsim.network import Network
 from fleetsim.network.geometry import EARTH_RADIUS_M
 from fleetsim.rebalance.prospects import SAMPLE_SIZE, is_busy
@@ -101,12 +101,12 @@ class ForecastRebalancer:
     def _supply(self, batch: Batch, sent: Mapping[int, int], party_size: int) -> FloatArray:
         """Count each vehicle where its plan ends, for the part of the horizon that it is free."""
         vehicles, horizon_s = batch.vehicles, self._settings.horizon_s
-        has_plan = vehicles["visit_count"] > 0
-        last = np.arange(len(vehicles)), np.maximum(vehicles["visit_count"] - 1, 0)
+        has_plan = vehicles["stop_count"] > 0
+        last = np.arange(len(vehicles)), np.maximum(vehicles["stop_count"] - 1, 0)
         plans = batch.fleet.plans
         nodes = np.where(has_plan, plans["node"][last], vehicles["node"])
         nodes[list(sent)] = list(sent.values())
-        is_serving = has_plan & (plans["action"][last] != PASS)
+        is_serving = has_plan & (plans["kind"][last] != PASS)
         free_from_s = np.where(is_serving, plans["at_s"][last], batch.time_s)
         free_s = np.minimum(vehicles["end_time_s"], batch.time_s + horizon_s) - free_from_s
         is_of_use = (vehicles["duty"] == ON_DUTY) & (vehicles["capacity"] >= party_size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fleetsim.compiled import IndexArray, LongArray
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.plans import PASS
+from fleetsim.fleet.stops import PASS
 from fleetsim.network.routing import travel_times_s
 from fleetsim.rebalance.matching import pair_nearest
 
@@ -77,8 +77,8 @@ def _arrives_in_shift(batch: Batch, vehicles: IndexArray, nodes: IndexArray) -> 
 
 def on_their_way(batch: Batch) -> tuple[IndexArray, IndexArray]:
     """Return the vehicles that are driving somewhere for no rider, and the node of each."""
-    first_visits = batch.fleet.plans[:, 0]
+    first_stops = batch.fleet.plans[:, 0]
     vehicles = np.flatnonzero(
-        (batch.vehicles["visit_count"] == 1) & (first_visits["action"] == PASS)
+        (batch.vehicles["stop_count"] == 1) & (first_stops["kind"] == PASS)
     ).astype(np.int32)
-    return vehicles, first_visits["node"][vehicles]
+    return vehicles, first_stops["node"][vehicles]

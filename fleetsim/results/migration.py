@@ -30,10 +30,17 @@ class Changes:
 
 RECORDS: dict[str, Changes] = {
     "requests": Changes(),
-    "riders": Changes(),
+    "riders": Changes(retired=("planned_boardings", "planned_alightings")),
     "history": Changes(),
-    "vehicles": Changes(),  # as they are read, and their state
-    "plans": Changes(),
+    # As they are read, and their state.
+    "vehicles": Changes(renamed={"visit_count": "stop_count"}),
+    "plans": Changes(
+        renamed={"action": "kind", "not_before_s": "earliest_s"},
+        # Riders' stops get their own values from the riders, when the run is resumed.
+        added={"latest_s": np.inf, "max_gap_s": np.inf}
+        | dict.fromkeys(("dwell_s", "duration_s", "load", "room_needed", "vehicle"), 0)
+        | dict.fromkeys(("anywhere", "pinned"), False),
+    ),
     "rides": Changes(),  # those under way, and those that have ended
     "moves": Changes(),
     "windows": Changes(),  # with a field for each purpose that vehicles are counted by

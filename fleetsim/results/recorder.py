@@ -13,7 +13,7 @@ import numpy as np
 from fleetsim.compiled import LongArray, Records
 from fleetsim.files.paging import BLOCK_ROWS
 from fleetsim.fleet.movement import MOVE, PURPOSES
-from fleetsim.fleet.retiming import RETIMING
+from fleetsim.fleet.repair import RETIMING
 from fleetsim.fleet.state import RIDE
 from fleetsim.results.migration import migrate
 

@@ -14,9 +14,9 @@ from fleetsim.compiled import FloatArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.files.paging import blocks, page_out
 from fleetsim.fleet import movement
-from fleetsim.fleet.plans import ACTIONS
 from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.state import ARRIVED
+from fleetsim.fleet.stops import KINDS
 from fleetsim.fleet.vehicles import NO_RIDER_CAP, Vehicles
 from fleetsim.network import Network
 from fleetsim.results import journeys
@@ -158,7 +158,7 @@ def _retiming_columns(
         "stop": retimings["stop"].astype(np.int64),
         **{end: network.node_ids[retimings[end]] for end in ("from_node", "to_node")},
         "request_id": _ids_or_missing(demand.ids, retimings["request"]),
-        "action": _words(ACTIONS, retimings["action"]),
+        "action": _words(KINDS, retimings["action"]),
         **{name: retimings[name] for name in ("planned_s", "retimed_s")},
     }
 

@@ -6,21 +6,21 @@ import pytest
 
 import fleetsim
 from fleetsim.dispatch.insertion import InsertionDispatcher
-from fleetsim.dispatch.pooling.planner import WindowBuilder
+from fleetsim.dispatch.pooling.builder import WindowBuilder
 from tests import support
 from tests.dispatch.rtv.brute_force import all_times_s
 
 INSERTION = {"dispatch.policy": "insertion"}
 
 
-def arrivals_s(batch, times_s, vehicle, calls):
-    """The sum of the drop-off times of (request, boards) calls, or infinity past any limit."""
+def arrivals_s(batch, times_s, vehicle, stops):
+    """The sum of the drop-off times of (request, boards) stops, or infinity past any limit."""
     state, total_s = batch.vehicles[vehicle], 0.0
     node, clock_s, seats = state["node"], state["ready_s"], state["passengers"]
-    for index, boards in calls:
+    for index, boards in stops:
         request, rider = batch.requests[index], batch.riders[index]
-        stop = request["origin" if boards else "destination"]
-        node, clock_s = stop, clock_s + times_s[node][stop]
+        place = request["origin" if boards else "destination"]
+        node, clock_s = place, clock_s + times_s[node][place]
         seats += request["party_size"] * (1 if boards else -1)
         if (
             clock_s > rider["latest_pickup_s" if boards else "latest_arrival_s"]
@@ -31,7 +31,7 @@ def arrivals_s(batch, times_s, vehicle, calls):
     return total_s
 
 
-def calls_of(batch, vehicle):
+def stops_of(batch, vehicle):
     return [((*stop.board, *stop.alight)[0], bool(stop.board)) for stop in batch.plan(vehicle)]
 
 
@@ -41,7 +41,7 @@ def test_a_request_goes_where_trying_every_place_finds_it_cheapest(seed):
     network = support.random_network(rng)
     times_s = all_times_s(network)
     scenario = fleetsim.Scenario.from_settings(INSERTION)
-    insertion = InsertionDispatcher(WindowBuilder(scenario, network, tighten_promises=False))
+    insertion = InsertionDispatcher(WindowBuilder(scenario, network, firm_pickups=False))
     compared = []
 
     class Compared:
@@ -49,21 +49,21 @@ def test_a_request_goes_where_trying_every_place_finds_it_cheapest(seed):
             decision = insertion.dispatch(batch)
             if len(batch.unassigned) == 1:
                 new = batch.unassigned[0]
-                old = [calls_of(batch, vehicle) for vehicle in range(len(batch.vehicles))]
+                old = [stops_of(batch, vehicle) for vehicle in range(len(batch.vehicles))]
 
-                def added_s(vehicle, calls):
+                def added_s(vehicle, stops):
                     before_s = arrivals_s(batch, times_s, vehicle, old[vehicle])
-                    return arrivals_s(batch, times_s, vehicle, calls) - before_s
+                    return arrivals_s(batch, times_s, vehicle, stops) - before_s
 
                 least_s = min(
                     added_s(
-                        vehicle, [*calls[:i], (new, True), *calls[i:j], (new, False), *calls[j:]]
+                        vehicle, [*stops[:i], (new, True), *stops[i:j], (new, False), *stops[j:]]
                     )
-                    for vehicle, calls in enumerate(old)
-                    for i, j in itertools.combinations_with_replacement(range(len(calls) + 1), 2)
+                    for vehicle, stops in enumerate(old)
+                    for i, j in itertools.combinations_with_replacement(range(len(stops) + 1), 2)
                 )
                 plans = decision.plans
-                chosen = [(visit["request"], visit["action"] == 1) for visit in plans.visits]
+                chosen = [(stop["request"], stop["kind"] == 1) for stop in plans.stops]
                 compared.append(
                     (least_s, added_s(plans.vehicles[0], chosen) if chosen else math.inf)
                 )

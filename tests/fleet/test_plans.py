@@ -179,7 +179,7 @@ def test_a_dispatcher_cannot_change_what_it_is_shown():
         (vehicles_at(0, None), r"row 2.*give start_node"),
         (vehicles_at(0).drop(columns="capacity"), r"no column capacity"),
         (vehicles_at(None, start_lat=8.0, start_lon=50.0), r"row 1.*swapped"),
-        (vehicles_at(0, end_node=5), r"row 1.*cannot honour a destination"),
+        (vehicles_at(0, end_node=5), r"row 1.*cannot honour"),
     ],
 )
 def test_a_bad_vehicles_table_is_refused_with_its_row(vehicles, message):

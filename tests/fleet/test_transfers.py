@@ -131,15 +131,18 @@ def test_the_built_in_dispatchers_work_round_a_controllers_plans(scenario, polic
     assert set(serving.vehicle_id) > {2}
 
 
-@pytest.mark.parametrize("policy", ["rtv", "insertion"])
-def test_they_keep_a_wait_without_which_a_ride_would_be_too_long(scenario, policy):
+# RTV gives the riders to the other vehicle, which does not have to wait.
+@pytest.mark.parametrize(("policy", "first_s"), [("rtv", 90), ("insertion", 360)])
+def test_they_keep_a_wait_without_which_a_ride_would_be_too_long(scenario, policy, first_s):
     limits = {"service.max_ride_extra_s": 0, "service.max_wait_s": 600}
     scenario = scenario.with_settings(limits | {"dispatch.policy": policy})
     requests = requests_of((0, 1, 4), (0, 2, 4), (20, 4, 5))
     plan = [Stop(0, not_before_s=300), Stop(1, [0]), Stop(2, [1], [], 420), Stop(4, [], [0, 1])]
     with fleetsim.Simulation(scenario, network=street(), requests=requests) as simulation:
         simulation.step(Decision({0: plan}))
-        assert simulation.result().requests.pickup_time_s.tolist() == [360, 420, 30]
+        result = simulation.result()
+    assert result.requests.pickup_time_s.tolist() == [first_s, 420, 30]
+    assert result.audit()
 
 
 def test_a_resumed_run_knows_where_a_rider_was_handed_over(scenario, tmp_path):

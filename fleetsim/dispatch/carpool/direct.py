@@ -16,7 +16,7 @@ from fleetsim.dispatch.carpool.schedule import (
     detour_left_cm,
 )
 from fleetsim.dispatch.carpool.timing import try_out
-from fleetsim.fleet.plans import ALIGHT, BOARD
+from fleetsim.fleet.stops import ALIGHT, BOARD
 from fleetsim.network.routing import travel_time_s
 
 INSERTION = np.dtype(
@@ -118,9 +118,9 @@ def _route_insert(schedule: Schedule, rider: int, driver: int, insertion: Record
     stops, who = schedule.stops, schedule.riders[rider]
     most_cm = detour_left_cm(schedule.drivers[driver])
     board = schedule.drivers[driver]["start"]
-    while stops[board]["action"] != END and stops[board]["at_s"] <= who["latest_pickup_s"]:
+    while stops[board]["kind"] != END and stops[board]["at_s"] <= who["latest_pickup_s"]:
         alight = board
-        while stops[alight]["action"] != END and stops[alight]["free_seats"] >= who["seats"]:
+        while stops[alight]["kind"] != END and stops[alight]["free_seats"] >= who["seats"]:
             below_cm = min(insertion["added_cm"], most_cm + 1)
             if _least_added_cm(schedule, who, board, alight) < below_cm:
                 _consider(schedule, rider, board, alight, insertion)

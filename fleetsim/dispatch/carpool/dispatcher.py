@@ -14,8 +14,8 @@ from fleetsim.dispatch.carpool.splitting import split_rides
 from fleetsim.dispatch.carpool.window import build_schedule, plans_of
 from fleetsim.dispatch.protocol import Decision, Dispatcher, DriverPolicy
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.plans import BOARD, TAKE_OVER
 from fleetsim.fleet.state import NOT_STARTED, ON_DUTY, last_chance_s
+from fleetsim.fleet.stops import BOARD, TAKE_OVER
 from fleetsim.network import Network
 from fleetsim.network.search import new_search
 from fleetsim.network.units import CM_PER_M
@@ -111,8 +111,8 @@ def _follow_paper(method: str, schedule: Schedule, finder: PointFinder) -> None:
 
 def _room(batch: Batch) -> Records:
     """Return how many more riders each driver's `max_riders` allows."""
-    vehicles, actions = batch.vehicles, batch.fleet.plans["action"]
-    planned = np.arange(actions.shape[1]) < vehicles["visit_count"][:, None]
+    vehicles, actions = batch.vehicles, batch.fleet.plans["kind"]
+    planned = np.arange(actions.shape[1]) < vehicles["stop_count"][:, None]
     promised = (planned & ((actions == BOARD) | (actions == TAKE_OVER))).sum(axis=1)
     return np.asarray(vehicles["max_riders"] - vehicles["boardings"] - promised)
 

@@ -146,7 +146,7 @@ def _gap_cm(schedule: Schedule, who: Record, driver: Record) -> float:
     """
     stops, roads = schedule.stops, schedule.roads
     stop, before_cm, best_cm = stops[driver["start"]], np.inf, np.inf
-    while can_take(driver) and stop["action"] != END:
+    while can_take(driver) and stop["kind"] != END:
         before_cm = min(before_cm, least_cm(roads, who["origin"], stop["node"]))
         stop = stops[stop["next"]]
         best_cm = min(best_cm, before_cm + least_cm(roads, stop["node"], who["destination"]))
@@ -158,7 +158,7 @@ def _list_route(schedule: Schedule, labels: Labels, driver: int) -> None:
     stops, state = schedule.stops, labels.state[0]
     who, most_cm = schedule.riders[state["rider"]], detour_left_cm(schedule.drivers[driver])
     index = schedule.drivers[driver]["start"]
-    while stops[index]["action"] != END and stops[index]["at_s"] <= who["latest_arrival_s"]:
+    while stops[index]["kind"] != END and stops[index]["at_s"] <= who["latest_arrival_s"]:
         stop = stops[index]
         if stop["free_seats"] >= who["seats"]:
             edge = labels.edges[state["edge_count"]]

@@ -11,7 +11,7 @@ from fleetsim.compiled import Record, Records, inline_step, step
 from fleetsim.dispatch.carpool.roads import length_cm
 from fleetsim.dispatch.carpool.schedule import UNUSED_COUNT, Schedule, add_stop
 from fleetsim.dispatch.carpool.timing import leads_to, new_stamp, try_out
-from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, TAKE_OVER
+from fleetsim.fleet.stops import ALIGHT, BOARD, HAND_OVER, TAKE_OVER
 from fleetsim.network.routing import travel_time_s
 from fleetsim.network.search import NO_NODE, Search, new_search, reach
 

@@ -20,7 +20,7 @@ from fleetsim.dispatch.carpool.schedule import (
     remove_stop,
 )
 from fleetsim.dispatch.carpool.timing import try_out
-from fleetsim.fleet.plans import HAND_OVER, TAKE_OVER
+from fleetsim.fleet.stops import HAND_OVER, TAKE_OVER
 from fleetsim.network.search import NO_NODE
 
 
@@ -51,7 +51,7 @@ def place_exchanges(schedule: Schedule, finder: PointFinder, thorough: bool) -> 
         any_moved = False
         for index in range(len(stops)):
             stop = stops[index]
-            if stop["action"] != HAND_OVER or stop["rider"] == NO_RIDER:
+            if stop["kind"] != HAND_OVER or stop["rider"] == NO_RIDER:
                 continue
             pair = _edges_around(stops, index)
             if thorough or stop["optimal_for"] != hash_of(pair):

@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetsim.compiled import FloatArray, LongArray, Record, Records, inline_step, step
 from fleetsim.dispatch.carpool.roads import Roads, least_via_cm, via_cm
-from fleetsim.fleet.plans import BOARD, TAKE_OVER
+from fleetsim.fleet.stops import BOARD, TAKE_OVER
 
 NO_STOP = 0
 """Record 0 of `Schedule.stops` is never a stop."""
@@ -30,7 +30,7 @@ STOP = np.dtype(
         ("due_s", np.float64),  # any later, and this stop or one after it is past its limit
         ("edge_cm", np.float64),  # to the next stop; negative until it is measured
         ("edge_s", np.float64),
-        ("action", np.int64),
+        ("kind", np.int64),
         ("node", np.int64),
         ("driver", np.int64),
         ("rider", np.int64),  # NO_RIDER for one who was promised in an earlier window
@@ -109,7 +109,7 @@ class Schedule(NamedTuple):
 @inline_step
 def gets_in(stop: Record) -> bool:
     """Tell whether a ride begins at this stop."""
-    return bool((stop["action"] == BOARD) | (stop["action"] == TAKE_OVER))
+    return bool((stop["kind"] == BOARD) | (stop["kind"] == TAKE_OVER))
 
 
 @inline_step
@@ -148,7 +148,7 @@ def rank_drivers(
     for index in range(len(schedule.drivers)):
         driver = schedule.drivers[index]
         best_cm, edge = np.inf, driver["start"]
-        while can_take(driver) and stops[edge]["action"] != END and stops[edge]["at_s"] <= by_s:
+        while can_take(driver) and stops[edge]["kind"] != END and stops[edge]["at_s"] <= by_s:
             bound_cm = min(below_cm, best_cm, detour_left_cm(driver) + 1)
             best_cm = min(best_cm, detour_cm(schedule.roads, stops, edge, node, bound_cm))
             edge = stops[edge]["next"]
@@ -175,7 +175,7 @@ def add_stop(
     stop = stops[index]
     counts[FIRST_UNUSED] = stop["next"]
     counts[UNUSED_COUNT] -= 1
-    stop["action"], stop["node"], stop["optimal_for"] = action, node, 0
+    stop["kind"], stop["node"], stop["optimal_for"] = action, node, 0
     stop["rider"], stop["request"] = rider, who["request"]
     stop["seats"] = who["seats"] if gets_in(stop) else -who["seats"]
     stop["limit_s"] = who["latest_pickup_s"] if action == BOARD else who["latest_arrival_s"]
@@ -238,7 +238,7 @@ def _link(schedule: Schedule, index: int, change: int) -> None:
 
 @inline_step
 def _release(stops: Records, counts: LongArray, index: int) -> None:
-    stops[index]["action"] = UNUSED
+    stops[index]["kind"] = UNUSED
     stops[index]["next"] = counts[FIRST_UNUSED]
     counts[FIRST_UNUSED] = index
     counts[UNUSED_COUNT] += 1

@@ -14,7 +14,7 @@ from fleetsim.dispatch.carpool.journeys import JourneyOptions, route_riders
 from fleetsim.dispatch.carpool.labels import Labels, new_labels
 from fleetsim.dispatch.carpool.placing import place_exchanges, remove_riders
 from fleetsim.dispatch.carpool.schedule import NO_RIDER, Schedule
-from fleetsim.fleet.plans import BOARD, TAKE_OVER
+from fleetsim.fleet.stops import BOARD, TAKE_OVER
 
 _MOST_REMOVED = 5
 _MOST_RETRIED = 2
@@ -125,7 +125,7 @@ def _related_riders(schedule: Schedule, rng: np.random.Generator) -> LongArray:
 
 
 def _companions(stops: Records, rider: int) -> LongArray:
-    actions = stops["action"]
+    actions = stops["kind"]
     rides = np.flatnonzero((actions == BOARD) | (actions == TAKE_OVER))
     riders, drivers = stops["rider"][rides], stops["driver"][rides]
     shares = (drivers[:, None] == drivers[riders == rider]).any(axis=1)

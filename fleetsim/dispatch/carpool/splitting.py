@@ -34,7 +34,7 @@ from fleetsim.dispatch.carpool.schedule import (
     remove_stop,
 )
 from fleetsim.dispatch.carpool.timing import try_out
-from fleetsim.fleet.plans import HAND_OVER, TAKE_OVER
+from fleetsim.fleet.stops import HAND_OVER, TAKE_OVER
 from fleetsim.network.search import NO_NODE
 
 SPLIT = np.dtype(
@@ -129,7 +129,7 @@ def _split_journey(
     stops = schedule.stops
     work.splits[_BEST]["gain_cm"] = 0.0
     ride = stops[schedule.riders[rider]["journey_head"]]["later"]
-    while stops[ride]["action"] != JOURNEY_HEAD:
+    while stops[ride]["kind"] != JOURNEY_HEAD:
         _split_route(schedule, finder, work, ride, other)
         ride = stops[stops[ride]["later"]]["later"]
 
@@ -139,7 +139,7 @@ def _ride_with(schedule: Schedule, rider: int, driver: int) -> int:
     """Return the stop at which a rider gets in with a driver, or `NO_STOP`."""
     stops = schedule.stops
     index: int = stops[schedule.riders[rider]["journey_head"]]["later"]
-    while stops[index]["action"] != JOURNEY_HEAD:
+    while stops[index]["kind"] != JOURNEY_HEAD:
         if stops[index]["driver"] == driver:
             return index
         index = stops[index]["later"]
@@ -188,11 +188,11 @@ def _split_with(
     moved = stops[trial["moved"]]
     onwards = gets_in(moved)
     edge = schedule.drivers[driver]["start"]
-    while stops[edge]["action"] != END:
+    while stops[edge]["kind"] != END:
         below_cm = freed_cm - splits[_BEST]["gain_cm"]
         left_cm = freed_cm - detour_cm(schedule.roads, stops, edge, moved["node"], below_cm)
         other = edge
-        while left_cm > splits[_BEST]["gain_cm"] and stops[other]["action"] != END:
+        while left_cm > splits[_BEST]["gain_cm"] and stops[other]["kind"] != END:
             if stops[other]["free_seats"] < abs(moved["seats"]):
                 break
             if _within_budget(schedule, other, moved):
@@ -234,7 +234,7 @@ def _try_own_edges(
     other_to = moved["node"] if shares_edge and not is_pickup else stops[other["next"]]["node"]
     other_cm = length_cm(roads, other_from, other_to)
     edge = schedule.drivers[moved["driver"]]["start"] if is_pickup else moved["earlier"]
-    while edge != moved["later"] and stops[edge]["action"] != END:
+    while edge != moved["later"] and stops[edge]["kind"] != END:
         head = stops[edge]["next"]
         head = moved["next"] if head == trial["moved"] else head
         own_from, own_to = stops[edge]["node"], stops[head]["node"]
@@ -261,9 +261,9 @@ def _try_split(schedule: Schedule, split: Record, keep: bool) -> bool:
     if gets_in(moved):
         add_stop(schedule, rider, TAKE_OVER, node, split["own_edge"], earlier)
         add_stop(schedule, rider, HAND_OVER, node, split["other_edge"], earlier)
-        add_stop(schedule, rider, moved["action"], moved["node"], split["moved_edge"], earlier)
+        add_stop(schedule, rider, moved["kind"], moved["node"], split["moved_edge"], earlier)
     else:
-        add_stop(schedule, rider, moved["action"], moved["node"], split["moved_edge"], earlier)
+        add_stop(schedule, rider, moved["kind"], moved["node"], split["moved_edge"], earlier)
         add_stop(schedule, rider, TAKE_OVER, node, split["other_edge"], earlier)
         add_stop(schedule, rider, HAND_OVER, node, split["own_edge"], earlier)
     return try_out(schedule, keep)

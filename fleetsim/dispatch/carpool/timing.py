@@ -18,7 +18,7 @@ from fleetsim.dispatch.carpool.schedule import (
     commit,
     roll_back,
 )
-from fleetsim.fleet.plans import BOARD, HAND_OVER, TAKE_OVER
+from fleetsim.fleet.stops import BOARD, HAND_OVER, TAKE_OVER
 from fleetsim.network.routing import path_cost
 from fleetsim.network.units import LENGTH_MASK, cost_time_s
 
@@ -69,7 +69,7 @@ def leads_to(schedule: Schedule, first: int, stamp: int, latest_s: float) -> boo
             if stop["stamp"] == seen:
                 break
             stop["stamp"] = seen
-            if stop["action"] == HAND_OVER:
+            if stop["kind"] == HAND_OVER:
                 queue[size] = stop["later"]
                 size += 1
             index = stop["next"]
@@ -94,7 +94,7 @@ def _measure(schedule: Schedule, driver: Record) -> bool:
     """Fill in a route's lengths, free seats and due times; tell if it keeps the driver's limits."""
     stops = schedule.stops
     stop, route_cm, has_seats = stops[driver["start"]], 0.0, True
-    while stop["action"] != END:
+    while stop["kind"] != END:
         following = stops[stop["next"]]
         if stop["edge_cm"] < 0:
             cost = path_cost(schedule.roads.routes, stop["node"], following["node"])
@@ -104,7 +104,7 @@ def _measure(schedule: Schedule, driver: Record) -> bool:
         following["position"] = stop["position"] + 1
         has_seats &= following["free_seats"] >= 0
         stop = following
-    while stop["action"] != START:
+    while stop["kind"] != START:
         before = stops[stop["previous"]]
         before["due_s"] = min(before["limit_s"], stop["due_s"] - before["edge_s"])
         stop = before
@@ -117,7 +117,7 @@ def _successor(stop: Record, arc: int) -> int:
     """Return the head of a stop's first or second arc in the transfer graph."""
     if arc == 0:
         return int(stop["next"])
-    return int(stop["later"]) if stop["action"] == HAND_OVER else NO_STOP
+    return int(stop["later"]) if stop["kind"] == HAND_OVER else NO_STOP
 
 
 @step
@@ -170,8 +170,8 @@ def _time_stop(stops: Records, rules: Rules, stop: Record) -> bool:
         stop["arrived_s"], stop["at_s"] = before["arrived_s"], before["at_s"]
     else:
         stop["arrived_s"] = stop["at_s"] = before["leave_s"] + before["edge_s"]
-    if stop["action"] == TAKE_OVER:
-        if earlier["action"] == HAND_OVER:
+    if stop["kind"] == TAKE_OVER:
+        if earlier["kind"] == HAND_OVER:
             stop["rider_there_s"] = earlier["at_s"]
         stop["at_s"] = max(stop["at_s"], stop["rider_there_s"])
         if stop["at_s"] - min(stop["arrived_s"], stop["rider_there_s"]) > rules.max_transfer_wait_s:
@@ -188,6 +188,6 @@ def _is_empty_ride(first: Record, last: Record) -> bool:
 
     The fleet tells the transfers of one journey apart by their times.
     """
-    to_transfer = (first["action"] == BOARD) & (last["action"] == HAND_OVER)
+    to_transfer = (first["kind"] == BOARD) & (last["kind"] == HAND_OVER)
     is_empty = (first["node"] == last["node"]) | (first["at_s"] == last["at_s"])
-    return bool(is_empty & (to_transfer | (first["action"] == TAKE_OVER)))
+    return bool(is_empty & (to_transfer | (first["kind"] == TAKE_OVER)))

@@ -22,7 +22,8 @@ from fleetsim.dispatch.carpool.schedule import (
 )
 from fleetsim.dispatch.carpool.timing import confirm
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.plans import BOARD, HAND_OVER, TAKE_OVER, VISIT, Plans
+from fleetsim.fleet.plans import Plans, new_stops
+from fleetsim.fleet.stops import BOARD, HAND_OVER, TAKE_OVER
 from fleetsim.network.routing import distances_m, travel_times_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import CM_PER_M
@@ -40,7 +41,7 @@ def build_schedule(
     """Return the timed routes of the drivers `on_road`, with the riders who have no driver."""
     vehicles = batch.vehicles[on_road]
     riders = _riders(batch)
-    sizes = vehicles["visit_count"].astype(np.int64) + 2
+    sizes = vehicles["stop_count"].astype(np.int64) + 2
     first_head = 1 + int(sizes.sum())
     first_unused = first_head + len(riders)
     unused = _UNUSED_STOPS + _UNUSED_STOPS_PER_RIDER * len(riders)
@@ -59,7 +60,7 @@ def build_schedule(
 
     riders["journey_head"] = np.arange(first_head, first_unused)
     heads = stops[first_head:first_unused]
-    heads["action"] = JOURNEY_HEAD
+    heads["kind"] = JOURNEY_HEAD
     heads["earlier"] = heads["later"] = riders["journey_head"]
 
     counts = np.zeros(UNUSED_COUNT + 1, np.int64)
@@ -75,13 +76,13 @@ def build_schedule(
 
 def plans_of(schedule: Schedule, on_road: IndexArray) -> Plans:
     """Return the plan of every driver who has one, since a change may delay any take-over."""
-    actions = schedule.stops["action"]
+    actions = schedule.stops["kind"]
     stops = schedule.stops[(actions >= BOARD) & (actions <= TAKE_OVER)]
     stops = stops[np.lexsort((stops["position"], stops["driver"]))]
-    visits = np.zeros(len(stops), VISIT)
-    for name in ("node", "request", "action"):
+    visits = new_stops(len(stops))
+    for name in ("node", "request", "kind"):
         visits[name] = stops[name]
-    visits["not_before_s"] = np.where(stops["action"] == TAKE_OVER, stops["rider_there_s"], 0)
+    visits["earliest_s"] = np.where(stops["kind"] == TAKE_OVER, stops["rider_there_s"], 0)
     drivers, first = np.unique(stops["driver"], return_index=True)
     return Plans(on_road[drivers], np.append(first, len(stops)).astype(np.int32), visits)
 
@@ -123,13 +124,13 @@ def _fill_routes(
     routes["previous"] = np.arange(len(routes))
     routes["edge_cm"] = -1
     routes["limit_s"] = routes["due_s"] = math.inf
-    stops["action"][starts], stops["node"][starts] = START, vehicles["node"]
+    stops["kind"][starts], stops["node"][starts] = START, vehicles["node"]
     stops["arrived_s"][starts] = _arrived_s(vehicles, batch)
     stops["at_s"][starts] = vehicles["ready_s"]
     stops["leave_s"][starts] = np.maximum(vehicles["ready_s"], vehicles["leave_s"])
     stops["free_seats"][starts] = vehicles["capacity"] - vehicles["passengers"]
     ends = starts + sizes - 1
-    stops["action"][ends], stops["node"][ends], stops["next"][ends] = END, vehicles["end_node"], 0
+    stops["kind"][ends], stops["node"][ends], stops["next"][ends] = END, vehicles["end_node"], 0
 
 
 def _arrived_s(vehicles: Records, batch: Batch) -> FloatArray:
@@ -143,19 +144,19 @@ def _arrived_s(vehicles: Records, batch: Batch) -> FloatArray:
 def _fill_planned_stops(stops: Records, batch: Batch, on_road: IndexArray) -> None:
     """Fill in the stops of earlier windows, and link each rider's transfers in order."""
     plans = batch.fleet.plans[on_road]
-    planned = np.arange(plans.shape[1]) < batch.vehicles["visit_count"][on_road, None]
+    planned = np.arange(plans.shape[1]) < batch.vehicles["stop_count"][on_road, None]
     visits = plans[planned]
     index = np.arange(len(visits)) + 2 * np.nonzero(planned)[0] + 2
-    for name in ("node", "request", "action"):
+    for name in ("node", "request", "kind"):
         stops[name][index] = visits[name]
-    action, riders = visits["action"], batch.riders[visits["request"]]
+    action, riders = visits["kind"], batch.riders[visits["request"]]
     party = batch.requests["party_size"][visits["request"]]
     stops["seats"][index] = np.where((action == BOARD) | (action == TAKE_OVER), party, -party)
     stops["limit_s"][index] = np.where(
         action == BOARD, riders["latest_pickup_s"], riders["latest_arrival_s"]
     )
     # For a rider who already stands at the kerb, this is the only record of since when.
-    stops["rider_there_s"][index] = visits["not_before_s"]
+    stops["rider_there_s"][index] = visits["earliest_s"]
     order = np.lexsort((action, visits["at_s"], visits["request"]))
     chain = index[order][action[order] >= HAND_OVER]
     same_rider = np.diff(stops["request"][chain]) == 0

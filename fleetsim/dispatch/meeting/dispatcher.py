@@ -159,5 +159,5 @@ def _free_drivers(batch: Batch) -> IndexArray:
     """Return the drivers who are under way and have never been given a rider."""
     vehicles = batch.vehicles
     is_free = (vehicles["duty"] == ON_DUTY) & (vehicles["node"] != vehicles["end_node"])
-    is_free &= (vehicles["visit_count"] == 0) & (vehicles["boardings"] == 0)
+    is_free &= (vehicles["stop_count"] == 0) & (vehicles["boardings"] == 0)
     return np.flatnonzero(is_free & (vehicles["max_riders"] > 0)).astype(np.int32)

@@ -2,198 +2,213 @@
 
 import numpy as np
 
-from fleetsim.compiled import IndexArray, Record, Records, inline_step, kernel, step
+from fleetsim.compiled import IndexArray, Record, Records, inline_step, kernel, step, wide
+from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.pooling.window import (
-    CALL,
-    NO_CALL,
-    ON_BOARD,
-    ORDER,
+    FIXED,
+    NO_STOP,
+    OPEN_REQUEST,
+    ROLE,
     START,
     WALK_OPTION,
-    Rules,
     Window,
 )
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.plans import ALIGHT, BOARD, PASS
-from fleetsim.fleet.state import ON_DUTY, PICKED_UP, Fleet
+from fleetsim.fleet.loads import capacity_of
+from fleetsim.fleet.service import Service, describe, drive_to_s, state_of
+from fleetsim.fleet.state import NO_VEHICLE, ON_DUTY, PICKED_UP, Fleet
+from fleetsim.fleet.stops import (
+    ALIGHT,
+    BOARD,
+    KEPT,
+    STOP,
+    has_rider,
+    least_gap_s,
+    read_state,
+    serve,
+    up_to_grid_s,
+    write_state,
+)
 from fleetsim.network.routing import travel_time_s
-from fleetsim.network.units import TICKS_PER_S
 
 
 def build_window(
     batch: Batch,
     *,
-    tighten_promises: bool,
+    firm_pickups: bool,
     vehicle_time_weight: float = 0.0,
     walk_options: Records | None = None,
 ) -> Window:
-    """Put a batch into arrays, with `WALK_OPTION` records by order if anyone may walk."""
+    """Put a batch into arrays. With `firm_pickups`, no planned pickup may get any later."""
     options = np.empty(0, WALK_OPTION) if walk_options is None else walk_options
-    visit_count = int(batch.vehicles["visit_count"].sum())
-    times = batch.time_s, batch.dwell_s, batch.dwell_per_rider_s
+    planned_count = int(batch.vehicles["stop_count"].sum())
+    most_stops = 2 * (len(batch.open) + len(options)) + planned_count
     window = Window(
         routes=batch.routes,
-        calls=np.empty(2 * (len(batch.open) + len(options)) + visit_count, CALL),
-        orders=np.empty(len(batch.open), ORDER),
+        stops=np.zeros(most_stops, STOP),
+        roles=np.zeros(most_stops, ROLE),
+        requests=np.empty(len(batch.open), OPEN_REQUEST),
         starts=np.empty(len(batch.vehicles), START),
-        planned=np.empty(visit_count, np.int32),
-        rules=Rules(*times, vehicle_time_weight, tighten_promises),
+        planned=np.empty(planned_count, np.int32),
+        now_s=batch.time_s,
+        vehicle_time_weight=vehicle_time_weight,
     )
-    call_count = _fill(window, batch.fleet, batch.requests, batch.riders, batch.open, options)
-    return window._replace(calls=window.calls[:call_count])
+    count = _fill(window, batch.fleet, batch.service, batch.open, options, firm_pickups)
+    return window._replace(stops=window.stops[:count], roles=window.roles[:count])
 
 
 @kernel
 def _fill(
     window: Window,
     fleet: Fleet,
-    requests: Records,
-    riders: Records,
+    service: Service,
     open_requests: IndexArray,
     options: Records,
+    firm_pickups: bool,
 ) -> int:
-    count, option = 0, 0
+    window, service = by_reference(window), by_reference(service)
+    count, option = wide(0), 0
     for position in range(len(open_requests)):
-        index, order = open_requests[position], window.orders[position]
-        order["first_call"] = count
-        count = _add_doors(window, count, position, index, requests[index], riders[index])
-        while option < len(options) and options[option]["order"] == position:
-            _add_doors(window, count, position, index, requests[index], riders[index])
-            count = _move_to_option(window, count, options[option])
+        index, request = wide(open_requests[position]), window.requests[position]
+        request["first_stop"] = count
+        count = _add_option(window, service, count, position, index)
+        while option < len(options) and options[option]["open"] == position:
+            _place_walks(window, service, count, index, options[option])
+            count = _add_option(window, service, count, position, index)
             option += 1
-        order["end_call"], order["groups"], order["group"] = count, 1, 0
-        order["vehicle"], order["since_s"] = riders[index]["vehicle"], requests[index]["time_s"]
+        request["end_stop"], request["groups"], request["group"] = count, 1, 0
     planned_count = 0
     for vehicle in range(len(fleet.vehicles)):
         start = window.starts[vehicle]
-        _describe_start(start, vehicle, fleet.vehicles[vehicle])
+        _describe_start(start, fleet, service, vehicle)
         start["first"] = planned_count
-        for offset in range(fleet.vehicles[vehicle]["visit_count"]):
-            visit = fleet.plans[vehicle, offset]
-            index = visit["request"]
-            if visit["action"] == PASS:
-                continue
-            if riders[index]["status"] == PICKED_UP:
-                call, count = count, count + 1
-                _describe_passenger(
-                    window.calls[call], index, requests[index], riders[index], visit
-                )
-            else:
-                order = window.orders[_position(open_requests, index)]
-                call = order["first_call"] + (visit["action"] == ALIGHT)
-                _hold_to_promise(window, window.calls[call], visit, start)
-            window.planned[planned_count] = call
-            planned_count += 1
-        start["length"] = planned_count - start["first"]
+        count = _add_plan(window, fleet, service, open_requests, start, count)
+        planned_count += start["length"]
     for position in range(len(open_requests)):
-        _finish_order(window, window.orders[position])
+        _sum_up_options(window, service, window.requests[position], firm_pickups)
+    return count
+
+
+@step
+def _add_option(window: Window, service: Service, first: int, position: int, index: int) -> int:
+    """Add an open request's pickup and drop-off, at its doors unless they have a walk."""
+    request, pickup, drop_off = (
+        service.requests[index],
+        window.stops[first],
+        window.stops[first + 1],
+    )
+    if pickup["walk_s"] + drop_off["walk_s"] == 0:
+        pickup["node"], drop_off["node"] = request["origin"], request["destination"]
+        pickup["earliest_s"] = up_to_grid_s(request["time_s"])
+    pickup["kind"], drop_off["kind"] = BOARD, ALIGHT
+    for end in range(first, first + 2):
+        window.stops[end]["request"], window.roles[end]["open"] = index, position
+        describe(service, window.stops[end])
+    window.roles[first]["partner"], window.roles[first + 1]["partner"] = NO_STOP, first
+    return first + 2
+
+
+@inline_step
+def _place_walks(window: Window, service: Service, first: int, index: int, option: Record) -> None:
+    for end in range(2):
+        stop = window.stops[first + end]
+        stop["node"], stop["walk_s"] = option["node"][end], option["walk_s"][end]
+        stop["walk_m"] = option["walk_m"][end]
+    # A rider cannot set out before being told where to go.
+    set_out_s = max(up_to_grid_s(service.requests[index]["time_s"]), window.now_s)
+    window.stops[first]["earliest_s"] = set_out_s + option["walk_s"][0]
+
+
+@inline_step
+def _describe_start(start: Record, fleet: Fleet, service: Service, index: int) -> None:
+    vehicle = fleet.vehicles[index]
+    write_state(start, state_of(fleet, service.requests, index))
+    is_working = vehicle["duty"] == ON_DUTY and vehicle["ready_s"] <= vehicle["end_time_s"]
+    start["capacity"], start["return_s"] = capacity_of(vehicle) * is_working, 0.0
+    # A rebalancer's destination gives way to any rider.
+    first = fleet.plans[index, 0]
+    gives_way = vehicle["stop_count"] == 1 and not (has_rider(first) or first["pinned"])
+    start["length"] = 0 if gives_way else vehicle["stop_count"]
+
+
+@step
+def _add_plan(
+    window: Window,
+    fleet: Fleet,
+    service: Service,
+    open_requests: IndexArray,
+    start: Record,
+    count: int,
+) -> int:
+    """Make a vehicle's plan its present route. Its fixed stops are added from `count` on."""
+    first_fixed, without_rider = count, NO_STOP
+    for offset in range(start["length"]):
+        planned, index = fleet.plans[start["vehicle"], offset], count
+        if has_rider(planned) and service.riders[planned["request"]]["status"] != PICKED_UP:
+            request = window.requests[_position(open_requests, wide(planned["request"]))]
+            index = request["first_stop"] + (planned["kind"] == ALIGHT)
+        window.stops[index], window.planned[start["first"] + offset] = planned, index
+        if index < count:
+            continue
+        stop, role, count = window.stops[index], window.roles[index], count + 1
+        role["open"], role["partner"] = FIXED, NO_STOP
+        if has_rider(stop):
+            due_s = service.riders[stop["request"]]["pickup_s"] + stop["max_gap_s"]
+            # After a change of vehicle the ride is shorter than the time since the pickup.
+            stop["latest_s"] = max(min(stop["latest_s"], due_s), stop["at_s"])
+        else:
+            # Such stops keep their order, and one with no time window is not put off for ever.
+            role["partner"], without_rider = without_rider, index
+            stop["latest_s"] = stop["at_s"] if stop["latest_s"] == np.inf else stop["latest_s"]
+    if without_rider != NO_STOP and not _can_drive(window, start, first_fixed, count):
+        # Wherever the vehicle is without its open requests, it is too far from what comes next.
+        for index in range(first_fixed, count):
+            window.stops[index]["anywhere"] = False
     return count
 
 
 @inline_step
-def _describe_call(
-    call: Record, index: int, request: Record, rider: Record, picks_up: bool
-) -> None:
-    # On the grid of times, as the simulator will have it.
-    call["earliest_s"] = np.ceil(request["time_s"] * TICKS_PER_S) / TICKS_PER_S if picks_up else 0.0
-    call["latest_s"] = rider["latest_pickup_s"] if picks_up else rider["latest_arrival_s"]
-    call["ideal_s"] = request["time_s"] + rider["direct_s"]
-    call["max_ride_s"] = rider["max_ride_s"]
-    call["walk_s"] = call["walk_m"] = call["return_s"] = 0.0
-    call["node"] = request["origin"] if picks_up else request["destination"]
-    call["seats"] = request["party_size"] if picks_up else -request["party_size"]
-    call["pickup"] = NO_CALL
-    call["request"] = index
-    call["order"] = ON_BOARD
-    call["overtime_of"] = -1
+def _can_drive(window: Window, start: Record, first: int, end: int) -> bool:
+    state, rule = read_state(start), wide(KEPT)
+    for index in range(first, end):
+        stop = window.stops[index]
+        state, rule = serve(state, stop, drive_to_s(window.routes, state, stop), np.inf)
+        if rule != KEPT:
+            return False
+    return True
 
 
 @step
-def _add_doors(
-    window: Window, count: int, position: int, index: int, request: Record, rider: Record
-) -> int:
-    pickup, drop_off = window.calls[count], window.calls[count + 1]
-    _describe_call(pickup, index, request, rider, True)
-    _describe_call(drop_off, index, request, rider, False)
-    pickup["order"] = drop_off["order"] = position
-    drop_off["pickup"] = count
-    return count + 2
-
-
-@inline_step
-def _move_call(call: Record, node: int, walk_s: float, walk_m: float) -> None:
-    call["node"], call["walk_s"], call["walk_m"] = node, walk_s, walk_m
-    if call["seats"] < 0:
-        call["latest_s"] -= walk_s
-        call["ideal_s"] -= walk_s
-
-
-@inline_step
-def _move_to_option(window: Window, count: int, option: Record) -> int:
-    for end in range(2):
-        call = window.calls[count + end]
-        _move_call(call, option["node"][end], option["walk_s"][end], option["walk_m"][end])
-    pickup = window.calls[count]
-    # A rider cannot set out before being told where to go.
-    pickup["earliest_s"] = max(pickup["earliest_s"], window.rules.now_s) + pickup["walk_s"]
-    return count + 2
-
-
-@inline_step
-def _describe_passenger(
-    call: Record, index: int, request: Record, rider: Record, visit: Record
-) -> None:
-    _describe_call(call, index, request, rider, False)
-    _move_call(call, visit["node"], visit["walk_s"], visit["walk_m"])
-    call["latest_s"] = max(
-        min(call["latest_s"], rider["pickup_s"] + rider["max_ride_s"]), visit["at_s"]
-    )
-
-
-@inline_step
-def _hold_to_promise(window: Window, call: Record, visit: Record, start: Record) -> None:
-    """Keep a planned call at its place. Its planned time stays allowed, whatever the rounding."""
-    _move_call(call, visit["node"], visit["walk_s"], visit["walk_m"])
-    call["earliest_s"] = visit["not_before_s"]
-    call["latest_s"] = max(call["latest_s"], visit["at_s"])
-    if visit["action"] == BOARD:
-        # Only slower traffic can have pushed a pickup past the end of the shift.
-        is_overtime = visit["at_s"] > start["last_pickup_s"]
-        if is_overtime:
-            call["overtime_of"] = start["vehicle"]
-        if is_overtime or window.rules.tighten_promises:
-            call["latest_s"] = visit["at_s"]
-
-
-@step
-def _finish_order(window: Window, order: Record) -> None:
-    door = window.calls[order["first_call"]]
-    order["node"], order["seats"] = door["node"], door["seats"]
-    order["latest_s"], order["least_s"], order["spread_s"] = -np.inf, np.inf, 0.0
-    for call in range(order["first_call"], order["end_call"], 2):
-        pickup, drop_off = window.calls[call], window.calls[call + 1]
-        direct_s = travel_time_s(window.routes, pickup["node"], drop_off["node"])
-        drop_off["direct_s"] = direct_s
+def _sum_up_options(window: Window, service: Service, request: Record, firm_pickups: bool) -> None:
+    """Fill in an open request's record, and what its drop-offs cost."""
+    first = window.stops[request["first_stop"]]
+    made, rider = service.requests[first["request"]], service.riders[first["request"]]
+    request["node"], request["load"] = first["node"], first["load"]
+    request["vehicle"], request["since_s"] = rider["vehicle"], made["time_s"]
+    # Only slower traffic can have pushed a pickup past the end of its vehicle's shift.
+    if rider["vehicle"] != NO_VEHICLE and (
+        firm_pickups or first["at_s"] > window.starts[rider["vehicle"]]["end_time_s"]
+    ):
+        first["latest_s"] = first["at_s"]
+    request["least_s"] = request["least_delay_s"] = np.inf
+    request["latest_s"], request["spread_s"] = -np.inf, 0.0
+    for index in range(request["first_stop"], request["end_stop"], 2):
+        pickup, drop_off, role = (
+            window.stops[index],
+            window.stops[index + 1],
+            window.roles[index + 1],
+        )
+        drive_s = travel_time_s(window.routes, pickup["node"], drop_off["node"])
+        role["least_gap_s"] = least_gap_s(pickup, drop_off, drive_s)
+        role["ideal_s"] = made["time_s"] + rider["direct_s"] - drop_off["walk_s"]
         # A later pickup could not reach the destination in time.
-        latest_s = min(pickup["latest_s"], drop_off["latest_s"] - direct_s)
-        order["latest_s"] = max(order["latest_s"], latest_s)
-        order["least_s"] = min(order["least_s"], direct_s - drop_off["ideal_s"])
-        if pickup["node"] != door["node"]:
-            to_door_s = travel_time_s(window.routes, pickup["node"], door["node"])
-            order["spread_s"] = max(order["spread_s"], to_door_s)
-
-
-@inline_step
-def _describe_start(start: Record, index: int, vehicle: Record) -> None:
-    start["clock_s"] = vehicle["ready_s"]
-    start["leave_s"] = max(vehicle["ready_s"], vehicle["leave_s"])
-    start["last_pickup_s"] = vehicle["end_time_s"]
-    start["return_s"] = 0.0
-    start["vehicle"] = index
-    start["node"] = vehicle["node"]
-    is_working = vehicle["duty"] == ON_DUTY and vehicle["ready_s"] <= vehicle["end_time_s"]
-    start["capacity"] = vehicle["capacity"] if is_working else 0
-    start["free_seats"] = vehicle["capacity"] - vehicle["passengers"]
+        latest_s = min(pickup["latest_s"], drop_off["latest_s"] - role["least_gap_s"])
+        least_s = role["least_gap_s"] - role["ideal_s"]
+        request["latest_s"] = max(request["latest_s"], latest_s)
+        request["least_s"] = min(request["least_s"], least_s)
+        request["least_delay_s"] = min(request["least_delay_s"], pickup["earliest_s"] + least_s)
+        to_first_s = travel_time_s(window.routes, pickup["node"], first["node"])
+        request["spread_s"] = max(request["spread_s"], to_first_s)
 
 
 @inline_step

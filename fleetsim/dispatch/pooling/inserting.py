@@ -11,10 +11,10 @@ from fleetsim.dispatch.pooling.offers import (
     BASE,
     OFFER,
     BaseRoutes,
-    Quoting,
+    Workspace,
     added_cost_s,
     cheapest_offers,
-    new_quoting,
+    new_workspace,
     set_base,
 )
 from fleetsim.dispatch.pooling.route_search import RouteSearch
@@ -26,8 +26,8 @@ class Insertions(NamedTuple):
     """The routes that insertion arrived at."""
 
     routes: Records
-    """A `BASE` record for each vehicle that has `changed`, whose stops are in `calls`."""
-    calls: IndexArray
+    """A `BASE` record for each vehicle that has `changed`, whose stops are in `stops`."""
+    stops: IndexArray
     changed: FlagArray
     """By vehicle: it was given a request."""
     placed: FlagArray
@@ -39,13 +39,16 @@ def insert_requests(window: Window, nearby: Nearby, due: IndexArray) -> Insertio
     vehicle_count = len(window.starts)
     room = int(window.starts["length"].max()) + 8
     while True:
-        calls = np.empty(len(window.planned) + len(due) * room, np.int32)
-        timetables = new_timetables(len(calls) + vehicle_count + len(due) + 1)
-        routes = BaseRoutes(np.empty(vehicle_count, BASE), calls, timetables, -1)
-        changed, placed = np.zeros(vehicle_count, np.bool_), np.zeros(len(window.orders), np.bool_)
-        work = new_quoting(room)
+        stops = np.empty(len(window.planned) + len(due) * room, np.int32)
+        timetables = new_timetables(len(stops) + vehicle_count + len(due) + 1)
+        routes = BaseRoutes(np.empty(vehicle_count, BASE), stops, timetables, -1)
+        changed, placed = (
+            np.zeros(vehicle_count, np.bool_),
+            np.zeros(len(window.requests), np.bool_),
+        )
+        work = new_workspace(room)
         if len(due) == 0 or _insert_all(window, nearby, routes, work, due, placed, changed):
-            return Insertions(routes.bases, calls, changed, placed)
+            return Insertions(routes.bases, stops, changed, placed)
         room *= 2
 
 
@@ -54,7 +57,7 @@ def _insert_all(
     window: Window,
     nearby: Nearby,
     routes: BaseRoutes,
-    work: Quoting,
+    work: Workspace,
     due: IndexArray,
     placed: FlagArray,
     changed: FlagArray,
@@ -91,8 +94,8 @@ def _accept(
     window: Window, routes: BaseRoutes, search: RouteSearch, offers: Records, first: int
 ) -> int:
     """Write the route of the first offer from `first` on, as its vehicle's; return its length."""
-    vehicle, call = wide(offers[0]["vehicle"]), wide(offers[0]["call"])
-    added_cost_s(window, routes, search, vehicle, call, np.inf)
+    vehicle, pickup = wide(offers[0]["vehicle"]), wide(offers[0]["pickup"])
+    added_cost_s(window, routes, search, vehicle, pickup, np.inf)
     length = wide(routes.bases[vehicle]["length"]) + 2
     for position in range(length):
         search.given[position] = search.best[position]

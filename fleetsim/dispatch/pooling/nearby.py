@@ -10,6 +10,7 @@ import numpy as np
 
 from fleetsim.compiled import IndexArray, Record, Records, inline_step, kernel, wide
 from fleetsim.dispatch.pooling.window import Window
+from fleetsim.fleet.loads import fits
 from fleetsim.fleet.state import NO_VEHICLE
 from fleetsim.network.routing import travel_time_s
 from fleetsim.network.search import NO_NODE, Graph, Search, begin, new_search, reach, settle_next
@@ -82,20 +83,20 @@ def _find_catchments(
     window: Window, reversed_roads: Graph, search: Search, nearby: Nearby, used: int
 ) -> tuple[int, bool]:
     """Return how many entries are now used, and whether there was room for all catchments."""
-    for position in range(len(window.orders)):
-        order = window.orders[position]
-        catchment = nearby.catchments[order["node"]]
-        by_s = order["latest_s"] + order["spread_s"]
-        if catchment["radius_s"] >= max(by_s - window.rules.now_s, 0.0):
+    for position in range(len(window.requests)):
+        request = window.requests[position]
+        catchment = nearby.catchments[request["node"]]
+        by_s = request["latest_s"] + request["spread_s"]
+        if catchment["radius_s"] >= max(by_s - window.now_s, 0.0):
             continue
         if used + MAX_CATCHMENT_NODES > len(nearby.entries):
             return used, False
         # The whole wait, not what is left of it, so that it serves the next request here too.
-        catchment["radius_s"] = max(by_s - min(order["since_s"], window.rules.now_s), 0.0)
+        catchment["radius_s"] = max(by_s - min(request["since_s"], window.now_s), 0.0)
         catchment["first"] = used
         limit = cost_limit(catchment["radius_s"])
         begin(search)
-        reach(search, order["node"], 0, NO_NODE)
+        reach(search, request["node"], 0, NO_NODE)
         for _ in range(MAX_CATCHMENT_NODES):
             node = settle_next(reversed_roads, search, limit)
             if node == NO_NODE:
@@ -123,21 +124,23 @@ def _place_vehicles(starts: Records, nearby: Nearby, occupied: IndexArray) -> In
 
 
 @inline_step
-def begin_scan(window: Window, nearby: Nearby, order: Record, scan: Record) -> None:
+def begin_scan(window: Window, nearby: Nearby, request: Record, scan: Record) -> None:
     """Point a `SCAN` record before the first vehicle near an open request."""
-    catchment = nearby.catchments[order["node"]]
+    catchment = nearby.catchments[request["node"]]
     scan["entry"] = catchment["first"] - 1
     scan["end"] = catchment["first"] + catchment["size"]
     scan["vehicle"] = NO_VEHICLE
     scan["asks_all"] = (
         catchment["size"] == MAX_CATCHMENT_NODES
-        and window.rules.now_s + nearby.entries[scan["end"] - 1]["time_s"]
-        <= order["latest_s"] + order["spread_s"]
+        and window.now_s + nearby.entries[scan["end"] - 1]["time_s"]
+        <= request["latest_s"] + request["spread_s"]
     )
 
 
 @inline_step
-def next_in_reach(window: Window, nearby: Nearby, order: Record, scan: Record, by_s: float) -> int:
+def next_in_reach(
+    window: Window, nearby: Nearby, request: Record, scan: Record, by_s: float
+) -> int:
     """Return the next vehicle that is large enough and could be at the pickup `by_s`, if any."""
     while True:
         if scan["asks_all"]:
@@ -145,15 +148,15 @@ def next_in_reach(window: Window, nearby: Nearby, order: Record, scan: Record, b
             if scan["vehicle"] == len(window.starts):
                 return NO_VEHICLE
             node = window.starts[scan["vehicle"]]["node"]
-            drive_s = travel_time_s(window.routes, node, order["node"])
-        elif _step_outwards(nearby, scan, by_s - window.rules.now_s):
+            drive_s = travel_time_s(window.routes, node, request["node"])
+        elif _step_outwards(nearby, scan, by_s - window.now_s):
             drive_s = nearby.entries[scan["entry"]]["time_s"]
         else:
             return NO_VEHICLE
         start = window.starts[scan["vehicle"]]
-        if start["capacity"] < order["seats"] or start["clock_s"] + drive_s > by_s:
+        if start["clock_s"] + drive_s > by_s or not fits(request["load"], start["capacity"]):
             continue
-        if order["groups"] == 1 or scan["vehicle"] % order["groups"] == order["group"]:
+        if request["groups"] == 1 or scan["vehicle"] % request["groups"] == request["group"]:
             return wide(scan["vehicle"])
 
 

@@ -10,12 +10,18 @@ from fleetsim.dispatch.pooling.route_search import (
     RouteSearch,
     add_option,
     best_route,
-    list_routes,
     new_route_search,
 )
-from fleetsim.dispatch.pooling.timetables import Listing, Timetables, best_insertion, best_listed
+from fleetsim.dispatch.pooling.timetables import (
+    Listing,
+    Timetables,
+    best_insertion,
+    best_listed,
+    list_routes,
+)
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.fleet.state import NO_VEHICLE
+from fleetsim.fleet.stops import ROUNDING_S
 from fleetsim.network.routing import expect
 
 _NOT_YET = -2
@@ -23,15 +29,15 @@ _NOT_YET = -2
 BASE = np.dtype(
     [
         ("cost_s", np.float64),
-        ("first", np.int32),  # its best order is `calls[first:first + length]`
+        ("first", np.int32),  # its best order is `stops[first:first + length]`
         ("length", np.int32),
         ("first_line", np.int32),  # of its timetables
         ("timetables", np.int32),
     ],
     align=True,
 )
-OFFER = np.dtype([("cost_s", np.float64), ("vehicle", np.int32), ("call", np.int32)], align=True)
-"""What a vehicle would add to the cost, by the option that begins with `call`."""
+OFFER = np.dtype([("cost_s", np.float64), ("vehicle", np.int32), ("pickup", np.int32)], align=True)
+"""What a vehicle would add to the cost, by the option that begins with `pickup`."""
 
 
 class BaseRoutes(NamedTuple):
@@ -39,22 +45,22 @@ class BaseRoutes(NamedTuple):
 
     bases: Records
     """`BASE` records."""
-    calls: IndexArray
+    stops: IndexArray
     timetables: Timetables
     max_reordered: int
-    """A route of more calls than this keeps their order when a request is added."""
+    """A route of more stops than this keeps their order when a request is added."""
 
 
-class Quoting(NamedTuple):
+class Workspace(NamedTuple):
     """The working memory of one thread."""
 
     search: RouteSearch
     scan: Records
 
 
-def new_quoting(most_calls: int) -> Quoting:
-    """Allocate for routes of up to `most_calls` calls, the new request's included."""
-    return Quoting(new_route_search(most_calls), np.empty(1, SCAN))
+def new_workspace(most_stops: int) -> Workspace:
+    """Allocate for routes of up to `most_stops` stops, the new request's included."""
+    return Workspace(new_route_search(most_stops), np.empty(1, SCAN))
 
 
 @step
@@ -70,14 +76,14 @@ def set_base(
             search.given[position] = search.best[position]
     kept = length if length > routes.max_reordered else 0
     listing = list_routes(window, search, routes.timetables, start, length, kept)
-    if listing.orders and length:
-        base["cost_s"] = best_listed(window, routes.timetables.lines, listing, search.best)
+    if listing.orders:
+        base["cost_s"] = best_listed(window, search, routes.timetables.lines, listing)
     else:
         base["cost_s"] = best_route(window, search, start, length, kept, np.inf)
     base["first"], base["length"] = first, length
     base["first_line"], base["timetables"] = listing.first, listing.orders
     for position in range(length):
-        routes.calls[first + position] = search.best[position]
+        routes.stops[first + position] = search.best[position]
 
 
 @step
@@ -85,31 +91,32 @@ def cheapest_offers(
     window: Window,
     nearby: Nearby,
     routes: BaseRoutes,
-    work: Quoting,
+    work: Workspace,
     position: int,
     offers: Records,
 ) -> int:
-    """Fill `offers`, cheapest first, from all but the order's own vehicle; return how many."""
-    order = window.orders[position]
-    begin_scan(window, nearby, order, work.scan[0])
+    """Fill `offers`, cheapest first, from all but the request's own vehicle; return how many."""
+    request = window.requests[position]
+    begin_scan(window, nearby, request, work.scan[0])
     count, dearest_s, following = 0, np.inf, wide(_NOT_YET)
-    while following != NO_VEHICLE:
-        # An offer costs at least the rider's own delay, so far vehicles cannot enter a full list.
-        by_s = min(order["latest_s"], dearest_s - order["least_s"]) + order["spread_s"]
-        vehicle, following = following, next_in_reach(window, nearby, order, work.scan[0], by_s)
+    # An offer costs at least the rider's own delay, so far vehicles cannot enter a full list, and
+    # none can where all that are listed would be there in time, as for most bookings.
+    while following != NO_VEHICLE and dearest_s > request["least_delay_s"] + ROUNDING_S:
+        by_s = min(request["latest_s"], dearest_s - request["least_s"]) + request["spread_s"]
+        vehicle, following = following, next_in_reach(window, nearby, request, work.scan[0], by_s)
         if following != NO_VEHICLE:
-            expect_offer(window, routes, following, wide(order["first_call"]))
-        if vehicle == _NOT_YET or vehicle == order["vehicle"]:
+            expect_offer(window, routes, following, wide(request["first_stop"]))
+        if vehicle == _NOT_YET or vehicle == request["vehicle"]:
             continue
-        best_s, best_call = dearest_s, 0
-        for call in range(order["first_call"], order["end_call"], 2):
-            cost_s = added_cost_s(window, routes, work.search, vehicle, call, best_s)
+        best_s, best_pickup = dearest_s, 0
+        for pickup in range(request["first_stop"], request["end_stop"], 2):
+            cost_s = added_cost_s(window, routes, work.search, vehicle, pickup, best_s)
             if cost_s < best_s:
-                best_s, best_call = cost_s, call
+                best_s, best_pickup = cost_s, pickup
         if best_s < dearest_s:
             count = min(count + 1, len(offers))
             offer = _make_room(offers, count, best_s)
-            offer["cost_s"], offer["vehicle"], offer["call"] = best_s, vehicle, best_call
+            offer["cost_s"], offer["vehicle"], offer["pickup"] = best_s, vehicle, best_pickup
             dearest_s = offers[count - 1]["cost_s"] if count == len(offers) else np.inf
     return count
 
@@ -117,28 +124,33 @@ def cheapest_offers(
 @inline_step
 def expect_offer(window: Window, routes: BaseRoutes, vehicle: int, pickup: int) -> None:
     """Have the times loaded that adding an option to a vehicle's base route will need."""
-    base, origin = routes.bases[vehicle], window.calls[pickup]["node"]
+    base, origin = routes.bases[vehicle], window.stops[pickup]["node"]
     for position in range(base["first"], base["first"] + base["length"]):
-        node = window.calls[routes.calls[position]]["node"]
+        node = window.stops[routes.stops[position]]["node"]
         expect(window.routes, node, origin)
-        expect(window.routes, node, window.calls[pickup + 1]["node"])
+        expect(window.routes, node, window.stops[pickup + 1]["node"])
 
 
 @inline_step
 def added_cost_s(
-    window: Window, routes: BaseRoutes, search: RouteSearch, vehicle: int, call: int, below_s: float
+    window: Window,
+    routes: BaseRoutes,
+    search: RouteSearch,
+    vehicle: int,
+    pickup: int,
+    below_s: float,
 ) -> float:
     """Return what an option adds to a vehicle's cost, or infinity. `search.best` is the route."""
     start, base = window.starts[vehicle], routes.bases[vehicle]
     length = wide(base["length"])
-    sunk_s: float = base["cost_s"] + window.calls[call + 1]["ideal_s"]
+    sunk_s: float = base["cost_s"] + window.roles[pickup + 1]["ideal_s"]
     if base["timetables"] > 0:
         listing = Listing(wide(base["first_line"]), wide(base["timetables"]), length)
         lines, cutoff_s = routes.timetables.lines, sunk_s + below_s
-        return best_insertion(window, lines, listing, start, call, cutoff_s, search.best) - sunk_s
+        return best_insertion(window, search, lines, listing, pickup, cutoff_s) - sunk_s
     for position in range(length):
-        search.given[position] = routes.calls[base["first"] + position]
-    count = add_option(search, length, call)
+        search.given[position] = routes.stops[base["first"] + position]
+    count = add_option(search, length, pickup)
     kept = length if length > routes.max_reordered else 0
     return best_route(window, search, start, count, kept, sunk_s + below_s) - sunk_s
 

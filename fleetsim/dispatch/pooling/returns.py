@@ -7,6 +7,7 @@ by more than the driving that is added, which the bounds of the route search rel
 from fleetsim.compiled import IndexArray, inline_step, kernel
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.fleet.batch import Batch
+from fleetsim.fleet.stops import ALIGHT
 from fleetsim.network.routing import Routes, travel_time_s
 
 RECENT_S = 900.0
@@ -25,9 +26,10 @@ def add_return_times(window: Window, batch: Batch, share: float) -> None:
 
 @kernel
 def _fill(window: Window, origins: IndexArray, weight: float) -> None:
-    for call in window.calls:
-        if call["seats"] < 0:
-            call["return_s"] = _total_s(window.routes, call["node"], origins) * weight
+    for index in range(len(window.stops)):
+        if window.stops[index]["kind"] == ALIGHT:
+            total_s = _total_s(window.routes, window.stops[index]["node"], origins)
+            window.roles[index]["return_s"] = total_s * weight
     for start in window.starts:
         start["return_s"] = _total_s(window.routes, start["node"], origins) * weight
 

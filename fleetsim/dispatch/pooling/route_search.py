@@ -1,9 +1,7 @@
-"""The best order of a vehicle's calls: `travel()` of Alonso-Mora et al. (2017).
+"""The best order of a vehicle's stops: `travel()` of Alonso-Mora et al. (2017).
 
-A depth-first search over orders. At each step it works out the soonest that every remaining call
-could be made, which both finds broken limits early and bounds the cost from below. A route's cost
-is the sum of its drop-off times, which is its total delay plus a constant and exact in floating
-point, plus any weight on the time at which it ends.
+A depth-first search over orders. At each step it works out the soonest that every remaining stop
+could be made, which both finds broken limits early and bounds the cost from below.
 """
 
 from typing import NamedTuple
@@ -11,64 +9,70 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import FloatArray, IndexArray, Record, Records, inline_step, step, wide
-from fleetsim.dispatch.pooling.timetables import Listing, Timetables, add_timetable
-from fleetsim.dispatch.pooling.window import NO_CALL, Rules, Window, latest_s
+from fleetsim.dispatch.pooling.window import NO_STOP, Window, add_to_cost
+from fleetsim.fleet.service import drive_to_s
+from fleetsim.fleet.stops import (
+    KEPT,
+    LATE,
+    STATE_FIELDS,
+    arrival_s,
+    broken_limit,
+    least_gap_s,
+    read_state,
+    serve,
+    write_state,
+)
 from fleetsim.network.routing import travel_time_s
 
-MAX_TIMETABLES = 32
-"""With more feasible orders than this, a search is quicker than trying each."""
-
-_ITEM = np.dtype(
+_PROGRESS = np.dtype(
     [
-        ("earliest_s", np.float64),
-        ("latest_s", np.float64),
-        ("max_ride_s", np.float64),
-        ("return_s", np.float64),
-        ("made_s", np.float64),
-        ("gap_s", np.float64),  # the least time from the item that it comes `after`
-        ("node", np.int32),
-        ("seats", np.int32),
-        ("after", np.int32),
-        ("pickup", np.int32),  # the item that its ride limit counts from, or NO_CALL
+        ("soonest_s", np.float64),
+        ("least_gap_s", np.float64),  # since the stop that it comes `after`
+        ("after", np.int32),  # positions among the given stops, or NO_STOP
+        ("partner", np.int32),
         ("done", np.bool_),
     ],
     align=True,
 )
+"""Where the search stands with one of the given stops."""
 
 _LEVEL = np.dtype(
     [
-        ("clock_s", np.float64),
-        ("leave_s", np.float64),
-        ("cost_s", np.float64),
+        *STATE_FIELDS,
+        ("drop_offs_s", np.float64),
         ("end_s", np.float64),
-        ("node", np.int32),
-        ("free_seats", np.int32),
-        ("choice", np.int32),  # the item being tried as the next call
+        ("waited_s", np.float64),
+        ("choice", np.int32),  # the stop that is being tried next
     ],
     align=True,
 )
+"""The vehicle after some of the stops."""
 
 
 class RouteSearch(NamedTuple):
     """The working memory of one search at a time."""
 
     given: IndexArray
-    """The calls to order, each pickup before its drop-off. A good order speeds the search."""
+    """The stops to order, each after its partner. A good order speeds the search."""
     best: IndexArray
     """The order found."""
-    items: Records
+    made_s: FloatArray
+    """When each stop was made, for the gap to its partner."""
+    progress: Records
     levels: Records
-    soonest_s: FloatArray
+    drives_s: FloatArray
+    """By level, the drive to each stop, or infinity if it cannot come next."""
 
 
-def new_route_search(most_calls: int) -> RouteSearch:
-    """Allocate a search for routes of up to `most_calls` calls."""
+def new_route_search(most_stops: int) -> RouteSearch:
+    """Allocate a search for routes of up to `most_stops` stops."""
     return RouteSearch(
-        given=np.empty(most_calls, np.int32),
-        best=np.empty(most_calls, np.int32),
-        items=np.empty(most_calls, _ITEM),
-        levels=np.empty(most_calls + 1, _LEVEL),
-        soonest_s=np.empty((most_calls + 1, most_calls)),
+        given=np.empty(most_stops, np.int32),
+        best=np.empty(most_stops, np.int32),
+        made_s=np.empty(most_stops + 1),
+        progress=np.empty(most_stops, _PROGRESS),
+        levels=np.empty(most_stops + 1, _LEVEL),
+        drives_s=np.empty((most_stops + 1, most_stops)),
     )
 
 
@@ -76,53 +80,68 @@ def new_route_search(most_calls: int) -> RouteSearch:
 def best_route(
     window: Window, search: RouteSearch, start: Record, count: int, kept: int, cutoff_s: float
 ) -> float:
-    """Order the first `count` calls of `search.given`, of which the first `kept` keep their order.
+    """Order the first `count` stops of `search.given`, of which the first `kept` keep their order.
 
     Returns:
         The least cost below `cutoff_s`, with its order in `search.best`, or else infinity.
     """
     if count == 0:
-        return float(window.rules.vehicle_time_weight * (start["clock_s"] + start["return_s"]))
-    _begin(window, search, start, count, kept)
+        return float(window.vehicle_time_weight * (start["clock_s"] + start["return_s"]))
+    begin(window, search, start, count, kept)
     best_s, depth = np.inf, wide(0)
     while True:
-        cost_s = _next_order(window, search, count, depth, cutoff_s)
+        cost_s = next_order(window, search, count, depth, cutoff_s, False)
         if cost_s == np.inf:
             return best_s
         best_s, cutoff_s, depth = cost_s, cost_s, count
 
 
-@step
-def list_routes(
-    window: Window, search: RouteSearch, store: Timetables, start: Record, count: int, kept: int
-) -> Listing:
-    """Store the timetable of every feasible order of the calls that `best_route` would order."""
-    first, listed = store.used[0], wide(0)
-    is_one_rider = count == 2 and window.calls[search.given[1]]["pickup"] == search.given[0]
-    if count <= 1 or is_one_rider or kept == count:
-        return Listing(first, wide(add_timetable(window, store, start, search.given, count)), count)
-    _begin(window, search, start, count, kept)
-    while _next_order(window, search, count, count if listed else 0, np.inf) < np.inf:
-        if listed == MAX_TIMETABLES or not add_timetable(window, store, start, search.best, count):
-            store.used[0] = first
-            return Listing(first, wide(0), count)
-        listed += 1
-    return Listing(first, listed, count)
+@inline_step
+def add_option(search: RouteSearch, count: int, pickup: int) -> int:
+    """Put a pickup and its drop-off after the first `count` given stops; return the new count."""
+    search.given[count] = pickup
+    search.given[count + 1] = pickup + 1
+    return count + 2
 
 
 @step
-def _begin(window: Window, search: RouteSearch, start: Record, count: int, kept: int) -> None:
-    _load_items(window, search, start, count, kept)
-    _load_start(search.levels[0], start)
+def begin(window: Window, search: RouteSearch, start: Record, count: int, kept: int) -> None:
+    """Get ready for `next_order`."""
+    for position in range(count):
+        index, progress = search.given[position], search.progress[position]
+        progress["partner"] = partner_in(window, search.given, position)
+        progress["after"], progress["done"] = progress["partner"], False
+        progress["least_gap_s"] = window.roles[index]["least_gap_s"]
+        if 0 < position < kept:
+            before, stop = window.stops[search.given[position - 1]], window.stops[index]
+            drive_s = travel_time_s(window.routes, before["node"], stop["node"])
+            progress["after"] = position - 1
+            progress["least_gap_s"] = least_gap_s(before, stop, drive_s)
+    level = search.levels[0]
+    write_state(level, read_state(start))
+    level["drop_offs_s"], level["end_s"] = 0.0, start["clock_s"] + start["return_s"]
+    level["waited_s"], level["choice"] = 0.0, NO_STOP
+
+
+@inline_step
+def partner_in(window: Window, route: IndexArray, position: int) -> int:
+    """Return the position in `route` of the partner of the stop at `position`, or `NO_STOP`."""
+    partner = window.roles[route[position]]["partner"]
+    if partner == NO_STOP:
+        return NO_STOP
+    while route[position] != partner:
+        position -= 1
+    return position
 
 
 @step
-def _next_order(
-    window: Window, search: RouteSearch, count: int, depth: int, cutoff_s: float
+def next_order(
+    window: Window, search: RouteSearch, count: int, depth: int, cutoff_s: float, lenient: bool
 ) -> float:
     """Put the next order below `cutoff_s` in `search.best`, and return its cost or infinity.
 
-    `depth` is 0 for the first order, and `count` to go on from the last.
+    `depth` is 0 for the first order, and `count` to go on from the last. If `lenient`, a gap does
+    not count the time that the vehicle stands at its first stop, or waits on the way.
     """
     while True:
         bound_s = _lower_bound_s(window, search, count, depth) if depth < count else np.inf
@@ -132,11 +151,11 @@ def _next_order(
             depth -= 1
         if depth < 0:
             return np.inf
-        _make_call(search, depth, window.rules)
+        _make_stop(window, search, depth, lenient)
         depth += 1
         if depth == count:
             end = search.levels[count]
-            cost_s: float = end["cost_s"] + window.rules.vehicle_time_weight * end["end_s"]
+            cost_s: float = end["drop_offs_s"] + window.vehicle_time_weight * end["end_s"]
             if cost_s < cutoff_s:
                 for position in range(count):
                     search.best[position] = search.given[search.levels[position]["choice"]]
@@ -144,112 +163,61 @@ def _next_order(
 
 
 @inline_step
-def add_option(search: RouteSearch, count: int, pickup: int) -> int:
-    """Put a pickup and its drop-off after the first `count` given calls; return the new count."""
-    search.given[count] = pickup
-    search.given[count + 1] = pickup + 1
-    return count + 2
-
-
-@inline_step
-def _load_items(window: Window, search: RouteSearch, start: Record, count: int, kept: int) -> None:
-    for position in range(count):
-        call, item = window.calls[search.given[position]], search.items[position]
-        item["earliest_s"], item["latest_s"] = call["earliest_s"], latest_s(call, start)
-        item["node"], item["seats"] = call["node"], call["seats"]
-        item["return_s"] = call["return_s"]
-        item["done"] = False
-        item["after"] = item["pickup"] = NO_CALL
-        if call["pickup"] != NO_CALL:
-            item["after"] = position - 1
-            while search.given[item["after"]] != call["pickup"]:
-                item["after"] -= 1
-            item["gap_s"] = window.rules.dwell_s + call["direct_s"]
-            if call["max_ride_s"] < np.inf:
-                item["pickup"], item["max_ride_s"] = item["after"], call["max_ride_s"]
-        if 0 < position < kept:
-            before = search.items[position - 1]["node"]
-            item["after"], item["gap_s"] = position - 1, 0.0
-            if before != call["node"]:
-                drive_s = travel_time_s(window.routes, before, call["node"])
-                item["gap_s"] = window.rules.dwell_s + drive_s
-
-
-@inline_step
-def _load_start(level: Record, start: Record) -> None:
-    level["clock_s"] = start["clock_s"]
-    level["leave_s"] = start["leave_s"]
-    level["cost_s"] = level["end_s"] = 0.0
-    level["node"] = start["node"]
-    level["free_seats"] = start["free_seats"]
-    level["choice"] = NO_CALL
-
-
-@inline_step
 def _lower_bound_s(window: Window, search: RouteSearch, count: int, depth: int) -> float:
-    """Note the soonest time of each remaining call; return infinity if one is too late."""
+    """Note which stops can come next, and bound the cost; return infinity if one is too late."""
     level = search.levels[depth]
-    bound_s: float = level["cost_s"]
-    end_s: float = level["end_s"]
+    state, drop_offs_s, end_s = read_state(level), level["drop_offs_s"], 0.0
     for position in range(count):
-        item = search.items[position]
-        if item["done"]:
+        progress, index = search.progress[position], wide(search.given[position])
+        search.drives_s[depth, position] = np.inf
+        if progress["done"]:
             continue
-        if _is_blocked(search, item):
-            soonest_s = search.soonest_s[depth, item["after"]] + item["gap_s"]
-        elif item["node"] == level["node"]:
-            soonest_s = level["clock_s"]
+        stop, partner_s = window.stops[index], np.inf
+        if progress["partner"] != NO_STOP and search.progress[progress["partner"]]["done"]:
+            partner_s = search.made_s[progress["partner"]] + level["waited_s"]
+        if progress["after"] != NO_STOP and not search.progress[progress["after"]]["done"]:
+            soonest_s = search.progress[progress["after"]]["soonest_s"] + progress["least_gap_s"]
+            soonest_s = max(soonest_s, stop["earliest_s"])
+            rule = broken_limit(state, stop, soonest_s, partner_s)
         else:
-            soonest_s = level["leave_s"] + travel_time_s(window.routes, level["node"], item["node"])
-        soonest_s = max(soonest_s, item["earliest_s"])
-        if soonest_s > item["latest_s"] or _rides_too_long(search, item, soonest_s):
+            drive_s = drive_to_s(window.routes, state, stop)
+            there, rule = serve(state, stop, drive_s, partner_s)
+            soonest_s, search.drives_s[depth, position] = there.clock_s, drive_s
+            if rule != KEPT:
+                search.drives_s[depth, position] = np.inf
+        if rule >= LATE:
             return np.inf
-        search.soonest_s[depth, position] = soonest_s
-        if item["seats"] < 0:
-            bound_s += soonest_s
-            end_s = max(end_s, soonest_s + item["return_s"])
-    return bound_s + window.rules.vehicle_time_weight * end_s
-
-
-@inline_step
-def _rides_too_long(search: RouteSearch, item: Record, at_s: float) -> bool:
-    if item["pickup"] == NO_CALL:
-        return False
-    pickup = search.items[item["pickup"]]
-    return bool(pickup["done"] and at_s - pickup["made_s"] > item["max_ride_s"])
-
-
-@inline_step
-def _is_blocked(search: RouteSearch, item: Record) -> bool:
-    return bool(item["after"] != NO_CALL and not search.items[item["after"]]["done"])
+        progress["soonest_s"] = soonest_s
+        drop_offs_s, ends_s = add_to_cost(window, index, soonest_s, drop_offs_s, end_s)
+        end_s = max(end_s, ends_s)
+    return float(drop_offs_s + window.vehicle_time_weight * end_s)
 
 
 @inline_step
 def _choose_next(search: RouteSearch, count: int, depth: int) -> bool:
     """Take back this level's last choice and make its next, if there is one."""
     level = search.levels[depth]
-    if level["choice"] != NO_CALL:
-        search.items[level["choice"]]["done"] = False
+    if level["choice"] != NO_STOP:
+        search.progress[level["choice"]]["done"] = False
     for position in range(level["choice"] + 1, count):
-        item = search.items[position]
-        if item["done"] or item["seats"] > level["free_seats"] or _is_blocked(search, item):
-            continue
-        item["done"] = True
-        level["choice"] = position
-        return True
+        if search.drives_s[depth, position] < np.inf:
+            search.progress[position]["done"], level["choice"] = True, position
+            return True
     return False
 
 
 @inline_step
-def _make_call(search: RouteSearch, depth: int, rules: Rules) -> None:
+def _make_stop(window: Window, search: RouteSearch, depth: int, lenient: bool) -> None:
     before, after = search.levels[depth], search.levels[depth + 1]
-    item = search.items[before["choice"]]
-    clock_s = search.soonest_s[depth, before["choice"]]
-    item["made_s"] = after["clock_s"] = clock_s
-    after["leave_s"] = max(before["leave_s"], clock_s + rules.dwell_s)
-    after["leave_s"] += rules.dwell_per_rider_s * abs(item["seats"])
-    after["cost_s"] = before["cost_s"] + (clock_s if item["seats"] < 0 else 0.0)
-    after["end_s"] = clock_s + item["return_s"]
-    after["node"] = item["node"]
-    after["free_seats"] = before["free_seats"] - item["seats"]
-    after["choice"] = NO_CALL
+    state, position = read_state(before), before["choice"]
+    index, drive_s = wide(search.given[position]), search.drives_s[depth, position]
+    stop = window.stops[index]
+    there, _ = serve(state, stop, drive_s, np.inf)
+    write_state(after, there)
+    after["drop_offs_s"], after["end_s"] = add_to_cost(
+        window, index, there.clock_s, before["drop_offs_s"], before["end_s"]
+    )
+    after["waited_s"], after["choice"], search.made_s[position] = 0.0, NO_STOP, there.clock_s
+    if lenient:
+        after["waited_s"] = before["waited_s"] + there.clock_s - arrival_s(state, stop, drive_s)
+        search.made_s[position] = there.leave_s - after["waited_s"]

@@ -32,16 +32,18 @@ class WalkFinder:
             footways = walking_graph(network, self._speed_kph)
             self._footways = footways, new_search(len(network)), stopping_places(network)
         footways, search, may_stop = self._footways
-        orders = np.flatnonzero((limits_s > 0) & (batch.riders["status"][batch.open] == WAITING))
-        requests = batch.requests[batch.open[orders]]
+        positions = np.flatnonzero((limits_s > 0) & (batch.riders["status"][batch.open] == WAITING))
+        requests = batch.requests[batch.open[positions]]
         limits_s = np.minimum(requests["max_walk_s"], requests["max_delay_s"])
         to_pickup, from_drop_off = (
             _ending_at(walks_within(footways, requests[end], limits_s, search), may_stop)
             for end in ("origin", "destination")
         )
-        options = np.empty(len(orders) * MAX_WALK_OPTIONS, WALK_OPTION)
+        options = np.empty(len(positions) * MAX_WALK_OPTIONS, WALK_OPTION)
         ends = to_pickup, from_drop_off
-        return options[: _pair_up(batch.routes, orders.astype(np.int32), requests, ends, options)]
+        return options[
+            : _pair_up(batch.routes, positions.astype(np.int32), requests, ends, options)
+        ]
 
 
 def _ending_at(walks: Walks, may_stop: FlagArray) -> Walks:
@@ -54,7 +56,7 @@ def _ending_at(walks: Walks, may_stop: FlagArray) -> Walks:
 @kernel
 def _pair_up(
     routes: Routes,
-    orders: IndexArray,
+    positions: IndexArray,
     requests: Records,
     ends: tuple[Walks, Walks],
     options: Records,
@@ -62,7 +64,7 @@ def _pair_up(
     near, far = ends
     journey_s = np.empty(MAX_WALK_OPTIONS)
     count = 0
-    for rider in range(len(orders)):
+    for rider in range(len(positions)):
         kept = 0
         for pickup in range(near.first[rider], near.first[rider + 1]):
             for drop_off in range(far.first[rider], far.first[rider + 1]):
@@ -82,7 +84,7 @@ def _pair_up(
                         options[count + slot - 1],
                     )
                     slot -= 1
-                journey_s[slot], options[count + slot]["order"] = total_s, orders[rider]
+                journey_s[slot], options[count + slot]["open"] = total_s, positions[rider]
                 _set_end(options[count + slot], 0, near, pickup)
                 _set_end(options[count + slot], 1, far, drop_off)
         count += kept

@@ -1,78 +1,68 @@
 """One window's problem, in the form that the route search reads.
 
-Every pickup and drop-off that may be made is a *call*, and a route is a list of calls. An open
-request has one or more *options*, each a pickup followed by its drop-off: the first is door to
-door, or the one that was promised, and any others involve a walk. The drop-offs of riders on board
-come after all options.
+A *route* is a list of positions in the window's stops. An open request has one or more *options*,
+each a pickup followed by its drop-off: the first is door to door, or the one that was promised, and
+any others involve a walk. After all options come the *fixed* stops, which stay with their vehicle:
+the drop-offs of riders on board, and stops that have no rider.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import IndexArray, Record, Records, inline_step
+from fleetsim.compiled import IndexArray, Records, inline_step, kernel
+from fleetsim.fleet.plans import Plans
+from fleetsim.fleet.stops import ALIGHT, STATE_FIELDS, STOP
 from fleetsim.network.routing import Routes
 
-NO_CALL = -1
-ON_BOARD = -1
+NO_STOP = -1
+FIXED = -1
 
-CALL = np.dtype(
+ROLE = np.dtype(
     [
-        ("earliest_s", np.float64),
-        ("latest_s", np.float64),
         ("ideal_s", np.float64),  # of a drop-off: the time at which the rider has no delay
-        ("direct_s", np.float64),  # of a drop-off: the drive from its pickup
-        ("max_ride_s", np.float64),
         ("return_s", np.float64),  # of a drop-off: what ending a route here counts as extra time
-        ("walk_s", np.float64),
-        ("walk_m", np.float64),
-        ("node", np.int32),
-        ("seats", np.int32),  # taken by a pickup; negative for a drop-off
-        ("pickup", np.int32),  # the call that must come before this one, or NO_CALL
-        ("request", np.int32),
-        ("order", np.int32),  # the request's position among the open ones, or ON_BOARD
-        ("overtime_of", np.int32),  # a vehicle that may make it after its shift, or -1
+        ("least_gap_s", np.float64),  # since its partner
+        ("partner", np.int32),  # the stop that must come before this one, or NO_STOP
+        ("open", np.int32),  # its request's position among the open ones, or FIXED
     ],
     align=True,
 )
+"""What the search knows of a stop, besides its rules."""
 
-ORDER = np.dtype(
+OPEN_REQUEST = np.dtype(
     [
         ("latest_s", np.float64),  # for the pickup, in any option
         ("least_s", np.float64),  # added to the time of the pickup, a bound on the rider's delay
+        ("least_delay_s", np.float64),  # with a vehicle that is there before the rider
         ("spread_s", np.float64),  # the longest drive from an option's pickup to `node`
         ("since_s", np.float64),
+        ("load", np.int64),
         ("node", np.int32),
-        ("seats", np.int32),
         ("vehicle", np.int32),  # the one that it is promised to, or NO_VEHICLE
-        ("first_call", np.int32),
-        ("end_call", np.int32),
+        ("first_stop", np.int32),
+        ("end_stop", np.int32),
         ("groups", np.int32),  # it asks only vehicles whose position modulo this is `group`
         ("group", np.int32),
     ],
     align=True,
 )
-"""An open request."""
 
 START = np.dtype(
     [
-        ("clock_s", np.float64),  # from when riders can get in or out at `node`
-        ("leave_s", np.float64),
-        ("last_pickup_s", np.float64),
+        *STATE_FIELDS,
         ("return_s", np.float64),
-        ("vehicle", np.int32),
-        ("node", np.int32),
-        ("free_seats", np.int32),
-        ("capacity", np.int32),  # 0 when it takes no new riders
+        ("capacity", np.int64),  # 0 when it takes no new riders
         ("first", np.int32),  # its present route is `planned[first:first + length]`
         ("length", np.int32),
     ],
     align=True,
 )
+"""A vehicle before its first stop."""
 
 WALK_OPTION = np.dtype(
     [
-        ("order", np.int32),
+        ("open", np.int32),
         ("node", np.int32, 2),  # of the pickup and of the drop-off
         ("walk_s", np.float64, 2),
         ("walk_m", np.float64, 2),
@@ -81,32 +71,48 @@ WALK_OPTION = np.dtype(
 )
 
 
-class Rules(NamedTuple):
-    """What holds for every route."""
-
-    now_s: float
-    dwell_s: float
-    dwell_per_rider_s: float
-    vehicle_time_weight: float
-    """What a second more until the route's end costs, in seconds of delay."""
-    tighten_promises: bool
-    """No planned pickup may get any later."""
-
-
 class Window(NamedTuple):
-    """The calls to make and the vehicles to make them."""
+    """The stops to make and the vehicles to make them.
+
+    A route's cost is the sum of its drop-off times, which is its total delay plus a constant and
+    exact in floating point, plus `vehicle_time_weight` times its end: its last drop-off's time and
+    `return_s`.
+    """
 
     routes: Routes
-    calls: Records
-    orders: Records
+    stops: Records
+    roles: Records
+    requests: Records
+    """`OPEN_REQUEST` records."""
     starts: Records
     planned: IndexArray
-    rules: Rules
+    now_s: float
+    vehicle_time_weight: float
 
 
 @inline_step
-def latest_s(call: Record, start: Record) -> float:
-    """Return the last moment at which the vehicle at `start` may make a call."""
-    if call["seats"] > 0 and call["overtime_of"] != start["vehicle"]:
-        return float(min(call["latest_s"], start["last_pickup_s"]))
-    return float(call["latest_s"])
+def add_to_cost(
+    window: Window, index: int, at_s: float, drop_offs_s: float, end_s: float
+) -> tuple[float, float]:
+    """Return a route's sum of drop-off times and its end, with one more stop made `at_s`."""
+    if window.stops[index]["kind"] != ALIGHT:
+        return drop_offs_s, end_s
+    return drop_offs_s + at_s, at_s + window.roles[index]["return_s"]
+
+
+def plans_from_routes(
+    window: Window, vehicles: IndexArray, firsts: IndexArray, lengths: IndexArray, stops: IndexArray
+) -> Plans:
+    """Turn each vehicle's route, `stops[first:first + length]`, into its plan."""
+    first = np.zeros(len(vehicles) + 1, np.int32)
+    np.cumsum(lengths, out=first[1:])
+    plans = Plans(vehicles, first, np.empty(first[-1], STOP))
+    _copy_stops(window.stops, firsts, stops, plans)
+    return plans
+
+
+@kernel
+def _copy_stops(stops: Records, firsts: IndexArray, routes: IndexArray, plans: Plans) -> None:
+    for plan in range(len(plans.vehicles)):
+        for offset in range(plans.first[plan + 1] - plans.first[plan]):
+            plans.stops[plans.first[plan] + offset] = stops[routes[firsts[plan] + offset]]

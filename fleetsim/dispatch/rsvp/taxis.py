@@ -81,8 +81,8 @@ class TaxiRank(Taxis):
     def __init__(self, batch: Batch, hub_map: HubMap) -> None:
         super().__init__(batch, hub_map)
         vehicles = batch.vehicles
-        last_visit = batch.fleet.plans[np.arange(len(vehicles)), vehicles["visit_count"] - 1]
-        back_s = np.where(vehicles["visit_count"] > 0, last_visit["at_s"], vehicles["ready_s"])
+        last_visit = batch.fleet.plans[np.arange(len(vehicles)), vehicles["stop_count"] - 1]
+        back_s = np.where(vehicles["stop_count"] > 0, last_visit["at_s"], vehicles["ready_s"])
         self._back_s = np.where(vehicles["duty"] == ON_DUTY, back_s, np.inf)
         idle = batch.idle
         for taxi in idle[vehicles["node"][idle] != self._hub].tolist():

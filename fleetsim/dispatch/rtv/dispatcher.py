@@ -10,18 +10,17 @@ import numpy as np
 
 from fleetsim.compiled import FloatArray, IndexArray, Workers
 from fleetsim.dispatch.pooling.backlog import NO_HURRY_S, head_of_queue
+from fleetsim.dispatch.pooling.builder import WindowBuilder
 from fleetsim.dispatch.pooling.inserting import Insertions, insert_requests
 from fleetsim.dispatch.pooling.nearby import Nearby
-from fleetsim.dispatch.pooling.pinned import without_pinned
-from fleetsim.dispatch.pooling.planner import WindowBuilder
-from fleetsim.dispatch.pooling.plans import plans_from_routes
-from fleetsim.dispatch.pooling.window import ORDER, Window
+from fleetsim.dispatch.pooling.set_aside import without_set_aside
+from fleetsim.dispatch.pooling.window import OPEN_REQUEST, Window, plans_from_routes
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
 from fleetsim.dispatch.rtv.assignment import solve
 from fleetsim.dispatch.rtv.links import Links, link_requests, threads_for
-from fleetsim.dispatch.rtv.nursery import TripLimits
 from fleetsim.dispatch.rtv.prices import PriceList
 from fleetsim.dispatch.rtv.problem import Problem, build_problem, price
+from fleetsim.dispatch.rtv.trip_store import TripLimits
 from fleetsim.dispatch.rtv.trips import Trips, grow_trips
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import Plans
@@ -50,7 +49,7 @@ class RtvDispatcher:
         assert isinstance(scenario.dispatch, RtvSettings)
         self._settings = settings = scenario.dispatch
         self._workers = workers
-        self._builder = WindowBuilder(scenario, network, tighten_promises=settings.firm_pickups)
+        self._builder = WindowBuilder(scenario, network, firm_pickups=settings.firm_pickups)
         self._prices = PriceList()
         self._limits = TripLimits(
             count_limit(settings.max_exhaustive_riders),
@@ -60,7 +59,7 @@ class RtvDispatcher:
 
     def dispatch(self, batch: Batch) -> Decision:
         """Decide on the open requests of one window."""
-        batch = without_pinned(batch)
+        batch = without_set_aside(batch)
         shown = head_of_queue(batch, count_limit(self._settings.max_backlog_per_vehicle))
         decision = self._assign(shown)
         queued_s = (len(batch.open) - len(shown.open)) * self._settings.reject_penalty_s
@@ -102,9 +101,10 @@ class RtvDispatcher:
         """Find the links and insertion's routes, side by side if the window is large enough."""
         max_vehicles = count_limit(self._settings.max_vehicles_per_request)
         max_riders = self._limits.max_exhaustive_riders
-        unassigned = np.flatnonzero(window.orders["vehicle"] == NO_VEHICLE).astype(np.int32)
+        unassigned = np.flatnonzero(window.requests["vehicle"] == NO_VEHICLE).astype(np.int32)
         # Linking deals crowds into groups, and insertion must not see those.
-        undealt = window._replace(orders=window.orders.view(np.uint8).copy().view(ORDER))
+        requests = window.requests.view(np.uint8).copy().view(OPEN_REQUEST)
+        undealt = window._replace(requests=requests)
         tasks: list[Callable[[], Any]] = [
             partial(link_requests, window, nearby, self._workers, max_vehicles, max_riders),
             partial(insert_requests, undealt, nearby, unassigned),
@@ -150,4 +150,4 @@ def _changed_plans(window: Window, trips: Trips, chosen: IndexArray) -> Plans:
     vehicles, firsts, lengths = (
         trips.trips[key][changed] for key in ("vehicle", "first", "length")
     )
-    return plans_from_routes(window, vehicles, firsts, lengths, trips.calls)
+    return plans_from_routes(window, vehicles, firsts, lengths, trips.stops)

@@ -22,20 +22,20 @@ from fleetsim.dispatch.pooling.offers import (
     BASE,
     OFFER,
     BaseRoutes,
-    Quoting,
+    Workspace,
     cheapest_offers,
-    new_quoting,
+    new_workspace,
     set_base,
 )
 from fleetsim.dispatch.pooling.route_search import RouteSearch, best_route
 from fleetsim.dispatch.pooling.timetables import new_timetables
-from fleetsim.dispatch.pooling.window import ON_BOARD, Window
+from fleetsim.dispatch.pooling.window import FIXED, Window
 from fleetsim.fleet.state import NO_VEHICLE
 
 _CROWD_PER_VEHICLE = 2
 """More requests at one node than this for each vehicle that one is linked to are a crowd."""
-_ORDERS_PER_SHARE = 40
-_LINK = np.dtype([("rank_s", np.float64), ("call", np.int32)], align=True)
+_REQUESTS_PER_SHARE = 40
+_LINK = np.dtype([("rank_s", np.float64), ("pickup", np.int32)], align=True)
 
 
 class Links(NamedTuple):
@@ -45,17 +45,17 @@ class Links(NamedTuple):
     links: Records
     """Each names its request by the pickup of the option that suits the vehicle best."""
     is_tied: FlagArray
-    """By order: it is promised and no other vehicle could take it. Such a request has no link, and
-    is in every trip of its vehicle."""
+    """By open request: it is promised and no other vehicle could take it. Such a request has no
+    link, and is in every trip of its vehicle."""
     in_reach: FlagArray
-    """By order: it is tied or has a link."""
-    passengers: BaseRoutes
-    """The best routes for only the riders on board, which costs are net of."""
+    """By open request: it is tied or has a link."""
+    fixed: BaseRoutes
+    """The best routes for only the fixed stops, which costs are net of."""
 
 
 class _Shortlists(NamedTuple):
     offers: Records
-    """A row an order."""
+    """A row an open request."""
     size: IndexArray
 
 
@@ -63,37 +63,37 @@ def link_requests(
     window: Window, nearby: Nearby, workers: Workers, max_vehicles: int, max_exhaustive_riders: int
 ) -> Links:
     """Link each request to its `max_vehicles` cheapest vehicles, and to the one it is promised."""
-    vehicle_count, order_count = len(window.starts), len(window.orders)
-    passengers = BaseRoutes(
+    vehicle_count, request_count = len(window.starts), len(window.requests)
+    fixed = BaseRoutes(
         np.empty(vehicle_count, BASE),
         np.empty_like(window.planned),
         new_timetables(vehicle_count + 8 * len(window.planned) + 1),
         max_exhaustive_riders - 1,
     )
     shortlists = _Shortlists(
-        np.empty((order_count, min(max_vehicles, vehicle_count)), OFFER),
-        np.empty(order_count, np.int32),
+        np.empty((request_count, min(max_vehicles, vehicle_count)), OFFER),
+        np.empty(request_count, np.int32),
     )
-    most_calls = int(window.starts["length"].max()) + 2
+    most_stops = int(window.starts["length"].max()) + 2
     shares = threads_for(window, workers)
-    work = [new_quoting(most_calls) for _ in range(shares)]
-    _route_passengers(window, passengers, work[0].search)
-    _split_crowds(window.orders, vehicle_count, max_vehicles)
+    work = [new_workspace(most_stops) for _ in range(shares)]
+    _route_fixed_stops(window, fixed, work[0].search)
+    _split_crowds(window.requests, vehicle_count, max_vehicles)
     # More parts than threads, since one of those may still be busy. Each part has its own rows.
     part_count = 2 * shares if shares > 1 else 1
     parts = iter(range(part_count))
 
     def fill_parts(share: int) -> None:
         for part in parts:
-            _fill_shortlists(window, nearby, passengers, shortlists, work[share], part, part_count)
+            _fill_shortlists(window, nearby, fixed, shortlists, work[share], part, part_count)
 
     workers.run(fill_parts, shares)
     links = Links(
         first=np.zeros(vehicle_count + 1, np.int32),
-        links=np.empty(int(shortlists.size.sum()) + order_count, _LINK),
-        is_tied=np.empty(order_count, np.bool_),
-        in_reach=np.empty(order_count, np.bool_),
-        passengers=passengers,
+        links=np.empty(int(shortlists.size.sum()) + request_count, _LINK),
+        is_tied=np.empty(request_count, np.bool_),
+        in_reach=np.empty(request_count, np.bool_),
+        fixed=fixed,
     )
     _sort_by_vehicle(window, shortlists, links, work[0].search)
     return links
@@ -101,55 +101,53 @@ def link_requests(
 
 def threads_for(window: Window, workers: Workers) -> int:
     """Return how many threads the open requests of `window` are worth."""
-    return workers.shares_for(len(window.orders), _ORDERS_PER_SHARE)
+    return workers.shares_for(len(window.requests), _REQUESTS_PER_SHARE)
 
 
-def _split_crowds(orders: Records, vehicle_count: int, max_vehicles: int) -> None:
+def _split_crowds(requests: Records, vehicle_count: int, max_vehicles: int) -> None:
     """Deal out the requests of a crowded node among the fleet, lest all ask the same few."""
     group_size = _CROWD_PER_VEHICLE * max_vehicles
-    if len(orders) <= group_size:
+    if len(requests) <= group_size:
         return
-    sizes = np.bincount(orders["node"])
+    sizes = np.bincount(requests["node"])
     for node in np.flatnonzero(sizes > group_size):
-        crowd = np.flatnonzero(orders["node"] == node)
+        crowd = np.flatnonzero(requests["node"] == node)
         groups = min(math.ceil(len(crowd) / group_size), math.ceil(vehicle_count / max_vehicles))
-        orders["groups"][crowd], orders["group"][crowd] = groups, np.arange(len(crowd)) % groups
+        requests["groups"][crowd], requests["group"][crowd] = groups, np.arange(len(crowd)) % groups
 
 
 @kernel
-def _route_passengers(window: Window, passengers: BaseRoutes, search: RouteSearch) -> None:
-    window, passengers = by_reference(window), by_reference(passengers)
+def _route_fixed_stops(window: Window, fixed: BaseRoutes, search: RouteSearch) -> None:
+    window, fixed = by_reference(window), by_reference(fixed)
     search = by_reference(search)
     for vehicle in range(len(window.starts)):
         start = window.starts[vehicle]
         count = wide(0)
         for position in range(start["first"], start["first"] + start["length"]):
-            if window.calls[window.planned[position]]["order"] == ON_BOARD:
+            if window.roles[window.planned[position]]["open"] == FIXED:
                 search.given[count] = window.planned[position]
                 count += 1
-        set_base(window, passengers, search, vehicle, wide(start["first"]), count)
+        set_base(window, fixed, search, vehicle, wide(start["first"]), count)
 
 
 @kernel
 def _fill_shortlists(
     window: Window,
     nearby: Nearby,
-    passengers: BaseRoutes,
+    fixed: BaseRoutes,
     shortlists: _Shortlists,
-    work: Quoting,
-    first_order: int,
+    work: Workspace,
+    first_request: int,
     stride: int,
 ) -> None:
     window, nearby = by_reference(window), by_reference(nearby)
-    passengers, work = by_reference(passengers), by_reference(work)
-    for order in range(first_order, len(window.orders), stride):
-        offers = shortlists.offers[order]
-        shortlists.size[order] = cheapest_offers(window, nearby, passengers, work, order, offers)
-        if shortlists.size[order] == 0 and window.orders[order]["groups"] > 1:
-            window.orders[order]["groups"] = 1
-            shortlists.size[order] = cheapest_offers(
-                window, nearby, passengers, work, order, offers
-            )
+    fixed, work = by_reference(fixed), by_reference(work)
+    for request in range(first_request, len(window.requests), stride):
+        offers = shortlists.offers[request]
+        shortlists.size[request] = cheapest_offers(window, nearby, fixed, work, request, offers)
+        if shortlists.size[request] == 0 and window.requests[request]["groups"] > 1:
+            window.requests[request]["groups"] = 1
+            shortlists.size[request] = cheapest_offers(window, nearby, fixed, work, request, offers)
 
 
 @kernel
@@ -159,24 +157,24 @@ def _sort_by_vehicle(
     window, search = by_reference(window), by_reference(search)
     for vehicle in range(len(window.starts)):
         _tie_if_needed(window, shortlists, search, window.starts[vehicle])
-    for order in range(len(window.orders)):
-        promised = window.orders[order]["vehicle"]
-        links.is_tied[order] = promised != NO_VEHICLE and shortlists.size[order] == 0
-        links.in_reach[order] = promised != NO_VEHICLE or shortlists.size[order] > 0
-        if promised != NO_VEHICLE and not links.is_tied[order]:
+    for request in range(len(window.requests)):
+        promised = window.requests[request]["vehicle"]
+        links.is_tied[request] = promised != NO_VEHICLE and shortlists.size[request] == 0
+        links.in_reach[request] = promised != NO_VEHICLE or shortlists.size[request] > 0
+        if promised != NO_VEHICLE and not links.is_tied[request]:
             links.first[promised + 1] += 1
-        for slot in range(shortlists.size[order]):
-            links.first[shortlists.offers[order, slot]["vehicle"] + 1] += 1
+        for slot in range(shortlists.size[request]):
+            links.first[shortlists.offers[request, slot]["vehicle"] + 1] += 1
     for vehicle in range(len(window.starts)):
         links.first[vehicle + 1] += links.first[vehicle]
     filled = np.zeros(len(window.starts), np.int32)
-    for order in range(len(window.orders)):
-        promised, call = window.orders[order]["vehicle"], window.orders[order]["first_call"]
-        if promised != NO_VEHICLE and not links.is_tied[order]:
-            _add_link(links, filled, promised, call, -np.inf)
-        for slot in range(shortlists.size[order]):
-            offer = shortlists.offers[order, slot]
-            _add_link(links, filled, offer["vehicle"], offer["call"], _rank_s(window, offer))
+    for request in range(len(window.requests)):
+        promised = window.requests[request]["vehicle"]
+        if promised != NO_VEHICLE and not links.is_tied[request]:
+            _add_link(links, filled, promised, window.requests[request]["first_stop"], -np.inf)
+        for slot in range(shortlists.size[request]):
+            offer = shortlists.offers[request, slot]
+            _add_link(links, filled, offer["vehicle"], offer["pickup"], _rank_s(window, offer))
 
 
 @inline_step
@@ -188,37 +186,37 @@ def _tie_if_needed(
     Leaving a request out makes a pickup earlier. If the vehicle must then wait for another rider,
     the first one's ride gets longer, and may break its limit.
     """
-    count, has_ride_limit = wide(0), False
+    count, ties = wide(0), 0
     for position in range(start["first"], start["first"] + start["length"]):
-        call = window.calls[window.planned[position]]
-        if call["order"] == ON_BOARD or shortlists.size[call["order"]] == 0:
+        request = window.roles[window.planned[position]]["open"]
+        if request == FIXED or shortlists.size[request] == 0:
             search.given[count] = window.planned[position]
-            count += 1
-            has_ride_limit |= call["max_ride_s"] < np.inf
-    if has_ride_limit and best_route(window, search, start, count, count, np.inf) == np.inf:
+            count, ties = count + 1, ties + (request != FIXED)
+    is_part = ties > 0 and count < start["length"]
+    if is_part and best_route(window, search, start, count, count, np.inf) == np.inf:
         for position in range(start["first"], start["first"] + start["length"]):
-            order = window.calls[window.planned[position]]["order"]
-            if order != ON_BOARD:
-                shortlists.size[order] = 0
+            request = window.roles[window.planned[position]]["open"]
+            if request != FIXED:
+                shortlists.size[request] = 0
 
 
 @inline_step
 def _rank_s(window: Window, offer: Record) -> float:
     """Rank by the delay that is still to come, so that having waited is no handicap."""
-    pickup = window.calls[offer["call"]]
+    pickup, position = window.stops[offer["pickup"]], window.roles[offer["pickup"]]["open"]
     # Vehicles that face one crowd should each try different groups, not all the same few.
     # Unsigned, since compilers differ on what a signed product overflows to.
     mixed = np.uint64(wide(pickup["request"]) * 2654435761 + wide(offer["vehicle"]) * 40503)
     scatter = mixed * mixed % np.uint64(1009)
-    return float(offer["cost_s"] + window.orders[pickup["order"]]["since_s"] + scatter / 1009)
+    return float(offer["cost_s"] + window.requests[position]["since_s"] + scatter / 1009)
 
 
 @step
-def _add_link(links: Links, filled: IndexArray, vehicle: int, call: int, rank_s: float) -> None:
+def _add_link(links: Links, filled: IndexArray, vehicle: int, pickup: int, rank_s: float) -> None:
     slot = links.first[vehicle] + filled[vehicle]
     filled[vehicle] += 1
     while slot > links.first[vehicle] and links.links[slot - 1]["rank_s"] > rank_s:
         links.links[slot] = links.links[slot - 1]
         slot -= 1
     links.links[slot]["rank_s"] = rank_s
-    links.links[slot]["call"] = call
+    links.links[slot]["pickup"] = pickup

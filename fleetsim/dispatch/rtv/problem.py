@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records, kernel
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, kernel
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.dispatch.rtv.links import Links
 from fleetsim.dispatch.rtv.trips import Trips
 from fleetsim.fleet.state import NO_VEHICLE
+from fleetsim.fleet.stops import BOARD
 
 
 class Problem(NamedTuple):
@@ -36,7 +37,7 @@ class Problem(NamedTuple):
 def build_problem(window: Window, links: Links, trips: Trips, penalty_s: FloatArray) -> Problem:
     """State the assignment over `trips`."""
     sizes = trips.trips["size"]
-    has_vehicle = window.orders["vehicle"] != NO_VEHICLE
+    has_vehicle = window.requests["vehicle"] != NO_VEHICLE
     first_member = np.zeros(len(sizes) + 1, np.int32)
     np.cumsum(sizes, out=first_member[1:])
     problem = Problem(
@@ -51,21 +52,21 @@ def build_problem(window: Window, links: Links, trips: Trips, penalty_s: FloatAr
         is_optional=~has_vehicle,
         penalty_s=penalty_s,
     )
-    _list_members(window.calls, trips, links.is_tied, problem)
+    _list_members(window, trips, links.is_tied, problem)
     return problem
 
 
 @kernel
-def _list_members(calls: Records, trips: Trips, is_tied: FlagArray, problem: Problem) -> None:
+def _list_members(window: Window, trips: Trips, is_tied: FlagArray, problem: Problem) -> None:
     count = 0
     for index in range(len(trips.trips)):
         trip = trips.trips[index]
         for position in range(trip["first"], trip["first"] + trip["length"]):
-            call = calls[trips.calls[position]]
-            if call["seats"] > 0:
+            stop = trips.stops[position]
+            if window.stops[stop]["kind"] == BOARD:
                 problem.size[index] += 1
-                if not is_tied[call["order"]]:
-                    problem.members[count] = call["order"]
+                if not is_tied[window.roles[stop]["open"]]:
+                    problem.members[count] = window.roles[stop]["open"]
                     count += 1
 
 

@@ -14,13 +14,13 @@ from fleetsim.dispatch.pooling.inserting import Insertions
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.dispatch.rtv.growing import grow_vehicles
 from fleetsim.dispatch.rtv.links import Links
-from fleetsim.dispatch.rtv.nursery import (
-    CALL_COUNT,
+from fleetsim.dispatch.rtv.trip_store import (
+    STOP_COUNT,
     TRIP,
     TRIP_COUNT,
     TripLimits,
     enlarged,
-    new_nursery,
+    new_trip_store,
 )
 
 _LINKS_PER_SHARE = 400
@@ -32,7 +32,7 @@ class Trips(NamedTuple):
     """The trips of all vehicles that have any choice, by vehicle, each vehicle's root first."""
 
     trips: Records
-    calls: IndexArray
+    stops: IndexArray
 
 
 def grow_trips(
@@ -59,10 +59,10 @@ def grow_trips(
     offset = 0
     for part in parts:
         part.trips["first"] += offset
-        offset += len(part.calls)
+        offset += len(part.stops)
     # As bytes, which numpy joins many times faster than records.
     trips = np.concatenate([part.trips.view(np.uint8) for part in parts]).view(TRIP)
-    return Trips(trips, np.concatenate([part.calls for part in parts]))
+    return Trips(trips, np.concatenate([part.stops for part in parts]))
 
 
 def _grow_share(
@@ -76,16 +76,14 @@ def _grow_share(
 ) -> Trips:
     room = int(8 * (links.first[end] - links.first[vehicle]) + 2 * (end - vehicle)) + 64
     lengths = np.where(inserted.changed, inserted.routes["length"], window.starts["length"])
-    nursery = new_nursery(window, limits, room, int(lengths.max()))
+    store = new_trip_store(window, limits, room, int(lengths.max()))
     while vehicle < end:
         stop = end
         if deadline is not None:
             stop = min(end, vehicle + _ANYTIME_SLICE)
             if time.monotonic() > deadline:
-                nursery = nursery._replace(limits=limits._replace(max_trips=0))
-        vehicle = grow_vehicles(window, links, inserted, nursery, vehicle, stop)
+                store = store._replace(limits=limits._replace(max_trips=0))
+        vehicle = grow_vehicles(window, links, inserted, store, vehicle, stop)
         if vehicle < stop:
-            nursery = enlarged(nursery)
-    return Trips(
-        nursery.trips[: nursery.counts[TRIP_COUNT]], nursery.calls[: nursery.counts[CALL_COUNT]]
-    )
+            store = enlarged(store)
+    return Trips(store.trips[: store.counts[TRIP_COUNT]], store.stops[: store.counts[STOP_COUNT]])

@@ -85,7 +85,7 @@ def test_a_transfer_is_made_only_if_it_pays_and_is_allowed(method, keys, transfe
     batch = first_batch(street(), [(0, 4), (4, 9)], [(0, 9)])
     expected_m = keys.get("transfer_cost_m", 0) if transfers else 4000
     decision = decide(batch, method=method, **keys)
-    assert (len(decision.plans.visits), decision.objective) == (2 + 2 * transfers, expected_m)
+    assert (len(decision.plans.stops), decision.objective) == (2 + 2 * transfers, expected_m)
 
 
 def test_a_limit_on_the_wait_moves_the_hand_over():

@@ -6,7 +6,7 @@ from fleetsim.dispatch.carpool.roads import build_roads
 from fleetsim.dispatch.carpool.schedule import add_stop
 from fleetsim.dispatch.carpool.timing import confirm, leads_to, new_stamp
 from fleetsim.dispatch.carpool.window import build_schedule, plans_of
-from fleetsim.fleet.plans import ALIGHT, BOARD, HAND_OVER, TAKE_OVER
+from fleetsim.fleet.stops import ALIGHT, BOARD, HAND_OVER, TAKE_OVER
 from fleetsim.scenario.dispatch.carpool import CarpoolSettings
 from tests.dispatch.carpool.cases import first_batch
 from tests.support import street
@@ -42,10 +42,10 @@ def last_edge(schedule, driver):
 
 def test_a_three_vehicle_cycle_is_refused_and_leaves_the_plans_as_they_were(ring):
     schedule, on_road = ring
-    before = plans_of(schedule, on_road).visits
+    before = plans_of(schedule, on_road).stops
     relay(schedule, 2, last_edge(schedule, 2), schedule.drivers["start"][0])
     assert not confirm(schedule)
-    assert plans_of(schedule, on_road).visits.tolist() == before.tolist()
+    assert plans_of(schedule, on_road).stops.tolist() == before.tolist()
 
 
 def test_the_same_three_transfers_hold_if_the_last_is_taken_after_the_first_is_given(ring):

@@ -17,7 +17,7 @@ from fleetsim.dispatch.carpool.exchange import (
     paper_point,
 )
 from fleetsim.dispatch.carpool.roads import build_roads
-from fleetsim.fleet.plans import HAND_OVER, TAKE_OVER
+from fleetsim.fleet.stops import HAND_OVER, TAKE_OVER
 from fleetsim.network.routing import distances_m
 from fleetsim.network.search import NO_NODE, new_search
 from tests.dispatch.carpool.cases import METHODS, decide, first_batch, grid, random_trips
@@ -177,11 +177,11 @@ def test_search_leaves_each_transfer_at_the_best_node_even_where_fastest_is_not_
         plans, length_m = decide(first_batch(network, drivers, riders)).plans, lengths_m(network)
         rides = {}
         for driver, visits in zip(
-            plans.vehicles, np.split(plans.visits, plans.first[1:-1]), strict=True
+            plans.vehicles, np.split(plans.stops, plans.first[1:-1]), strict=True
         ):
             nodes = [drivers[driver][0], *visits["node"], drivers[driver][1]]
             for at, visit in enumerate(visits):
-                key = visit["request"], visit["node"], visit["action"]
+                key = visit["request"], visit["node"], visit["kind"]
                 own = visits["node"][visits["request"] == visit["request"]]
                 rides[key] = nodes[at], nodes[at + 2], own
         for (request, node, action), (*giver, given) in rides.items():
@@ -198,10 +198,10 @@ def test_search_leaves_each_transfer_at_the_best_node_even_where_fastest_is_not_
 def transfer_graph(drivers, plans):
     """Return each driver's nodes, and who waits for whom among their stops."""
     routes, graph, transfers = [list(trip) for trip in drivers], nx.DiGraph(), {}
-    each_plan = np.split(plans.visits, plans.first[1:-1])
+    each_plan = np.split(plans.stops, plans.first[1:-1])
     for driver, visits in zip(plans.vehicles.tolist(), each_plan, strict=True):
         routes[driver][1:1] = visits["node"].tolist()
-        for at, key in enumerate(visits[["request", "node", "action"]].tolist(), 1):
+        for at, key in enumerate(visits[["request", "node", "kind"]].tolist(), 1):
             transfers[key] = driver, at
     for driver, route in enumerate(routes):
         nx.add_path(graph, [(driver, at) for at in range(len(route))])

@@ -59,7 +59,7 @@ def true_savings_s(batch, scenario, drive, own):
     """Return what each vehicle could save with each waiting request, from all pairs of points."""
     settings, savings_s = scenario.dispatch, {}
     for index, vehicle in enumerate(batch.vehicles):
-        has_room = vehicle["max_riders"] and not (vehicle["boardings"] or vehicle["visit_count"])
+        has_room = vehicle["max_riders"] and not (vehicle["boardings"] or vehicle["stop_count"])
         for number in batch.unassigned if vehicle["duty"] == 1 and has_room else ():
             request, rider = batch.requests[number], batch.riders[number]
             pair = Pair(

@@ -17,14 +17,16 @@ class Scanned:
         self.lists = []
 
     def dispatch(self, batch):
-        window = build_window(batch, tighten_promises=True)
+        window = build_window(batch, firm_pickups=True)
         near, scan = self.finder.prepare(window), np.zeros(1, nearby.SCAN)[0]
-        for order in window.orders:
-            nearby.begin_scan(window, near, order, scan)
-            scan_on = partial(nearby.next_in_reach, window, near, order, scan, order["latest_s"])
-            drive_s = batch.travel_times_s(batch.vehicles["node"], [order["node"]])[:, 0]
-            in_time = batch.vehicles["ready_s"] + drive_s <= order["latest_s"]
-            expected = np.flatnonzero(in_time & (batch.vehicles["capacity"] >= order["seats"]))
+        for request in window.requests:
+            nearby.begin_scan(window, near, request, scan)
+            scan_on = partial(
+                nearby.next_in_reach, window, near, request, scan, request["latest_s"]
+            )
+            drive_s = batch.travel_times_s(batch.vehicles["node"], [request["node"]])[:, 0]
+            in_time = batch.vehicles["ready_s"] + drive_s <= request["latest_s"]
+            expected = np.flatnonzero(in_time & (batch.vehicles["capacity"] >= request["load"]))
             self.lists.append((sorted(iter(scan_on, -1)), expected.tolist(), scan["asks_all"]))
         return fleetsim.Decision()
 

@@ -13,7 +13,7 @@ from fleetsim.dispatch.rtv import links
 from tests.support import NO_WORK_LIMITS, requests_of, simulate, street, vehicles_at
 
 STAY = {"rebalance.policy": "none"}
-Asked = namedtuple("Asked", ["calls", "orders"])
+Asked = namedtuple("Asked", ["stops", "roles", "requests"])
 rank_s = numba.njit(lambda asked, offer: links._rank_s(asked, offer))
 
 
@@ -164,9 +164,9 @@ def test_a_crowd_shares_the_one_vehicle_that_is_in_reach():
 
 @pytest.mark.parametrize(("request_index", "scatter"), [(2, 331), (3, 967), (5, 601)])
 def test_the_scatter_of_ranks_is_the_same_compiled_or_not(request_index, scatter):
-    calls, offers = np.zeros(1, window.CALL), np.zeros(1, OFFER)
-    calls["request"], offers["vehicle"] = request_index, 7
-    asked = Asked(calls, np.zeros(1, window.ORDER))
+    stops, offers = np.zeros(1, window.STOP), np.zeros(1, OFFER)
+    stops["request"], offers["vehicle"] = request_index, 7
+    asked = Asked(stops, np.zeros(1, window.ROLE), np.zeros(1, window.OPEN_REQUEST))
     with np.errstate(over="ignore"):
         assert links._rank_s(asked, offers[0]) == rank_s(asked, offers[0]) == scatter / 1009
 

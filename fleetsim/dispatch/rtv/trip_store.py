@@ -33,7 +33,7 @@ TRIP = np.dtype(
         ("rank", np.int32),  # of the request that it adds, among the vehicle's links
         ("parent", np.int32),  # counted from the vehicle's root
         ("riders", np.int32),  # all requests of the route, on board or not
-        ("first", np.int32),  # its route is `calls[first:first + length]`
+        ("first", np.int32),  # its route is `stops[first:first + length]`
         ("length", np.int32),
         ("first_line", np.int32),  # of its timetables, or UNLISTED until it is first a parent
         ("timetables", np.int32),
@@ -43,8 +43,8 @@ TRIP = np.dtype(
     ],
     align=True,
 )
-TRIP_COUNT, CALL_COUNT, ROOT, IS_FULL = range(4)
-"""What `Nursery.counts` holds. `ROOT` is the first trip of the vehicle in hand."""
+TRIP_COUNT, STOP_COUNT, ROOT, IS_FULL = range(4)
+"""What `TripStore.counts` holds. `ROOT` is the first trip of the vehicle in hand."""
 UNLISTED = -1
 RANK_BITS = 64
 _LINES = 1 << 14
@@ -60,11 +60,11 @@ class TripLimits(NamedTuple):
     """Insertion's routes, too, may give a vehicle only the requests that it is linked to."""
 
 
-class Nursery(NamedTuple):
+class TripStore(NamedTuple):
     """Where one thread grows trips."""
 
     trips: Records
-    calls: IndexArray
+    stops: IndexArray
     counts: LongArray
     ranks: IndexArray
     partners: LongArray
@@ -75,32 +75,32 @@ class Nursery(NamedTuple):
     limits: TripLimits
 
 
-def new_nursery(window: Window, limits: TripLimits, room: int, longest: int) -> Nursery:
-    """Allocate `room` for trips, where the `longest` route so far has that many calls."""
-    most_calls = longest + 16
-    return Nursery(
+def new_trip_store(window: Window, limits: TripLimits, room: int, longest: int) -> TripStore:
+    """Allocate `room` for trips, where the `longest` route so far has that many stops."""
+    most_stops = longest + 16
+    return TripStore(
         np.empty(room, TRIP),
         np.empty(8 * room, np.int32),
         np.zeros(4, np.int64),
-        np.empty(most_calls, np.int32),
+        np.empty(most_stops, np.int32),
         np.empty(RANK_BITS, np.int64),
-        new_route_search(most_calls),
+        new_route_search(most_stops),
         new_timetables(_LINES),
         new_pairs(window),
         limits,
     )
 
 
-def enlarged(nursery: Nursery) -> Nursery:
-    """Return a nursery with the same trips, and room for more and longer ones."""
-    trips = np.empty(2 * len(nursery.trips), TRIP)
-    trips.view(np.uint8)[: nursery.trips.nbytes] = nursery.trips.view(np.uint8)
-    most_calls = len(nursery.ranks) + 8
-    return nursery._replace(
+def enlarged(store: TripStore) -> TripStore:
+    """Return a store with the same trips, and room for more and longer ones."""
+    trips = np.empty(2 * len(store.trips), TRIP)
+    trips.view(np.uint8)[: store.trips.nbytes] = store.trips.view(np.uint8)
+    most_stops = len(store.ranks) + 8
+    return store._replace(
         trips=trips,
-        calls=np.concatenate([nursery.calls, np.empty_like(nursery.calls)]),
-        ranks=np.empty(most_calls, np.int32),
-        search=new_route_search(most_calls),
+        stops=np.concatenate([store.stops, np.empty_like(store.stops)]),
+        ranks=np.empty(most_stops, np.int32),
+        search=new_route_search(most_stops),
     )
 
 
@@ -111,15 +111,15 @@ def rank_bit(rank: int) -> int:
 
 
 @inline_step
-def find_child(nursery: Nursery, parent: int, rank: int, end: int) -> int:
+def find_child(store: TripStore, parent: int, rank: int, end: int) -> int:
     """Search the trips before `end`, which were made in order of size, rank and parent."""
-    root = nursery.counts[ROOT]
-    wanted = _order_key(nursery.trips[parent]["size"] + 1, rank, parent - root)
+    root = store.counts[ROOT]
+    wanted = _sort_key(store.trips[parent]["size"] + 1, rank, parent - root)
     low, high = root, end
     while low < high:
         middle = (low + high) // 2
-        trip = nursery.trips[middle]
-        key = _order_key(trip["size"], trip["rank"], trip["parent"])
+        trip = store.trips[middle]
+        key = _sort_key(trip["size"], trip["rank"], trip["parent"])
         if key == wanted:
             return int(middle)
         if key < wanted:
@@ -130,31 +130,29 @@ def find_child(nursery: Nursery, parent: int, rank: int, end: int) -> int:
 
 
 @inline_step
-def _order_key(size: int, rank: int, parent: int) -> int:
+def _sort_key(size: int, rank: int, parent: int) -> int:
     return int((wide(size) << 55) | (wide(rank) << 31) | parent)
 
 
 @inline_step
-def has_room(nursery: Nursery, length: int) -> bool:
-    """Tell whether a trip of `length` calls fits, and note it if not."""
-    counts = nursery.counts
-    fits = counts[TRIP_COUNT] < len(nursery.trips) and counts[CALL_COUNT] + length <= len(
-        nursery.calls
-    )
-    if not fits or length > len(nursery.ranks):
+def has_room(store: TripStore, length: int) -> bool:
+    """Tell whether a trip of `length` stops fits, and note it if not."""
+    counts = store.counts
+    fits = counts[TRIP_COUNT] < len(store.trips) and counts[STOP_COUNT] + length <= len(store.stops)
+    if not fits or length > len(store.ranks):
         counts[IS_FULL] = True
     return not counts[IS_FULL]
 
 
 @inline_step
-def append_trip(nursery: Nursery, length: int) -> int:
+def append_trip(store: TripStore, length: int) -> int:
     """Add a trip with the route that was just found, and return its position."""
-    index, first = nursery.counts[TRIP_COUNT], nursery.counts[CALL_COUNT]
-    nursery.counts[TRIP_COUNT] += 1
-    nursery.counts[CALL_COUNT] += length
+    index, first = store.counts[TRIP_COUNT], store.counts[STOP_COUNT]
+    store.counts[TRIP_COUNT] += 1
+    store.counts[STOP_COUNT] += length
     for position in range(length):
-        nursery.calls[first + position] = nursery.search.best[position]
-    trip = nursery.trips[index]
+        store.stops[first + position] = store.search.best[position]
+    trip = store.trips[index]
     trip["first"], trip["length"], trip["first_line"] = first, length, UNLISTED
     trip["is_promised"] = trip["is_unchanged"] = trip["is_inserted"] = False
     return int(index)

@@ -14,11 +14,11 @@ from fleetsim.scenario.dispatch.on_demand import PoolingSettings
 class WindowBuilder:
     """Turns batches into windows, keeping what can be used again."""
 
-    def __init__(self, scenario: Scenario, network: Network, *, tighten_promises: bool) -> None:
+    def __init__(self, scenario: Scenario, network: Network, *, firm_pickups: bool) -> None:
         assert isinstance(scenario.dispatch, PoolingSettings)
         self._weight = scenario.dispatch.weight
         self._return_share = scenario.dispatch.return_share if self._weight else 0.0
-        self._tighten_promises = tighten_promises
+        self._firm_pickups = firm_pickups
         self._walks = WalkFinder(network, scenario.service.walk_speed_kph)
         self._finder = NearbyFinder(network.reversed_roads)
 
@@ -29,7 +29,7 @@ class WindowBuilder:
             self._finder = NearbyFinder(batch.network.reversed_roads)
         window = build_window(
             batch,
-            tighten_promises=self._tighten_promises,
+            firm_pickups=self._firm_pickups,
             vehicle_time_weight=self._weight,
             walk_options=self._walks.options(batch),
         )

@@ -1,0 +1,93 @@
+"""Repairing plans after something from outside has changed them, or the times that they rest on.
+
+Every plan keeps its stops and their order, and gets new times. Where a new time is past a limit,
+the limit moves to it: nobody is dropped, and nobody may be made later still. A vehicle that is to
+take a rider over waits for them, which may in turn delay a rider whom it hands over.
+"""
+
+import numpy as np
+
+from fleetsim.compiled import Records, kernel
+from fleetsim.fleet.service import Service, plan_stop, state_of
+from fleetsim.fleet.state import Fleet, is_planned
+from fleetsim.fleet.stops import ALIGHT, BOARD, ROUNDING_S, up_to_grid_s
+from fleetsim.fleet.transfers import Journey, RideEnd, Transfers
+
+RETIMING = np.dtype(
+    [
+        ("time_s", np.float64),
+        ("planned_s", np.float64),
+        ("retimed_s", np.float64),
+        ("vehicle", np.int32),
+        ("stop", np.int32),
+        ("from_node", np.int32),
+        ("to_node", np.int32),
+        ("request", np.int32),
+        ("action", np.int8),
+    ],
+    align=True,
+)
+
+
+def repair(fleet: Fleet, service: Service, transfers: Transfers, now_s: float) -> Records:
+    """Make every plan hold as things now stand, and return a `RETIMING` record for each stop."""
+    planned = is_planned(fleet)
+    records = np.zeros(np.count_nonzero(planned), RETIMING)
+    records["time_s"] = now_s
+    records["vehicle"], records["stop"] = np.nonzero(planned)
+    records["planned_s"] = fleet.plans["at_s"][planned]
+    _time_with_waits(fleet, service, transfers.journeys(fleet))
+    stops = fleet.plans[planned]
+    records["retimed_s"], records["to_node"] = stops["at_s"], stops["node"]
+    records["action"], records["request"] = stops["kind"], stops["request"]
+    at_node = fleet.vehicles["node"][records["vehicle"]]
+    records["from_node"] = np.where(records["stop"] == 0, at_node, np.roll(stops["node"], 1))
+    _move_limits(service.riders, stops, transfers.journeys(fleet))
+    fleet.plans["latest_s"][planned] = np.maximum(stops["latest_s"], stops["at_s"])
+    time_plans(fleet, service)
+    return records
+
+
+def _time_with_waits(fleet: Fleet, service: Service, journeys: dict[int, Journey]) -> None:
+    """Time the plans, and hold each take-over until its rider is there, as `journeys` pair them."""
+    changes = [change for journey in journeys.values() for change in journey.changes()]
+    plans = fleet.plans
+    time_plans(fleet, service)
+    # Each round settles one more link of every chain.
+    for _ in changes:
+        any_held = False
+        for let_out, ride in changes:
+            if let_out is None:
+                continue
+            stop = plans[ride.start.place]
+            out_s = plans["at_s"][let_out.place] if isinstance(let_out, RideEnd) else let_out.at_s
+            if stop["at_s"] + ROUNDING_S < out_s + stop["walk_s"]:
+                there_s = up_to_grid_s(out_s + stop["walk_s"])
+                stop["earliest_s"], any_held = there_s, True
+        if not any_held:
+            return
+        time_plans(fleet, service)
+
+
+@kernel
+def time_plans(fleet: Fleet, service: Service) -> None:
+    """Give every planned stop its time, and a rider's stop the limits that the rider now has."""
+    for index in range(len(fleet.vehicles)):
+        state = state_of(fleet, service.requests, index)
+        for position in range(fleet.vehicles[index]["stop_count"]):
+            state, _ = plan_stop(service, state, fleet.plans[index, position], np.inf)
+
+
+def _move_limits(riders: Records, stops: Records, journeys: dict[int, Journey]) -> None:
+    pickups, drop_offs = (stops[stops["kind"] == kind] for kind in (BOARD, ALIGHT))
+    riders["pickup_s"][pickups["request"]] = pickups["at_s"]
+    alighting = drop_offs["request"]
+    ride_s = drop_offs["at_s"] - riders["pickup_s"][alighting]
+    for index in np.flatnonzero(np.isin(alighting, list(journeys))):
+        ride_s[index] = journeys[int(alighting[index])].ride_s
+    for limit, requests, needed_s in (
+        ("latest_pickup_s", pickups["request"], pickups["at_s"]),
+        ("latest_arrival_s", alighting, drop_offs["at_s"] + drop_offs["walk_s"]),
+        ("max_ride_s", alighting, ride_s),
+    ):
+        riders[limit][requests] = np.maximum(riders[limit][requests], needed_s)

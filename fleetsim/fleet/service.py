@@ -1,0 +1,68 @@
+"""How the service's settings, its riders and its vehicles are put to the rule book of `stops`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetsim.compiled import Record, Records, inline_step, step, wide
+from fleetsim.fleet.loads import capacity_of, load_of
+from fleetsim.fleet.state import Fleet
+from fleetsim.fleet.stops import ALIGHT, BOARD, State, gets_in, has_rider, node_of, serve
+from fleetsim.network.routing import Routes, travel_time_s
+from fleetsim.network.search import Graph
+
+
+class Service(NamedTuple):
+    """What the fleet works in."""
+
+    routes: Routes
+    roads: Graph
+    requests: Records
+    riders: Records
+    """The progress of the requests that have been made so far."""
+    dwell_s: float
+    dwell_per_rider_s: float
+
+
+@inline_step
+def describe(service: Service, stop: Record) -> None:
+    """Give a rider's stop, which has its request, kind and walk, its limits, duration and load."""
+    request, rider = service.requests[stop["request"]], service.riders[stop["request"]]
+    stop["latest_s"] = stop["max_gap_s"] = np.inf
+    if stop["kind"] == BOARD:
+        stop["latest_s"] = rider["latest_pickup_s"]
+        stop["vehicle"], stop["at_s"] = rider["vehicle"], rider["pickup_s"]
+    elif stop["kind"] == ALIGHT:
+        stop["latest_s"] = rider["latest_arrival_s"] - stop["walk_s"]
+        stop["max_gap_s"] = rider["max_ride_s"]
+    stop["dwell_s"] = service.dwell_s
+    stop["duration_s"] = service.dwell_per_rider_s * request["party_size"]
+    stop["room_needed"] = load_of(request) if gets_in(stop) else 0
+    stop["load"] = load_of(request) if gets_in(stop) else -load_of(request)
+
+
+@step
+def state_of(fleet: Fleet, requests: Records, index: int) -> State:
+    """Return a vehicle as it is before the first stop of its plan."""
+    vehicle = fleet.vehicles[index]
+    room = capacity_of(vehicle)
+    for seat in range(vehicle["ride_count"]):
+        room -= load_of(requests[fleet.rides[index, seat]["request"]])
+    clock_s, leave_s = vehicle["ready_s"], max(vehicle["ready_s"], vehicle["leave_s"])
+    return State(clock_s, leave_s, vehicle["end_time_s"], room, wide(vehicle["node"]), index)
+
+
+@inline_step
+def drive_to_s(routes: Routes, state: State, stop: Record) -> float:
+    """Return the travel time from a vehicle to `stop`."""
+    return travel_time_s(routes, state.node, node_of(state, stop))
+
+
+@inline_step
+def plan_stop(service: Service, state: State, stop: Record, partner_s: float) -> tuple[State, int]:
+    """Like `serve`, for the next stop of a plan, which is described and given its time."""
+    if has_rider(stop):
+        describe(service, stop)
+    state, rule = serve(state, stop, drive_to_s(service.routes, state, stop), partner_s)
+    stop["node"], stop["vehicle"], stop["at_s"] = state.node, state.vehicle, state.clock_s
+    return state, rule
