@@ -24,8 +24,8 @@ import pandas as pd
 import fleetsim
 from fleetsim.dispatch.carpool.dispatcher import CarpoolDispatcher
 from fleetsim.fleet.stops import HAND_OVER
+from fleetsim.network.loading import load_network
 from fleetsim.network.routing import distances_m
-from fleetsim.network.sources import load_network
 from fleetsim.network.stopping import StoppingPlaces
 from fleetsim.scenario.dispatch.carpool import Method
 from fleetsim.scenario.seeds import random_stream
@@ -51,7 +51,7 @@ def with_lengths(network: fleetsim.Network, origins: np.ndarray, destinations: n
 def grid(side: int) -> Map:
     """Return a square grid with a trip between every two nodes."""
     settings = {"generate": "grid", "rows": side, "columns": side, "block_m": BLOCK_M}
-    network = load_network(fleetsim.Scenario.from_settings({"network": settings}), None)
+    network = load_network(fleetsim.Scenario.from_settings({"network": settings}).network)
     origins, destinations = np.divmod(np.arange(side**4, dtype=np.int32), side**2)
     blocks = np.subtract(np.divmod(origins, side), np.divmod(destinations, side))
     _, trips = with_lengths(network, origins, destinations)

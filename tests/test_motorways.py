@@ -7,7 +7,7 @@ import pytest
 import fleetsim
 from fleetsim.demand.generator import generate_trips
 from fleetsim.demand.loading import load_demand
-from fleetsim.network.sources import load_network
+from fleetsim.network.loading import load_network
 from fleetsim.network.walking import stopping_places
 from tests.support import requests_of, simulate, street, vehicles_at
 
@@ -96,7 +96,7 @@ def test_the_homes_of_a_motorways_node_count_at_the_nearest_street():
 
 
 def test_the_generated_citys_airport_is_a_stopping_place():
-    city = load_network(fleetsim.Scenario.from_settings({"network.generate": "city"}))
+    city = load_network(fleetsim.Scenario.from_settings({"network.generate": "city"}).network)
     assert stopping_places(city).all()
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import fleetsim
 from fleetsim import InputError, PlanError, Stop
-from fleetsim.network.traffic import HOURS
+from fleetsim.network.travel_times import HOURS
 from tests import support
 from tests.support import Script, network_of, requests_of, street, vehicles_at
 

@@ -69,7 +69,7 @@ def test_a_run_that_the_first_release_began_may_board_on_a_motorway(stored):
     resumed = fleetsim.run(scenario, stored / "unfinished", resume=True)
     finished = fleetsim.load(next((stored / "sweep" / "runs").iterdir()))
     for run, passes in ((finished, True), (resumed, True), (fleetsim.run(scenario), False)):
-        run.network.edges["highway"] = "motorway"
+        run.saved_network.edges["highway"] = "motorway"
         assert run.audit().passed == passes
 
 

@@ -1,7 +1,7 @@
 """Made-up demand for any network.
 
 `commute` is a gravity model: a trip has a purpose, which sets its time of day and the kinds of
-place at its ends, and a destination is the less likely the farther it is. Its figures are
+place at its ends, and a destination is the less likely the farther it is. Its numbers are
 plausible for a working day, and fitted to no city.
 """
 
@@ -13,7 +13,8 @@ import pandas as pd
 
 from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.errors import InputError
-from fleetsim.network.graph import WEIGHTS, Network
+from fleetsim.network.graph import Network
+from fleetsim.network.raw import WEIGHTS
 from fleetsim.network.stopping import ALLOW_STOPS, StoppingPlaces
 from fleetsim.scenario.seeds import random_stream
 from fleetsim.scenario.time import DAY_S

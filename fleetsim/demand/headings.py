@@ -57,7 +57,7 @@ OTHER_NAMES = {
     "max_walk_s": _names("max_walk_sec max_walk_seconds max_walk_time_s"),
     "willing": _names("willing_to_share"),
 }
-"""The usual names. None leaves a limit's unit open, or is an outcome such as `pickup_time_s`."""
+"""The usual names. Left out are limits with no unit, and outcomes such as `pickup_time_s`."""
 
 
 class Publisher(NamedTuple):

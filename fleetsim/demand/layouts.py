@@ -37,7 +37,7 @@ _OPTIONAL = (
     *(*LIMIT_COLUMNS, "willing"),
 )
 _ALWAYS_GUESSED = ("willing", "booking_date")
-"""Many a table has these headings in another sense, so they count as guesses too."""
+"""Many tables use these headings for something else, so even an exact match is only a guess."""
 _HOURS: TimeUnit = "hours"
 _DATED = {"date": "time", "booking_date": "booking_time"}
 
@@ -73,7 +73,8 @@ class Layout:
     def optional_guesses(self) -> dict[str, str]:
         """The guessed columns that the file can be read without."""
         taken = self.guesses.taken
-        # Without its dates, a month would be one day. That stays so only where it was so before.
+        # Without its dates, a month of trips would run as one day. So a guessed `date` may be
+        # dropped only from a file whose time has a heading that needs no guess.
         needed = {"date"} if {"time", "hour"} & set(taken) or not self.has_times else set()
         needed |= set() if self.has_times and "hour" not in taken else {"trips"}
         return {name: taken[name] for name in taken if name in {*_OPTIONAL, "trips"} - needed}
@@ -203,7 +204,7 @@ class _Finder:
             columns.pop("booking_date", None)
             self._refused |= {"booking_date"}
         has_times = "time" in columns or "hour" in columns
-        # Among columns that mean nothing here, `total` may well be a fare.
+        # Beside columns that fleetsim does not know, `total` may be a fare and no count of trips.
         if self.guesses.taken.get("trips") == "total" and self._spare():
             if not has_times:
                 raise self._no_times()
@@ -267,7 +268,7 @@ class _Finder:
         return False
 
     def _doubt_parties(self) -> None:
-        """By the hour, `passengers` may count one party, or all who travel."""
+        """Leave `passengers` unread in a table by the hour: it may count trips, or one party."""
         found = guess(self._spare(), {"party_size": OTHER_NAMES["party_size"]})
         if heading := found.taken.get("party_size"):
             self._refused |= {"party_size", "trips"}

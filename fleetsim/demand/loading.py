@@ -4,6 +4,7 @@ import glob
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,8 +61,9 @@ def load_demand(
         raise InputError(
             f"The requests are a {type(given).__name__}. Pass a DataFrame, or set demand.path."
         )
+    placer = partial(Placer, network, settings.max_snap_m, scenario.seed, hub=hub)
     if given is None and settings.path is None:
-        trips = _generated(scenario, network, Placer(scenario, network, None, hub))
+        trips = _generated(scenario, network, placer(None))
         return _demand(scenario, trips, [], ())
     files = () if given is not None else _trip_files(scenario)
     sources = (
@@ -79,7 +81,7 @@ def load_demand(
     def read(left_out: Collection[str]) -> Demand:
         kept = [layout.without(left_out) for layout in layouts]
         reader = TripReader(scenario, list(zip(sources, kept, strict=True)), name)
-        return _demand(scenario, reader.read(Placer(scenario, network, zones, hub)), names, files)
+        return _demand(scenario, reader.read(placer(zones)), names, files)
 
     guessed = {k: v for layout in layouts for k, v in layout.optional_guesses.items()}
     leave_out = "set demand.columns.{column} = false"

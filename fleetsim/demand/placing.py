@@ -19,7 +19,6 @@ from fleetsim.network.graph import Network
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.stopping import ALLOW_STOPS, StoppingPlaces
 from fleetsim.scenario.demand import ENDS
-from fleetsim.scenario.scenario import Scenario
 
 NEARLY_ALL = 0.98
 ENOUGH_TO_JUDGE = 5
@@ -57,9 +56,9 @@ class Placer:
     """Places batches of trips, and judges in the end whether the file fits the network."""
 
     def __init__(
-        self, scenario: Scenario, network: Network, zones: Zones | None, hub: Hub | None
+        self, network: Network, max_snap_m: float, seed: int, zones: Zones | None, hub: Hub | None
     ) -> None:
-        self._seed, self._max_snap_m = scenario.seed, scenario.demand.max_snap_m
+        self._seed, self._max_snap_m = seed, max_snap_m
         self._network, self._zones, self._hub = network, zones, hub
         self._places = StoppingPlaces(network)
         self._moved_ends = 0

@@ -139,7 +139,7 @@ class TimeReader:
     def refuse_unfit_dates(
         self, table: Table, column: str, date_column: str, dated: Stamps
     ) -> None:
-        """Stop if most dates are none, or if the times count the days already, as 32:00 does."""
+        """Stop if most dates cannot be read, or if the times already count days, as 32:00 does."""
         plain = parse_stamps(table.cells(column), "day_first", table.decimal_mark, self.unit)
         known = np.isfinite(dated.clock_s - plain.clock_s) & ~plain.dated
         dayless = np.isfinite(plain.clock_s) & np.isnan(dated.clock_s)

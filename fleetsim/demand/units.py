@@ -91,9 +91,10 @@ def _fitting_units(values: FloatArray) -> list[TimeUnit]:
 
 
 def _chance(values: FloatArray, unit: TimeUnit) -> float:
-    """Return how often a short scenario in seconds would look so much like a day in `unit`.
+    """Return the chance that times which really are seconds would look this much like a day.
 
-    Such a scenario has requests from its start, where a day has a quiet night.
+    Times from 420 to 1,140 could be 07:00 to 19:00 in minutes. A short scenario in seconds would
+    have requests from its start, where a day has a quiet night, so an empty start is the evidence.
     """
     times_s = in_seconds(values, unit)
     distinct_s = np.unique(times_s)

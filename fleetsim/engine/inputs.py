@@ -16,12 +16,12 @@ from fleetsim.dispatch.protocol import Policy
 from fleetsim.errors import InputError
 from fleetsim.fleet.vehicles import Vehicles
 from fleetsim.network import Network
-from fleetsim.network.sources import load_network
-from fleetsim.network.traffic import Traffic, load_traffic
+from fleetsim.network.loading import load_network
+from fleetsim.network.travel_times import TravelTimes, load_travel_times
 from fleetsim.rebalance.history import read_history
 from fleetsim.results import folder as layout
 from fleetsim.scenario import Scenario
-from fleetsim.scenario.scenario import locate
+from fleetsim.scenario.scenario import file_of, locate
 
 Part = TypeVar("Part")
 
@@ -40,7 +40,7 @@ class Inputs:
 
     scenario: Scenario
     network: Network
-    traffic: Traffic
+    traffic: TravelTimes
     demand: Demand
     vehicles: Vehicles
     policy: Policy
@@ -91,7 +91,8 @@ def load_inputs(
 ) -> Inputs:
     """Read the inputs of `scenario`, with those that are given in place of its own."""
     scenario, recent = with_given_vehicles(scenario, vehicles), recent or Recent()
-    roads = recent.get("network", scenario.network, lambda: load_network(scenario, network))
+    settings, file = scenario.network, file_of(scenario)
+    roads = recent.get("network", settings, lambda: load_network(settings, file, network))
     given = Given(network, requests, vehicles)
     return load_inputs_for(policy_for(scenario, roads, vehicles), given, recent)
 
@@ -111,7 +112,7 @@ def with_given_vehicles(scenario: Scenario, vehicles: object) -> Scenario:
 def load_inputs_for(policy: Policy, given: Given, recent: Recent | None = None) -> Inputs:
     """Like `load_inputs`, where `policy` already has the scenario and its roads."""
     recent, scenario, roads = recent or Recent(), policy.scenario, policy.network
-    times = load_traffic(scenario, roads)
+    times = load_travel_times(scenario.network, roads, file_of(scenario))
     # Trips are read alike whatever the fleet is.
     settings = [part for name, part in scenario if name != "fleet"]
     trips = recent.get(

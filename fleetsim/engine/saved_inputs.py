@@ -7,14 +7,13 @@ import tomli_w
 
 from fleetsim.engine.inputs import Inputs
 from fleetsim.files.frames import storable
+from fleetsim.files.saved_network import HOURLY_FILE, save_network
 from fleetsim.fleet.vehicle_headings import with_ids
-from fleetsim.network import traffic
-from fleetsim.network.saved import save_network
 from fleetsim.results import folder as layout
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.passed import CONTROLLER
 
-_HOURLY_FILE = Path(layout.NETWORK, traffic.SAVED_FILE)
+_HOURLY_FILE = Path(layout.NETWORK, HOURLY_FILE)
 
 
 def saved_scenario(inputs: Inputs) -> Scenario:
@@ -28,7 +27,8 @@ def saved_scenario(inputs: Inputs) -> Scenario:
 
 def save_inputs(folder: Path, inputs: Inputs) -> None:
     """Write the network, and a scenario that runs again even if the inputs came from memory."""
-    save_network(inputs.network, folder / layout.NETWORK)
+    roads = inputs.network
+    save_network(folder / layout.NETWORK, roads.nodes, roads.edges, roads.dropped_ids)
     if inputs.traffic.hourly is not None:
         inputs.traffic.hourly.to_parquet(folder / _HOURLY_FILE, index=False)
     if inputs.given.requests is not None:

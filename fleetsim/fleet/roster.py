@@ -207,10 +207,6 @@ def _check(
         if not scenario.fleet.time_unit and (unit := likely_unit(table, scenario, demand)):
             fix += f'. If these are not seconds, set fleet.time_unit = "{unit}"'
         table.check(backwards, "end_time", fix)
-    if not scenario.dispatch.can_honour("vehicles.end_time"):
-        cause = f"the {scenario.dispatch.policy} policy cannot honour it"
-        fix = "remove the column or change dispatch.policy"
-        table.check(ends, "end_time", f"{cause}, so {fix}", may_bind=False)
 
 
 def _id_for_each_shift(

@@ -30,7 +30,7 @@ def without_days_off(table: Table) -> tuple[Table, list[str]]:
     look = replace(table, used=set())
     has_day = np.any([~look.blank(name) for name in day_headings(table)], axis=0)
     off = timeless & has_day & (len(times) > 1) & (not blank.all())
-    if table.has(END_DATE):  # From one date to another may as well be whole days on duty.
+    if table.has(END_DATE):  # Two dates without times may mean whole days on duty.
         off &= look.blank(END_DATE)
     off |= timeless & says_off.any(axis=0)
     notes = []

@@ -82,7 +82,7 @@ def unread_time_doubts(
     lacking = [name for name in TIMES if not table.has(name)]
     known = {*table.known, *OF_A_RUN} - ({DATE, END_DATE} - table.used)
     unread = [name for name in table.frame.columns if name not in known]
-    table = replace(table, used=set())  # A look at a column is no use of it.
+    table = replace(table, used=set())  # A copy, so that looking marks no column as read.
     notes = []
     clocks = [
         name for name in unread if name not in (DATE, END_DATE) and has_clock_times(table, name)

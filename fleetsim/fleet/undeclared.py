@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 
-from fleetsim.compiled import FlagArray
+import numpy as np
+from numpy.typing import NDArray
+
 from fleetsim.files import Table
 from fleetsim.scenario.dispatch.common import DispatchSettings
 
 
 def refuse_undeclared(
-    table: Table, policy: DispatchSettings, asks: Mapping[str, FlagArray]
+    table: Table, policy: DispatchSettings, asks: Mapping[str, NDArray[np.bool_]]
 ) -> None:
     """Stop at a filled cell of a column that was read, unless `policy` declares the column.
 

@@ -95,7 +95,8 @@ def _contract_some(hierarchy: Hierarchy, queue: Search, witnesses: Search) -> No
     while counts[_CONTRACTED] < len(hierarchy.order) and counts[_WORK] < _WORK_PER_CALL:
         node = pop_nearest(queue, UNREACHED)
         priority, shortcuts = _rate(hierarchy, witnesses, node)
-        # Priorities go stale as neighbours are contracted, and are put right only on leaving.
+        # Priorities go stale as neighbours are contracted, so a node is rated again when it is
+        # popped.
         is_due = priority <= queue.cost[node]
         if is_due:
             counts[_ARCS_WANTED] = counts[_ARCS] + 2 * shortcuts

@@ -40,7 +40,7 @@ def read_directions(raw: RawNetwork, heading: str = "oneway") -> np.ndarray:
     if "oneway" not in raw.edges:
         return np.full(len(raw.edges), Runs.UNSTATED)
     words = raw.edges["oneway"].astype("str").str.strip().str.lower()
-    # Of a joined street's stretches, one that is one-way decides.
+    # osmnx writes [False, True] for a street of several ways. One one-way part makes it one-way.
     words = words.mask(words.str.match(r"\[.*(true|yes)", na=False), "yes")
     meanings = _WORDS | _SHAPEFILE_LETTERS if (words == "b").any() else _WORDS
     runs = words.map(meanings).fillna(Runs.UNSTATED).to_numpy(np.int64, copy=True)

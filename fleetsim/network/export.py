@@ -1,45 +1,46 @@
-"""A network in the forms that other tools take."""
+"""A network's nodes and edges in the forms that other tools take."""
 
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import shapely
 
 from fleetsim.network.geometry import stored_lines
-from fleetsim.network.graph import Network
 
 _CRS = "EPSG:4326"
 
 
-def edge_lines(network: Network) -> np.ndarray:
+def _edge_lines(nodes: pd.DataFrame, edges: pd.DataFrame) -> np.ndarray:
     """Return each edge as a shapely line in longitude and latitude, straight if it has no shape."""
-    points = network.nodes[["lon", "lat"]].to_numpy()
-    lines = shapely.linestrings(np.stack([points[network.edge_tail], points[network.edge_head]], 1))
-    if "geometry" in network.edges:
-        bent = network.edges["geometry"].notna().to_numpy()
-        lines[bent] = shapely.from_wkb(network.edges["geometry"][bent])
+    ids, points = pd.Index(nodes["node_id"]), nodes[["lon", "lat"]].to_numpy()
+    ends = [points[ids.get_indexer(pd.Index(edges[end]))] for end in ("from_node", "to_node")]
+    lines = shapely.linestrings(np.stack(ends, 1))
+    if "geometry" in edges:
+        bent = edges["geometry"].notna().to_numpy()
+        lines[bent] = shapely.from_wkb(edges["geometry"][bent])
     return np.asarray(lines)
 
 
-def to_geodataframes(network: Network) -> tuple[Any, Any]:
+def to_geodataframes(nodes: pd.DataFrame, edges: pd.DataFrame) -> tuple[Any, Any]:
     """Return the tables of nodes and edges, with points and lines."""
     import geopandas
 
-    points = shapely.points(network.nodes[["lon", "lat"]].to_numpy())
+    points = shapely.points(nodes[["lon", "lat"]].to_numpy())
     return (
-        geopandas.GeoDataFrame(network.nodes.assign(geometry=points), crs=_CRS),
-        geopandas.GeoDataFrame(network.edges.assign(geometry=edge_lines(network)), crs=_CRS),
+        geopandas.GeoDataFrame(nodes.assign(geometry=points), crs=_CRS),
+        geopandas.GeoDataFrame(edges.assign(geometry=_edge_lines(nodes, edges)), crs=_CRS),
     )
 
 
-def to_networkx(network: Network) -> Any:
+def to_networkx(nodes: pd.DataFrame, edges: pd.DataFrame) -> Any:
     """Return the network as osmnx would hold it."""
     graph = nx.MultiDiGraph(crs=_CRS)
-    for node in network.nodes.rename(columns={"lon": "x", "lat": "y"}).to_dict("records"):
+    for node in nodes.rename(columns={"lon": "x", "lat": "y"}).to_dict("records"):
         graph.add_nodes_from([(node.pop("node_id"), _filled(node))])
-    edges = network.edges.rename(columns={"length_m": "length", "travel_time_s": "travel_time"})
+    edges = edges.rename(columns={"length_m": "length", "travel_time_s": "travel_time"})
     if "geometry" in edges:
         edges["geometry"] = stored_lines(edges["geometry"])
     for edge in edges.to_dict("records"):
@@ -47,9 +48,9 @@ def to_networkx(network: Network) -> Any:
     return graph
 
 
-def write_graphml(network: Network, path: Path) -> None:
+def write_graphml(nodes: pd.DataFrame, edges: pd.DataFrame, path: Path) -> None:
     """Write GraphML with every value as text, which is what osmnx expects."""
-    graph = to_networkx(network)
+    graph = to_networkx(nodes, edges)
     for values in (*graph.nodes.values(), *graph.edges.values()):
         values.update({key: str(value) for key, value in values.items()})
     nx.write_graphml(graph, path)

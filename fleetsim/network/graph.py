@@ -15,20 +15,26 @@ from scipy.spatial import KDTree
 
 from fleetsim.compiled import FloatArray, IndexArray, Workers
 from fleetsim.errors import InputError
-from fleetsim.files.notes import warning
+from fleetsim.files.notes import is_warning, warning
+from fleetsim.files.saved_network import SavedNetwork, is_saved, read_saved
 from fleetsim.network.geometry import nearest_points, to_space_m
+from fleetsim.network.ids import find_ids
 from fleetsim.network.limits import check_path_sizes
+from fleetsim.network.raw import RawNetwork
 from fleetsim.network.route_cache import cached_routes
 from fleetsim.network.routing import Routes, path_nodes, travel_time_s
 from fleetsim.network.search import NO_NODE, Graph, build_graph
+from fleetsim.network.sources import check_positive, complete, read_source
 from fleetsim.network.units import CM_PER_M, LENGTH_BITS, LENGTH_MASK, TICKS_PER_S, edge_costs
 
-CONNECT_ROADS = (
+_CONNECT_ROADS = (
     "Check that the roads meet. An edge runs one way, so give a two-way street one in each "
     "direction, or in a table set its oneway to no."
 )
-WEIGHTS = ("homes", "jobs", "visitors")
-"""The columns of the nodes that generated demand reads."""
+HAS_TIMES = (
+    "network.speed_kph does not apply to a Network, or a run's copy of one, which has its times "
+    "already. Remove it, or use network.speed_factor."
+)
 
 
 class Network:
@@ -64,7 +70,7 @@ class Network:
                 f"Left out {(~kept).sum():,} of {len(kept):,} nodes, which cannot be both "
                 "reached and left by road."
             )
-            self.notes.append(note if kept.mean() >= 0.5 else warning(f"{note} {CONNECT_ROADS}"))
+            self.notes.append(note if kept.mean() >= 0.5 else warning(f"{note} {_CONNECT_ROADS}"))
         self.nodes = nodes[kept].reset_index(drop=True)
         self.edges = edges[kept[tail] & kept[head]].reset_index(drop=True)
         self.node_ids = ids[kept]
@@ -92,9 +98,12 @@ class Network:
             speed_kph: The speed where the source has neither times nor road classes.
             speed_factor: Multiplies every speed.
         """
-        from fleetsim.network.sources import read_network
-
-        return read_network(Path(path), speed_kph=speed_kph, speed_factor=speed_factor)
+        path = Path(path)
+        if not is_saved(path.expanduser()):
+            return from_raw(read_source(path), speed_kph, speed_factor)
+        if speed_kph is not None:
+            raise InputError(f"{path}: {HAS_TIMES}")
+        return sped_up(from_saved(read_saved(path.expanduser())), speed_factor)
 
     @staticmethod
     def from_networkx(
@@ -109,28 +118,27 @@ class Network:
             speed_kph: The speed where the graph has neither times nor road classes.
             speed_factor: Multiplies every speed.
         """
-        from fleetsim.network.readers.graphs import read_graph
-        from fleetsim.network.sources import build_network
+        from fleetsim.network.readers.graphs import read_graph  # networkx is slow to load
 
-        return build_network(read_graph(graph), speed_kph, speed_factor)
+        return from_raw(read_graph(graph), speed_kph, speed_factor)
 
     def to_networkx(self) -> Any:
         """Return a `networkx.MultiDiGraph` with the attributes that osmnx uses."""
         from fleetsim.network.export import to_networkx
 
-        return to_networkx(self)
+        return to_networkx(self.nodes, self.edges)
 
     def to_graphml(self, path: str | os.PathLike[str]) -> None:
         """Write a GraphML file that osmnx and `load` can read, gzipped if it ends in .gz."""
         from fleetsim.network.export import write_graphml
 
-        write_graphml(self, Path(path).expanduser())
+        write_graphml(self.nodes, self.edges, Path(path).expanduser())
 
     def to_geodataframes(self) -> tuple[Any, Any]:
         """Return the nodes as points and the edges as lines, in two `geopandas.GeoDataFrame`s."""
         from fleetsim.network.export import to_geodataframes
 
-        return to_geodataframes(self)
+        return to_geodataframes(self.nodes, self.edges)
 
     def with_times(self, edge_times_s: FloatArray) -> "Network":
         """Return the same roads with another time for each row of `edges`."""
@@ -221,15 +229,36 @@ class Network:
         return KDTree(self.points_m)
 
 
-def find_ids(known: pd.Index, ids: pd.Index) -> IndexArray:
-    """Return the position of each of `ids` among `known`, or -1. 7.0 finds 7, and 7.5 does not."""
-    if known.dtype.kind != ids.dtype.kind or object in (known.dtype, ids.dtype):
-        ids = ids.astype(str)
-        if known.dtype.kind == "i":
-            # Not three zeros: 7.000 may be seven thousand.
-            ids = ids.str.replace(r"[.,]00?$", "", regex=True)
-        known = known.astype(str)
-    return known.get_indexer(ids).astype(np.int32)
+def from_raw(raw: RawNetwork, speed_kph: float | None, speed_factor: float) -> Network:
+    """Check, time and connect what a reader returned."""
+    complete(raw, speed_kph, speed_factor)
+    try:
+        network = Network(raw.nodes, raw.edges, raw.notes, raw.files)
+    except InputError as error:
+        causes = filter(is_warning, raw.notes)
+        raise InputError(" ".join([f"{raw.name}: {error}", *causes])) from None
+    if len(network) < 2:
+        problem = f"{raw.name}: no two nodes can reach each other by car. {_CONNECT_ROADS}"
+        raise InputError(" ".join([problem, *raw.notes]))
+    network.closed_edges = frozenset(raw.closed)
+    return network
+
+
+def from_saved(saved: SavedNetwork) -> Network:
+    """Return a run's network as it was simulated, without the rules for users' tables."""
+    network = Network(saved.nodes, saved.edges, files=saved.files)
+    if saved.dropped_ids:
+        network.dropped_ids = pd.Index(saved.dropped_ids)
+    return network
+
+
+def sped_up(network: Network, speed_factor: float) -> Network:
+    """Return `network` with every speed multiplied, and with any edits to its `edges` in force."""
+    check_positive("speed_factor", speed_factor)
+    times_s = network.edges["travel_time_s"].to_numpy()
+    if speed_factor == 1 and not network._was_edited:
+        return network
+    return network.with_times(times_s / speed_factor)
 
 
 def _largest_strong_part(node_count: int, tail: np.ndarray, head: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Reading hub labels (Abraham, Delling, Goldberg and Werneck, 2011), and the memo before them.
+"""Reading hub labels (Abraham, Delling, Goldberg and Werneck, 2011), and a memo of recent costs.
 
 A node has two labels: a few hubs with the cost of going to each, and a few with the cost of coming
 from each. Some hub on a cheapest path is in both its origin's and its destination's label.
@@ -16,7 +16,7 @@ from fleetsim.network.units import LENGTH_BITS, LENGTH_MASK, UNREACHED
 LEAVING, ENTERING = 0, 1
 
 MEMO_SLOTS = 1 << 21
-"""At least as many as there are nodes: then a slot and an origin tell the destination."""
+"""No fewer than the nodes, so that two destinations of one origin never share a slot."""
 _SCATTER = 1_296_121
 """An odd number near `MEMO_SLOTS` over the golden ratio, which spreads origins evenly."""
 

@@ -34,7 +34,10 @@ def check_path_sizes(
 
 
 def _time_bound_s(node_count: int, tail: IndexArray, head: IndexArray, time_s: FloatArray) -> float:
-    """No fastest path is slower than the slowest way to the first node and on from it."""
+    """Return a time that no fastest path exceeds.
+
+    Any trip could go by way of node 0, so this is the longest drive to it plus the longest from it.
+    """
     # A sparse matrix would add parallel edges up, so keep the fastest of each bundle.
     by_time = np.argsort(time_s, kind="stable")
     _, first = np.unique((tail.astype(np.int64) * node_count + head)[by_time], return_index=True)
@@ -44,7 +47,11 @@ def _time_bound_s(node_count: int, tail: IndexArray, head: IndexArray, time_s: F
 
 
 def _length_bound_m(path_s: float, time_s: FloatArray, length_m: FloatArray) -> float:
-    """At any speed, a path covers at most all faster edges, and that speed for its whole time."""
+    """Return a length that no path of at most `path_s` exceeds.
+
+    Take any speed, say 50 km/h. The path can use each faster edge once, and on the others it covers
+    at most 50 km/h times `path_s`. Each edge's speed gives such a bound; the least is returned.
+    """
     speed_mps = length_m / np.maximum(time_s, 1e-9)
     fastest_first = np.argsort(-speed_mps)
     bounds_m = np.cumsum(length_m[fastest_first]) + speed_mps[fastest_first] * path_s

@@ -10,7 +10,7 @@ TRUE_WORDS = ("true", "yes", "1", "1.0", "y", "t")
 FALSE_WORDS = ("false", "no", "0", "0.0", "n", "f")
 """OpenStreetMap has yes and no. Tables have the others too."""
 
-# In both, the first key that is present decides: the more specific stand first.
+# In each of these lists, the first key that a way has decides. The more specific stand first.
 _ACCESS_KEYS = ("motorcar", "motor_vehicle", "vehicle", "access")
 _ONE_WAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
 _DIRECTIONS = ("forward", "backward")
@@ -120,7 +120,11 @@ def blocks_cars(tags: Tags) -> bool:
 
 
 def _closes(access: str) -> bool:
-    """`delivery;destination` admits either. The list of a joined street has a value a stretch."""
+    """Tell whether an access value keeps the public out.
+
+    `delivery;destination` is open, since one of the two is. osmnx's `['yes', 'private']` is closed:
+    it lists the parts of one street, and a car must pass them all.
+    """
     stretches = access.split(",") if access.startswith(("[", "(", "{")) else [access]
     return any(values and _CLOSED.issuperset(values) for values in map(tag_values, stretches))
 

@@ -44,7 +44,7 @@ def check_lengths(raw: RawNetwork) -> float:
     low, high = _USUAL_DETOUR
     factors = _factors(raw, "length_m")
     fitting = [name for name, factor in factors.items() if low <= detour * factor <= high]
-    # Roads are mostly straight, so of kilometres and miles the one that makes them so is likelier.
+    # If both kilometres and miles fit, take the one that makes the roads straighter.
     likely = min(fitting, key=factors.__getitem__, default=None)
     fix = "Check that lengths are in metres, and that the nodes' lat and lon are right."
     if likely:
@@ -58,7 +58,7 @@ def check_speeds(raw: RawNetwork, length_factor: float, speed_factor: float) -> 
     """Warn if the typical edge, with its length mended, is driven at an impossible speed."""
     length_m = raw.edge_numbers("length_m") * length_factor
     time_s, timed = raw.edge_numbers("travel_time_s"), raw.edges["was_timed"].to_numpy()
-    # A length in the wrong unit makes a time from a speed wrong too, but leaves the speed as it is.
+    # A time that was worked out from a speed has its length's error, so it gets the same factor.
     for edges, factor in ((timed, 1.0), (~timed, length_factor)):
         kph = median_kph(length_m[edges], time_s[edges] * factor)
         if not is_absurd(kph):
@@ -120,7 +120,10 @@ def _pace(kph: float) -> str:
 
 
 def _factors(raw: RawNetwork, column: str) -> dict[str, float]:
-    """Return what each of the column's names would multiply its values by, as they were read."""
+    """Return, for each unit that `column` might really be in, the factor that would mend it.
+
+    For lengths that were read as metres, `length_km` has 1,000.
+    """
     units = UNIT_COLUMNS[column]
     as_read = raw.headings[column].unit if column in raw.headings else 1.0
     return {name: unit / as_read for name, unit in units.items()}

@@ -19,6 +19,8 @@ UNIT_COLUMNS = {
     "travel_time_s": {"travel_time_s": 1.0, "travel_time_min": 60.0, "travel_time_h": 3600.0},
 }
 """The names under which tables and graphs may state each, with their units in metres or seconds."""
+WEIGHTS = ("homes", "jobs", "visitors")
+"""The columns of the nodes that generated demand reads."""
 
 
 class Heading(NamedTuple):

@@ -23,14 +23,14 @@ from fleetsim.network.routing import Routes, index_routes, table_routes
 from fleetsim.network.search import Graph
 
 MAX_CACHE_BYTES = 4 * 2**30
-"""Above this the least recently used routes are deleted, though never the newest."""
+"""Above this the least recently used routing tables are deleted, though never the newest."""
 _FORMAT = f"routes 2 {sys.byteorder}".encode()
 _MIN_CACHED_NODES = 500
 """Smaller networks are routed faster than a file is read."""
 
 
 def cached_routes(reversed_roads: Graph, workers: Workers) -> Routes:
-    """Load the routes of these roads from the cache, or build and store them."""
+    """Load the routing tables of these roads from the cache, or build and store them."""
     node_count = len(reversed_roads.first) - 1
     if node_count > MAX_INDEX_NODES:
         raise InputError(

@@ -48,7 +48,7 @@ def travel_time_s(routes: Routes, origin: int, destination: int) -> float:
 
 @inline_step
 def expect(routes: Routes, one: int, other: int) -> None:
-    """Say that the times between two nodes will be asked for. The table outgrows any cache."""
+    """Prefetch the times between two nodes, since the table is too large for the CPU's cache."""
     if len(routes.ticks):
         prefetch(routes.ticks, one, other)
         prefetch(routes.ticks, other, one)

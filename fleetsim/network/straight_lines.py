@@ -7,9 +7,10 @@ from fleetsim.network.graph import Network
 
 
 def least_per_straight_m(network: Network, by_edge: FloatArray) -> float:
-    """Return the least of an amount, such as time, that any path takes for a straight metre.
+    """Return the lowest cost of any edge for each metre of the straight line between its ends.
 
-    Stated lengths would not do, since an edge's may be under the straight line.
+    `by_edge` is a time or a length. If the result is 0.05 s a metre, no path between nodes 1 km
+    apart takes under 50 s. Stated lengths would not do: one may be shorter than the straight line.
     """
     ends_m = network.points_m[network.edge_tail], network.points_m[network.edge_head]
     straight_m = np.linalg.norm(ends_m[0] - ends_m[1], axis=1)

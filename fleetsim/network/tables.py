@@ -14,9 +14,9 @@ from fleetsim.files.columns import Names, letters
 from fleetsim.network import directions
 from fleetsim.network.access import close_roads
 from fleetsim.network.geometry import parse_lines
-from fleetsim.network.graph import WEIGHTS, find_ids
+from fleetsim.network.ids import find_ids
 from fleetsim.network.osm_tags import CLOSING_KEYS, FALSE_WORDS, NODE_KEYS, TRUE_WORDS
-from fleetsim.network.raw import UNIT_COLUMNS, Heading, RawNetwork
+from fleetsim.network.raw import UNIT_COLUMNS, WEIGHTS, Heading, RawNetwork
 
 ENDS = ("from_node", "to_node")
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-# A line is left out if the run lacks one of its figures.
+# A line is left out if the run lacks one of its metrics.
 _LINES = (
     ("Requests", "{requests:,}"),
     ("Served", "{served:,} ({service_rate:.1%})"),
@@ -43,12 +43,12 @@ _LINES_IF_ANY = (
         "{total_vehicle_km:,.1f} km",
     ),
     ("CO2", "co2_kg", "{co2_kg:,.0f} kg"),
-    ("Warm-up", "warm_up_requests", "{warm_up_requests:,} more requests, left out of all figures"),
+    ("Warm-up", "warm_up_requests", "{warm_up_requests:,} more requests, left out of all metrics"),
 )
 
 
 def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Return the main figures as labels and text."""
+    """Return the main metrics as labels and text."""
     known = {name: value for name, value in summary.items() if value is not None}
     known["about_hours"] = _about_hours(summary)
     lines = []
@@ -57,8 +57,8 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             lines.append((label, template.format_map(known)))
         except KeyError:
             continue
-    for label, figure, template in _LINES_IF_ANY:
-        if summary.get(figure):
+    for label, metric, template in _LINES_IF_ANY:
+        if summary.get(metric):
             lines.append((label, template.format_map(known)))
     lines.append(("Rejected", counted(summary["reject_reasons"])))
     lines.append(("Skipped rows", counted(summary["skip_reasons"])))
@@ -75,7 +75,7 @@ def _about_hours(summary: Mapping[str, Any]) -> str:
 
 
 def describe(summary: Mapping[str, Any]) -> str:
-    """Return the main figures as lines of text."""
+    """Return the main metrics as lines of text."""
     return aligned(summary_lines(summary))
 
 

@@ -10,8 +10,7 @@ from typing import Any
 
 from fleetsim.errors import InputError
 from fleetsim.files.locks import lock
-from fleetsim.network import traffic
-from fleetsim.network.saved import SAVED_FILES
+from fleetsim.files.saved_network import HOURLY_FILE, SAVED_FILES
 
 FORMAT_VERSION = 1
 
@@ -43,7 +42,7 @@ _OWN_FILES = (
     GIVEN_REQUESTS,
     GIVEN_VEHICLES,
     *(f"{table}.parquet" for table in TABLES),
-    *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, traffic.SAVED_FILE)),
+    *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, HOURLY_FILE)),
 )
 
 

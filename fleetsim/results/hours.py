@@ -35,10 +35,11 @@ def billed_hours(
         work.add(rides)
     for moves in recorder.moves.blocks():
         to_depot = moves["purpose"] == movement.DEPOT
-        # Rebalancing after hours goes on only because some other vehicle still has riders.
+        # Rebalancing is no overtime: after hours it goes on only while another vehicle has riders.
         work.add(moves[~to_depot & (moves["purpose"] != movement.REBALANCE)])
         homing.add(moves[to_depot])
-    # A shift may be over long before the first window, which is when its vehicle first can move.
+    # The drive to the depot counts from the end of the shift or of the last work. A vehicle that
+    # did no work may have had to wait for the first window, so it counts from setting out.
     off_duty_s = np.maximum(vehicles.records["end_time_s"], work.last_s)
     left_s = np.where(np.isfinite(work.last_s), off_duty_s, homing.first_s)
     depot_s = np.maximum(homing.last_s - left_s, 0.0)
@@ -80,7 +81,7 @@ def _is_rostered(vehicles: Vehicles) -> FlagArray:
 
 
 def _has_start_time(vehicles: Vehicles) -> FlagArray:
-    """Tell a shift from 00:00 from one without a start, which the records hold alike."""
+    """Tell which vehicles were given a start. The records hold 0 both for 00:00 and for none."""
     table = vehicles.table
     if table is not None and table.has("start_time"):
         return np.asarray(~table.blank("start_time"))

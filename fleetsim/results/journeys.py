@@ -57,7 +57,7 @@ def legs_of(rides: Records, requests: Records, riders: Records) -> Records:
     is_first = rides["is_first"]
     # Where and when the rider was free to set out for each ride.
     free_at = np.where(is_first, requests["origin"][index], np.roll(rides["to_node"], 1))
-    # That is once they know where to go, unless the plan counts on their having left sooner.
+    # A rider sets out on being assigned, or sooner if the walk would not otherwise end in time.
     last_s = rides["start_s"] - rides["walk_before_s"]
     told_s = np.minimum(riders["first_assigned_s"][index], last_s)
     free_s = np.where(

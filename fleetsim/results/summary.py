@@ -1,4 +1,4 @@
-"""The figures of summary.json, worked out from the tables once they are written."""
+"""The metrics of summary.json, worked out from the tables once they are written."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -11,14 +11,14 @@ import pyarrow.parquet as pq
 from fleetsim.demand.requests import Demand
 from fleetsim.results.folder import FORMAT_VERSION
 from fleetsim.results.hours import counted_from_s
-from fleetsim.results.policies import FIGURES
+from fleetsim.results.policies import METRICS
 from fleetsim.results.result import Tables
 
 _PERCENTILES = (50, 90, 95, 99)
 
 
 def summarise(run: Tables, demand: Demand) -> dict[str, Any]:
-    """Return the summary. A figure that is undefined, such as a mean of nothing, is `None`."""
+    """Return the summary. A metric that is undefined, such as a mean of nothing, is `None`."""
     from_s = counted_from_s(run.scenario)
     counted = _column(run, "request_time_s") >= from_s
 
@@ -27,8 +27,8 @@ def summarise(run: Tables, demand: Demand) -> dict[str, Any]:
 
     served = ~np.isnan(column("pickup_time_s"))
     passenger_s = np.nansum(column("ride_s") * column("party_size"))
-    fleet = _fleet_figures(run, from_s)
-    policy_figures = FIGURES.get(run.scenario.dispatch.policy)
+    fleet = _fleet_metrics(run, from_s)
+    policy_metrics = METRICS.get(run.scenario.dispatch.policy)
     return {
         "format_version": FORMAT_VERSION,
         "requests": len(served),
@@ -51,7 +51,7 @@ def summarise(run: Tables, demand: Demand) -> dict[str, Any]:
         "max_late_s": float(column("late_s")[served].max(initial=0.0)),
         "mean_passengers": ratio(passenger_s, fleet["vehicle_hours"] * 3600),
         **fleet,
-        **(policy_figures(run) if policy_figures else {}),
+        **(policy_metrics(run) if policy_metrics else {}),
         "reject_reasons": _tally(_reject_reasons(run, counted)),
         "skip_reasons": _tally([demand.skipped["reason"]]),
     }
@@ -86,11 +86,11 @@ def _spread(name: str, values: np.ndarray) -> dict[str, float | None]:
     labels = [f"mean_{name}", *(f"p{rank}_{name}" for rank in _PERCENTILES), f"max_{name}"]
     if len(values) == 0:
         return dict.fromkeys(labels)
-    figures = [values.mean(), *np.percentile(values, [*_PERCENTILES, 100], overwrite_input=True)]
-    return dict(zip(labels, map(float, figures), strict=True))
+    numbers = [values.mean(), *np.percentile(values, [*_PERCENTILES, 100], overwrite_input=True)]
+    return dict(zip(labels, map(float, numbers), strict=True))
 
 
-def _fleet_figures(run: Tables, from_s: float) -> dict[str, Any]:
+def _fleet_metrics(run: Tables, from_s: float) -> dict[str, Any]:
     vehicles = run.table("vehicles", ["distance_m", "empty_distance_m", "rebalance_distance_m"])
     driven_m = vehicles.sum().to_numpy() - _driven_before_m(run, from_s)
     total_km, empty_km, rebalance_km = (driven_m.round(2) / 1000).tolist()

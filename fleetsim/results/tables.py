@@ -227,10 +227,10 @@ def _vehicle_columns(
 
 def _window_columns(windows: Records) -> dict[str, Any]:
     census = windows["census"]
-    figures = ("time_s", "open_requests", "assigned", "objective", "bound")
+    columns = ("time_s", "open_requests", "assigned", "objective", "bound")
     loads = range(1, census.shape[1] - movement.STANDING)
     return {
-        **{name: windows[name] for name in figures},
+        **{name: windows[name] for name in columns},
         "vehicles_idle": census[:, movement.STANDING],
         "vehicles_rebalancing": census[:, movement.REBALANCE],
         "vehicles_to_pickup": census[:, movement.PICKUP],

@@ -59,7 +59,7 @@ def not_found(key: str, path: Path, folders: Iterable[Path]) -> str:
     """Say that the `path` of `key` is in none of `folders`."""
     text = str(path)
     if escapes := [f"\\{_ESCAPES[each]}" for each in text if each in _ESCAPES]:
-        # The two that begin a network share's name were read as one.
+        # TOML has read the two backslashes that begin a network share's name as one.
         typed = "\\" * (text[0] == "\\" and text[1] != "\\")
         typed += "".join(f"\\{_ESCAPES[each]}" if each in _ESCAPES else each for each in text)
         forward = typed.replace("\\", "/")

@@ -6,11 +6,11 @@ import pytest
 from fleetsim import InputError, Scenario
 from fleetsim.network.generated import AIRPORT_NODE, STATION_NODE
 from fleetsim.network.geometry import great_circle_m
-from fleetsim.network.sources import load_network
+from fleetsim.network.loading import load_network
 
 
 def generate(seed=0, **settings):
-    return load_network(Scenario.from_settings({"seed": seed, "network": settings}))
+    return load_network(Scenario.from_settings({"seed": seed, "network": settings}).network)
 
 
 @pytest.fixture(scope="module")

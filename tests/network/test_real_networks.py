@@ -6,7 +6,7 @@ import pytest
 
 from fleetsim import InputError, Network, Scenario
 from fleetsim.files.notes import is_warning
-from fleetsim.network.traffic import load_traffic
+from fleetsim.network.travel_times import load_travel_times
 
 load = functools.cache(Network.load)
 
@@ -78,5 +78,5 @@ def test_the_tables_that_osmnx_exports_are_the_network_of_its_graph(data, tmp_pa
 def test_manhattans_hourly_times_raise_no_alarm(data):
     folder = data / "manhattan"
     scenario = Scenario.from_settings({"network.hourly_times": folder / "hourly_times.csv"})
-    notes = [*load(folder).notes, *load_traffic(scenario, load(folder)).notes]
+    notes = [*load(folder).notes, *load_travel_times(scenario.network, load(folder)).notes]
     assert notes == ["715 hourly times are 0 s, and are used as they are."]

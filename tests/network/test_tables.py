@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 from fleetsim import InputError, Network, Scenario
-from fleetsim.network.saved import SAVED_FILES, save_network
-from fleetsim.network.sources import load_network
+from fleetsim.files.saved_network import SAVED_FILES, save_network
+from fleetsim.network.loading import load_network
 
 NODES = "node_id,lat,lon\n1,52,4\n2,52.001,4\n3,52.002,4\n"
 HEADER = "from_node,to_node,length_m,travel_time_s\n"
@@ -109,7 +109,7 @@ def test_paths_that_hold_no_network_are_refused(tmp_path):
 
 def test_a_network_whose_edges_add_up_past_the_limits_loads_if_its_paths_do_not():
     settings = {"generate": "grid", "rows": 30, "columns": 30, "block_m": 10_000}
-    edges = load_network(Scenario.from_settings({"network": settings})).edges
+    edges = load_network(Scenario.from_settings({"network": settings}).network).edges
     assert edges["length_m"].sum() > 3e7
     assert edges["travel_time_s"].sum() > 3e6
 
@@ -125,7 +125,7 @@ def test_saved_tables_give_the_same_network_again(ids, tmp_path):
     bend = shapely.LineString([(4, 52), (4.001, 52.001), (4, 52 + 1 / 700)])
     graph.edges[ids[0], ids[1]].update(geometry=bend, highway=None, travel_time=1 / 3)
     network = Network.from_networkx(graph)
-    save_network(network, tmp_path / "saved")
+    save_network(tmp_path / "saved", network.nodes, network.edges, network.dropped_ids)
     again = Network.load(tmp_path / "saved")
     assert {file.name for file in (tmp_path / "saved").iterdir()} == set(SAVED_FILES)
     assert again.nodes["node_id"].tolist() == ids

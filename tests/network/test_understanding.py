@@ -8,9 +8,10 @@ import pytest
 
 from fleetsim import InputError, Network, Scenario
 from fleetsim.files.notes import is_warning
-from fleetsim.network.saved import load_saved, save_network
-from fleetsim.network.sources import load_network
-from fleetsim.network.traffic import HOURS, load_traffic
+from fleetsim.files.saved_network import read_saved, save_network
+from fleetsim.network.graph import from_saved
+from fleetsim.network.loading import load_network
+from fleetsim.network.travel_times import HOURS, load_travel_times
 from fleetsim.network.walking import stopping_places
 
 NODES = pd.DataFrame(
@@ -280,7 +281,7 @@ def traffic(tmp_path):
     def load(network, rows, time_s):
         rows.assign(**dict.fromkeys(HOURS, time_s)).to_csv(tmp_path / "hours.csv", index=False)
         scenario = Scenario.from_settings({"network.hourly_times": tmp_path / "hours.csv"})
-        return load_traffic(scenario, network)
+        return load_travel_times(scenario.network, network)
 
     return load
 
@@ -304,7 +305,7 @@ def test_hourly_times_in_minutes_are_named(tables, traffic):
 
 def test_speeds_given_as_hourly_factors_are_named(tables):
     scenario = Scenario.from_settings({"network.hourly_speed_factors": [1] * 23 + [30]})
-    (warned,) = warnings_of(load_traffic(scenario, tables(ring())))
+    (warned,) = warnings_of(load_travel_times(scenario.network, tables(ring())))
     assert "At 23:00 the typical edge is driven at 900 km/h" in warned
 
 
@@ -332,8 +333,8 @@ def test_may_stop_is_read_and_exported(load):
 def test_a_runs_copy_is_read_as_it_was_simulated_until_someone_edits_it(tmp_path):
     nodes = pd.concat([NODES, NODES[:1].assign(node_id=9)])
     network = Network(nodes, ring(oneway="no", access=["no", None, None, None], highway="footway"))
-    save_network(network, tmp_path)
-    for again in (load_saved(tmp_path), Network.load(tmp_path)):
+    save_network(tmp_path, network.nodes, network.edges, network.dropped_ids)
+    for again in (from_saved(read_saved(tmp_path)), Network.load(tmp_path)):
         pd.testing.assert_frame_equal(again.edges, network.edges)
         assert (again.dropped_ids.tolist(), again.notes) == ([9], [])
     assert Network.load(tmp_path, speed_factor=0.5).travel_time_s(1, 2) == 54
@@ -345,12 +346,18 @@ def test_a_runs_copy_is_read_as_it_was_simulated_until_someone_edits_it(tmp_path
 def test_times_that_were_changed_in_place_are_the_ones_that_a_run_drives():
     network = Network(NODES, ring())
     network.edges["travel_time_s"] *= 2
-    assert load_network(Scenario.from_settings({}), network).travel_time_s(1, 2) == 54
+    assert load_network(Scenario.from_settings({}).network, given=network).travel_time_s(1, 2) == 54
 
 
 def test_a_damaged_copy_is_an_error_with_a_fix(tmp_path):
-    save_network(Network(NODES, ring()), tmp_path)
+    save_network(tmp_path, NODES, ring(), pd.Index([]))
     (tmp_path / "edges.parquet").write_bytes(b"PAR1")
-    for read in (load_saved, Network.load):
+    for read in (read_saved, Network.load):
         with pytest.raises(InputError, match=r"edges\.parquet: damaged"):
             read(tmp_path)
+
+
+def test_a_saved_edge_to_a_node_that_was_removed_is_refused(tmp_path):
+    save_network(tmp_path, NODES[1:], ring(), pd.Index([]))
+    with pytest.raises(InputError, match=r"edges\.parquet: from_node \d+ is no node\. Restore"):
+        read_saved(tmp_path)

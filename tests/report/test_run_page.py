@@ -11,7 +11,7 @@ from PIL import Image
 
 import fleetsim
 from fleetsim.network import route_cache
-from fleetsim.network.traffic import HOURS
+from fleetsim.network.travel_times import HOURS
 from fleetsim.plots.streets import Frame
 from fleetsim.report import replay
 from fleetsim.report.packing import pack

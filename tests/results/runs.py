@@ -1,4 +1,4 @@
-"""A small run of each policy, in which as many figures as possible are neither 0 nor null."""
+"""A small run of each policy, in which as many metrics as possible are neither 0 nor null."""
 
 from functools import cache
 

@@ -9,7 +9,7 @@ import pytest
 
 import fleetsim
 from fleetsim.results.audit.policies import POLICIES
-from fleetsim.results.policies import FIGURES
+from fleetsim.results.policies import METRICS
 from fleetsim.scenario.dispatch import POLICY_SETTINGS
 from tests.results.runs import RUNS, run_of
 from tests.support import TABLES
@@ -39,7 +39,7 @@ def broken_rules(run):
     return [check.rule for check in run.audit().failures]
 
 
-def other_figure(value):
+def other_metric(value):
     if isinstance(value, dict):
         return value | {next(iter(value), "no_reason"): 99}
     if value is None:
@@ -47,31 +47,31 @@ def other_figure(value):
     return value + 1 if isinstance(value, int) else value * 1.0001 + 1e-5
 
 
-def test_every_policy_has_a_run_here_and_its_figures_audited():
+def test_every_policy_has_a_run_here_and_its_metrics_audited():
     assert set(POLICY_SETTINGS) <= {run_of(name).scenario.dispatch.policy for name in RUNS}
-    assert set(FIGURES) == set(POLICIES)
+    assert set(METRICS) == set(POLICIES)
 
 
-def test_each_figure_of_the_summary_is_caught_when_it_is_altered(each_run):
+def test_each_metric_of_the_summary_is_caught_when_it_is_altered(each_run):
     summary = each_run.summary
     unnoticed = [
         name
         for name, value in summary.items()
         if name != "format_version"
-        and broken_rules(with_changed(each_run, "summary", summary | {name: other_figure(value)}))
+        and broken_rules(with_changed(each_run, "summary", summary | {name: other_metric(value)}))
         != [SUMMARY_RULE]
     ]
     assert unnoticed == []
 
 
 @pytest.mark.parametrize("value", [None, float("nan"), "12", True, [], {}])
-def test_a_figure_that_is_no_number_is_caught(value):
+def test_a_metric_that_is_no_number_is_caught(value):
     run = run_of("insertion")
     for name in ("skipped", "p95_wait_s"):
         assert not with_changed(run, "summary", run.summary | {name: value}).audit()
 
 
-def test_a_figure_that_is_missing_or_unknown_is_caught():
+def test_a_metric_that_is_missing_or_unknown_is_caught():
     run = run_of("own dispatcher")
     for name in ("operating_cost", "overtime_hours", "skip_reasons"):
         rest = {key: value for key, value in run.summary.items() if key != name}
@@ -124,7 +124,7 @@ def test_a_lost_or_repeated_row_is_caught(name):
 
 def test_the_audit_runs_no_code_of_fleetsim_but_its_own_and_the_readers(each_run):
     run = fleetsim.load(each_run.path)
-    assert run.traffic.network is run.network
+    assert run.scenario
     package, called = Path(fleetsim.__file__).parent, set()
     sys.setprofile(lambda frame, *_: called.add(frame.f_code.co_filename))
     try:
@@ -137,5 +137,6 @@ def test_the_audit_runs_no_code_of_fleetsim_but_its_own_and_the_readers(each_run
         if path.is_relative_to(package)
     }
     assert "results/audit/summary.py" in own
-    readers = {"results/result.py", "results/provenance.py", "scenario/time.py"}
+    readers = {f"results/{name}.py" for name in ("result", "stored", "migration", "provenance")}
+    readers |= {"files/saved_network.py", "files/text.py", "scenario/time.py"}
     assert {name for name in own if not name.startswith("results/audit/")} <= readers

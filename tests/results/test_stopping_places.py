@@ -16,7 +16,7 @@ RULE = "nobody boards, alights or changes vehicle on a motorway"
 def is_broken(run, classes, **columns):
     """Give the blocks between pairs of nodes another class, and audit."""
     run = fleetsim.load(run.path)
-    edges = run.network.edges
+    edges = run.saved_network.edges
     ends = np.sort(edges[["from_node", "to_node"]], axis=1).tolist()
     edges["highway"] = [classes.get(tuple(pair), "residential") for pair in ends]
     for name, value in columns.items():
@@ -59,7 +59,7 @@ def test_a_hub_may_be_where_a_motorway_ends(hub, broken):
 @pytest.mark.parametrize("seed", range(10))
 def test_the_audit_and_the_simulator_agree_on_the_places(from_2_to_6, seed):
     rng, run = np.random.default_rng(seed), fleetsim.load(from_2_to_6.path)
-    town = run.network = random_town(rng)
+    town = run.saved_network = random_town(rng)
     town.edges["highway"] = rng.choice([None, "motorway", "motorway_link"], len(town.edges))
     town.edges["may_stop"] = rng.random(len(town.edges)) < 0.3
     assert set(walks.stopping_places(run)) == set(town.node_ids[stopping_places(town)])

@@ -17,13 +17,14 @@ from fleetsim.dispatch.rsvp.policy import RsvpPolicy
 from fleetsim.engine.inputs import Given, Inputs, load_inputs_for
 from fleetsim.errors import InputError
 from fleetsim.files.columns import own_names_only
+from fleetsim.files.saved_network import read_saved
 from fleetsim.network import Network
-from fleetsim.network.saved import load_saved
-from fleetsim.network.sources import load_network
+from fleetsim.network.graph import from_saved
+from fleetsim.network.loading import load_network
 from fleetsim.results import folder as layout
 from fleetsim.results.provenance import file_digest
 from fleetsim.scenario.dispatch.rsvp import RsvpSettings
-from fleetsim.scenario.scenario import Scenario, locate
+from fleetsim.scenario.scenario import Scenario, file_of, locate
 
 
 def readings(
@@ -46,10 +47,10 @@ def _networks(
     """Yield the network as it is read today, and then the run's copy, if that is of the same."""
     today = None
     with suppress(InputError), own_names_only():
-        today = load_network(scenario, given)
+        today = load_network(scenario.network, file_of(scenario), given)
     if today is not None:
         yield today
-    copy = load_saved(folder / layout.NETWORK)
+    copy = from_saved(read_saved(folder / layout.NETWORK))
     if _is_unchanged(folder, scenario, digests) if given is None else _is_part_of(today, copy):
         if today is not None:
             copy.dropped_ids = today.dropped_ids.union(today.node_ids).difference(copy.node_ids)

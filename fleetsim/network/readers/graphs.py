@@ -101,7 +101,8 @@ def _direct(raw: RawNetwork, arcs: Sequence[Any], *, is_directed: bool) -> None:
         doubled = directions.lacks_way_back(raw, runs)
         tail, head = raw.edge_ends()
         if doubled.any() and ((runs == Runs.BOTH_WAYS) & ~doubled & (tail != head)).any():
-            # The graph lists directions itself, so the user has probably taken these out.
+            # Other two-way streets have both their edges, so these were probably removed on
+            # purpose.
             raw.notes.append(
                 f"{doubled.sum():,} edges with oneway false have no edge back, as the others have, "
                 "and are driven one way."

@@ -14,16 +14,16 @@ from fleetsim.results.audit import (
     fleet,
     hours,
     inputs,
+    retimings,
     riders,
     summary,
-    traffic,
     walks,
     windows,
 )
 from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check
 from fleetsim.results.audit.paths import FastestPaths, HourlyPaths
 from fleetsim.results.audit.policies import POLICIES
-from fleetsim.results.result import Result
+from fleetsim.results.stored import StoredRun
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Audit:
         return "\n".join(lines)
 
 
-def audit(run: Result) -> Audit:
+def audit(run: StoredRun) -> Audit:
     """Check every rule on a finished run."""
     try:
         checks = list(cells.checks(run))
@@ -73,17 +73,17 @@ def audit(run: Result) -> Audit:
     return Audit(tuple(checks), 0 if any(check.violations for check in checks) else late)
 
 
-def _checks(run: Result) -> Iterator[Check]:
+def _checks(run: StoredRun) -> Iterator[Check]:
     hourly = HourlyPaths(run)
-    paths, excuses = FastestPaths(run, hourly), traffic.excuses(run)
+    paths, excuses = FastestPaths(run, hourly), retimings.excuses(run)
     yield from inputs.checks(run)
     yield from riders.checks(run, paths, excuses)
     yield from walks.checks(run)
     yield from fleet.checks(run, paths, excuses)
     yield from hours.checks(run)
-    yield from traffic.checks(run, hourly)
+    yield from retimings.checks(run, hourly)
     yield from windows.checks(run)
     policy = POLICIES.get(run.scenario.dispatch.policy)
     if policy:
         yield from policy.checks(run, paths)
-    yield summary.matches_tables(run, policy.figures(run, paths) if policy else {})
+    yield summary.matches_tables(run, policy.metrics(run, paths) if policy else {})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.results.audit.findings import Check, check
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 
 _STRETCH = ("start_s", "end_s", "distance_m")
 _FINITE = {
@@ -31,7 +31,7 @@ _PURPOSES = ("carry", "pickup", "rebalance", "own_trip", "depot")
 _ACTIONS = ("pass", "board", "alight", "hand_over", "take_over")
 
 
-def checks(run: Tables) -> Iterator[Check]:
+def checks(run: StoredRun) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     yield _filled(run)
     for table, column in ((run.requests, "request_id"), (run.vehicles, "vehicle_id")):
@@ -48,7 +48,7 @@ def checks(run: Tables) -> Iterator[Check]:
     )
 
 
-def _filled(run: Tables) -> Check:
+def _filled(run: StoredRun) -> Check:
     """A missing number is never above a limit, so it would pass most rules."""
     counts = [("windows", column) for column in run.windows.filter(like="vehicles_")]
     faults = {
@@ -82,8 +82,8 @@ def _numbers(column: pd.Series) -> np.ndarray:
     return column.to_numpy(np.float64, na_value=np.nan)
 
 
-def _names(run: Tables) -> Iterator[Check]:
-    nodes, vehicles = run.network.nodes["node_id"], run.vehicles["vehicle_id"]
+def _names(run: StoredRun) -> Iterator[Check]:
+    nodes, vehicles = run.saved_network.nodes["node_id"], run.vehicles["vehicle_id"]
     requests = run.requests["request_id"]
     stretch: dict[str, Any] = {"from_node": nodes, "to_node": nodes}
     # These are empty for a vehicle without a depot or a destination, and for a stop without riders.

@@ -9,7 +9,7 @@ import pandas as pd
 TIME_TOLERANCE_S = 1e-4
 LENGTH_TOLERANCE_M = 0.011
 
-Figures = dict[str, float | None]
+Metrics = dict[str, float | None]
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from fleetsim.results.audit.findings import (
 )
 from fleetsim.results.audit.kinds import is_billed_by_windows
 from fleetsim.results.audit.paths import FastestPaths
-from fleetsim.results.result import Result
+from fleetsim.results.stored import StoredRun
 from fleetsim.scenario.service import ServiceSettings
 
 _MOVE = "vehicle {vehicle_id}, move {move} from {start_s} s"
@@ -26,7 +26,7 @@ _RIDE = "request {request_id} in vehicle {vehicle_id}"
 _DWELL_ROUNDING_S = 1 / 2048
 
 
-def checks(run: Result, paths: FastestPaths, excuses: pd.DataFrame) -> Iterator[Check]:
+def checks(run: StoredRun, paths: FastestPaths, excuses: pd.DataFrame) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     vehicle_ids = pd.Index(run.vehicles["vehicle_id"])
     moves = run.moves.assign(
@@ -62,7 +62,7 @@ def _stays(vehicles: pd.DataFrame, moves: pd.DataFrame) -> pd.DataFrame:
     return stays
 
 
-def _rides(run: Result, vehicle_ids: pd.Index, stays: pd.DataFrame) -> pd.DataFrame:
+def _rides(run: StoredRun, vehicle_ids: pd.Index, stays: pd.DataFrame) -> pd.DataFrame:
     rides = run.legs[run.legs["mode"] == "ride"].merge(
         run.requests[["request_id", "party_size"]], on="request_id"
     )
@@ -134,7 +134,10 @@ def _boarding(rides: pd.DataFrame, stays: pd.DataFrame) -> Iterator[Check]:
 
 
 def _dwell(rides: pd.DataFrame, stays: pd.DataFrame, service: ServiceSettings) -> Check:
-    """From each rider's getting in or out, the stop and all who follow must fit in the stay."""
+    """Check that a vehicle stays long enough after each rider gets in or out.
+
+    It needs `dwell_s`, plus `dwell_per_rider_s` for that party and each later one at the node.
+    """
     doors = pd.concat(
         rides[["request_id", "vehicle_id", "party_size"]].assign(stay=rides[stay], at_s=rides[at_s])
         for stay, at_s in (("from_stay", "start_s"), ("to_stay", "end_s"))
@@ -152,7 +155,7 @@ def _dwell(rides: pd.DataFrame, stays: pd.DataFrame, service: ServiceSettings) -
 
 
 def _shifts(
-    run: Result,
+    run: StoredRun,
     moves: pd.DataFrame,
     rides: pd.DataFrame,
     stays: pd.DataFrame,
@@ -210,7 +213,7 @@ def _on_board(rides: pd.DataFrame, stay_count: int, weights: pd.Series | None) -
 
 
 def _loads(
-    run: Result, moves: pd.DataFrame, rides: pd.DataFrame, stays: pd.DataFrame
+    run: StoredRun, moves: pd.DataFrame, rides: pd.DataFrame, stays: pd.DataFrame
 ) -> Iterator[Check]:
     moves = moves.assign(
         riders=_on_board(rides, len(stays), rides["party_size"])[moves["stay"]],

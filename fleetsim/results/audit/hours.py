@@ -8,13 +8,13 @@ import pandas as pd
 
 from fleetsim.results.audit.findings import Check, check, differ
 from fleetsim.results.audit.kinds import has_taxis_on_call, is_billed_by_windows
-from fleetsim.results.result import Result, Tables
+from fleetsim.results.stored import StoredRun
 
 _COLUMNS = ("vehicle_hours", "overtime_hours")
 _TOLERANCE_HOURS = 1e-7
 
 
-def checks(run: Result) -> Iterator[Check]:
+def checks(run: StoredRun) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     if is_billed_by_windows(run):
         return
@@ -37,7 +37,7 @@ def checks(run: Result) -> Iterator[Check]:
         )
 
 
-def fleet_hours(run: Result) -> dict[str, float]:
+def fleet_hours(run: StoredRun) -> dict[str, float]:
     """Return the summary's hours, by the rule of the version that finished the run."""
     if not is_billed_by_windows(run):
         return {name: float(run.vehicles[name].sum()) for name in _COLUMNS}
@@ -46,7 +46,7 @@ def fleet_hours(run: Result) -> dict[str, float]:
     return {"vehicle_hours": float(in_service[:-1] @ (time_s[1:] - time_s[:-1])) / 3600}
 
 
-def warmed_up_s(run: Tables) -> float:
+def warmed_up_s(run: StoredRun) -> float:
     """Return the time from which the summary counts."""
     scenario = run.scenario
     if scenario.summary.warm_up_s == 0:
@@ -54,7 +54,7 @@ def warmed_up_s(run: Tables) -> float:
     return scenario.time.start_s + scenario.summary.warm_up_s
 
 
-def _billed(run: Tables) -> pd.DataFrame:
+def _billed(run: StoredRun) -> pd.DataFrame:
     moves, counts_from_s, on_call = run.moves, warmed_up_s(run), has_taxis_on_call(run)
     work = pd.concat(
         [

@@ -11,13 +11,13 @@ import pandas as pd
 
 from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check
 from fleetsim.results.audit.kinds import has_taxis_on_call
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 
 _CLOCK_CHANGE_S = 3600
 _LIMITS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
 
 
-def checks(run: Tables) -> Iterator[Check]:
+def checks(run: StoredRun) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     yield from _requests(run)
     yield _reasons(run)
@@ -29,7 +29,7 @@ def last_chance_s(requests: pd.DataFrame) -> pd.Series:
     return requests["request_time_s"] + requests[["max_wait_s", "max_delay_s"]].min(axis="columns")
 
 
-def _requests(run: Tables) -> Iterator[Check]:
+def _requests(run: StoredRun) -> Iterator[Check]:
     requests, scenario = run.requests, run.scenario
     time_s, span = requests["request_time_s"], scenario.time
     yield check(
@@ -60,8 +60,8 @@ def _requests(run: Tables) -> Iterator[Check]:
     )
 
 
-def _reasons(run: Tables) -> Check:
-    """Three reasons follow from the inputs alone. The others are the dispatcher's word."""
+def _reasons(run: StoredRun) -> Check:
+    """Check the three reasons for a rejection that follow from the inputs alone."""
     requests, dispatch = run.requests, run.scenario.dispatch
     seats = [run.scenario.fleet.capacity] if has_taxis_on_call(run) else run.vehicles["capacity"]
     spare_s = last_chance_s(requests) - requests["seen_time_s"]
@@ -89,7 +89,7 @@ def _reasons(run: Tables) -> Check:
     )
 
 
-def _vehicles(run: Tables) -> Iterator[Check]:
+def _vehicles(run: StoredRun) -> Iterator[Check]:
     vehicles, fleet = run.vehicles, run.scenario.fleet
     has_end = np.isfinite(vehicles["end_time_s"])
     is_wrong = (vehicles["capacity"] < 0) | (vehicles["start_time_s"] < 0)

@@ -2,21 +2,21 @@
 
 from fleetsim.results.folder import PROVENANCE
 from fleetsim.results.provenance import kept_notes
-from fleetsim.results.result import Result, Tables
+from fleetsim.results.stored import StoredRun
 
 
-def has_taxis_on_call(run: Tables) -> bool:
+def has_taxis_on_call(run: StoredRun) -> bool:
     """Tell whether a vehicle exists only for its one trip."""
     fleet = run.scenario.fleet
     return run.scenario.dispatch.policy == "rsvp" and fleet.size is None and fleet.path is None
 
 
-def is_billed_by_windows(run: Result) -> bool:
+def is_billed_by_windows(run: StoredRun) -> bool:
     """Tell whether the first release finished the run: it counted hours between windows."""
     return "vehicle_hours" not in run.vehicles and "overtime_hours" not in run.summary
 
 
-def may_board_anywhere(run: Result) -> bool:
+def may_board_anywhere(run: StoredRun) -> bool:
     """Tell whether the first release began the run: it let riders in and out on motorways."""
     kept_no_notes = (run.path / PROVENANCE).exists() and kept_notes(run.path) is None
     return kept_no_notes or is_billed_by_windows(run)

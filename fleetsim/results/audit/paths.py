@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 
 Floats = NDArray[np.float64]
 
@@ -31,9 +31,9 @@ def both_ways(edges: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([edges, turned], ignore_index=True)
 
 
-def edge_times_s(run: Tables, hour: int) -> Floats:
+def edge_times_s(run: StoredRun, hour: int) -> Floats:
     """Return the time to drive each edge in an hour of the day."""
-    edges, hourly = run.network.edges, run.traffic.hourly
+    edges, hourly = run.saved_network.edges, run.hourly_times
     times_s = edges["travel_time_s"].to_numpy(np.float64)
     if hourly is not None:
         given = edges[["from_node", "to_node"]].merge(hourly, how="left")[f"{hour:02}:00"]
@@ -44,7 +44,7 @@ def edge_times_s(run: Tables, hour: int) -> Floats:
 
 
 def fastest(
-    run: Tables, edges: pd.DataFrame, origins: Any, ends: Any, claimed_s: Any
+    run: StoredRun, edges: pd.DataFrame, origins: Any, ends: Any, claimed_s: Any
 ) -> tuple[Floats, Floats]:
     """Return the time and length of the fastest paths on `edges`; `claimed_s` only speeds it."""
     lengths_cm = (edges["length_m"] * 100).round()
@@ -58,7 +58,7 @@ def fastest(
 class HourlyPaths:
     """Fastest paths under the travel times of any moment of a run."""
 
-    def __init__(self, run: Tables) -> None:
+    def __init__(self, run: StoredRun) -> None:
         self._run, settings = run, run.scenario.network
         self._varies = (settings.hourly_times, settings.hourly_speed_factors) != (None, None)
         self.window_s = float(on_grid_s(run.scenario.dispatch.window_s))
@@ -75,7 +75,7 @@ class HourlyPaths:
         time_s, length_m = np.empty((2, len(hours)))
         for hour in np.unique(hours):
             rows = hours == hour
-            edges = run.network.edges.assign(travel_time_s=edge_times_s(run, hour))
+            edges = run.saved_network.edges.assign(travel_time_s=edge_times_s(run, hour))
             found = fastest(run, edges, origins[rows], ends[rows], claimed_s[rows])
             time_s[rows], length_m[rows] = found
         return time_s, length_m
@@ -84,7 +84,7 @@ class HourlyPaths:
 class FastestPaths:
     """The time and length of the fastest path for every request and every move."""
 
-    def __init__(self, run: Tables, paths: HourlyPaths) -> None:
+    def __init__(self, run: StoredRun, paths: HourlyPaths) -> None:
         self._run, self._paths = run, paths
         requests, moves = run.requests, run.moves
         time_s, length_m = paths.between(
@@ -112,8 +112,8 @@ class FastestPaths:
 class Arcs:
     """Some one-way edges of a run's network with a weight on each, searched by scipy."""
 
-    def __init__(self, run: Tables, edges: pd.DataFrame, weights: Any) -> None:
-        self._ids = pd.Index(run.network.nodes["node_id"])
+    def __init__(self, run: StoredRun, edges: pd.DataFrame, weights: Any) -> None:
+        self._ids = pd.Index(run.saved_network.nodes["node_id"])
         ends = [self._ids.get_indexer(pd.Index(edges[end])) for end in ("from_node", "to_node")]
         least = pd.Series(np.asarray(weights, np.float64)).groupby(ends).min()
         arcs = tuple(least.index.get_level_values(end).to_numpy(np.int32) for end in (0, 1))

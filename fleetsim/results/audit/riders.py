@@ -7,12 +7,12 @@ import pandas as pd
 
 from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check, differ
 from fleetsim.results.audit.paths import FastestPaths, on_grid_s
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.service import ServiceSettings
 
 
-def checks(run: Tables, paths: FastestPaths, excuses: pd.DataFrame) -> Iterator[Check]:
+def checks(run: StoredRun, paths: FastestPaths, excuses: pd.DataFrame) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     legs = run.legs.assign(
         request=pd.Index(run.requests["request_id"]).get_indexer(run.legs["request_id"])
@@ -166,7 +166,7 @@ def _promises(requests: pd.DataFrame, scenario: Scenario) -> Check:
 def _limits(requests: pd.DataFrame, excuses: pd.DataFrame) -> Iterator[Check]:
     wait_s = excuses["pickup_s"] - requests["request_time_s"]
     delay_s = excuses["arrival_s"] - requests["request_time_s"] - requests["true_direct_time_s"]
-    for rule, figure, limit, excused_s in (
+    for rule, column, limit, excused_s in (
         ("nobody waits longer than max_wait_s", "true_wait_s", "max_wait_s", wait_s),
         ("nobody is delayed more than max_delay_s", "true_delay_s", "max_delay_s", delay_s),
         (
@@ -187,8 +187,8 @@ def _limits(requests: pd.DataFrame, excuses: pd.DataFrame) -> Iterator[Check]:
         yield check(
             rule,
             requests,
-            (requests["rides"] > 0) & ~(requests[figure] <= allowed_s + TIME_TOLERANCE_S),
-            f"request {{request_id}}: {{{figure}}} s against a limit of {{{limit}}} s",
+            (requests["rides"] > 0) & ~(requests[column] <= allowed_s + TIME_TOLERANCE_S),
+            f"request {{request_id}}: {{{column}}} s against a limit of {{{limit}}} s",
         )
 
 

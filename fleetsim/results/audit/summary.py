@@ -1,4 +1,4 @@
-"""Every figure of the summary, worked out again from tables that the other rules vouch for."""
+"""Every metric of the summary, worked out again from tables that the other rules vouch for."""
 
 import math
 from collections.abc import Mapping
@@ -6,32 +6,32 @@ from typing import Any
 
 import pandas as pd
 
-from fleetsim.results.audit.findings import Check, Figures, check, per
+from fleetsim.results.audit.findings import Check, Metrics, check, per
 from fleetsim.results.audit.hours import fleet_hours, warmed_up_s
 from fleetsim.results.audit.kinds import is_billed_by_windows
-from fleetsim.results.result import Result
+from fleetsim.results.stored import StoredRun
 
 _ABSENT = "absent"
 
 
-def matches_tables(run: Result, of_policy: Figures) -> Check:
-    """Return the rule that the summary has the right figures, and no others."""
-    true = _flat({**_figures(run), **of_policy})
+def matches_tables(run: StoredRun, of_policy: Metrics) -> Check:
+    """Return the rule that the summary has the right metrics, and no others."""
+    true = _flat({**_metrics(run), **of_policy})
     stated = _flat(run.summary)
     del stated["format_version"]
     rows = [(name, stated.get(name, _ABSENT), true.get(name, _ABSENT)) for name in true | stated]
     return check(
         "the summary matches the tables",
-        pd.DataFrame(rows, columns=["figure", "stated", "true"], dtype=object),
+        pd.DataFrame(rows, columns=["metric", "stated", "true"], dtype=object),
         [not _agree(one, other) for _, one, other in rows],
-        "{figure} is {stated}, and by the tables it is {true}",
+        "{metric} is {stated}, and by the tables it is {true}",
     )
 
 
-def _flat(figures: Mapping[str, Any]) -> dict[str, Any]:
+def _flat(metrics: Mapping[str, Any]) -> dict[str, Any]:
     """Give each reason's count a name of its own."""
     flat: dict[str, Any] = {}
-    for name, value in figures.items():
+    for name, value in metrics.items():
         if isinstance(value, dict):
             flat |= {f"{name}.{reason}": count for reason, count in value.items()}
             value = "a count by reason"
@@ -45,7 +45,7 @@ def _agree(stated: Any, true: Any) -> bool:
     return type(stated) in (int, float) and math.isclose(stated, true, rel_tol=1e-9, abs_tol=1e-7)
 
 
-def _figures(run: Result) -> dict[str, Any]:
+def _metrics(run: StoredRun) -> dict[str, Any]:
     requests = run.requests[run.requests["request_time_s"] >= warmed_up_s(run)]
     is_served = requests["status"] == "served"
     served, fleet = requests[is_served], _fleet(run)
@@ -72,14 +72,14 @@ def _figures(run: Result) -> dict[str, Any]:
     }
 
 
-def _distributions(served: pd.DataFrame) -> Figures:
-    figures: Figures = {}
+def _distributions(served: pd.DataFrame) -> Metrics:
+    metrics: Metrics = {}
     for name in ("wait_s", "delay_s", "in_vehicle_delay_s"):
         values = served[name].sort_values().to_numpy()
-        figures[f"mean_{name}"] = per(values.sum(), len(values))
+        metrics[f"mean_{name}"] = per(values.sum(), len(values))
         for label, share in (("p50", 0.5), ("p90", 0.9), ("p95", 0.95), ("p99", 0.99), ("max", 1)):
-            figures[f"{label}_{name}"] = _percentile(values, share) if len(values) else None
-    return figures
+            metrics[f"{label}_{name}"] = _percentile(values, share) if len(values) else None
+    return metrics
 
 
 def _percentile(ascending: Any, share: float) -> float:
@@ -89,10 +89,10 @@ def _percentile(ascending: Any, share: float) -> float:
     return below + (above - below) * (rank % 1)
 
 
-def _fleet(run: Result) -> dict[str, Any]:
+def _fleet(run: StoredRun) -> dict[str, Any]:
     moves = run.moves[run.moves["start_s"] >= warmed_up_s(run)]
     km, hours, rates = moves["distance_m"] / 1000, fleet_hours(run), run.scenario.summary
-    figures = {
+    metrics = {
         "vehicles": len(run.vehicles),
         "total_vehicle_km": km.sum(),
         "mean_vehicle_km": per(km.sum(), len(run.vehicles)),
@@ -105,11 +105,11 @@ def _fleet(run: Result) -> dict[str, Any]:
         ("co2_kg", rates.co2_kg_per_km, rates.co2_kg_per_hour),
     ):
         amount = per_km * km.sum() + per_hour * hours["vehicle_hours"]
-        figures[name] = amount if per_km + per_hour > 0 else None
-    return figures
+        metrics[name] = amount if per_km + per_hour > 0 else None
+    return metrics
 
 
-def _rest_of_input(run: Result) -> dict[str, Any]:
+def _rest_of_input(run: StoredRun) -> dict[str, Any]:
     """Rows outside the span and copies are not listed, but counted beside the skipped rows."""
     counts: Mapping[Any, Any] = run.summary if is_billed_by_windows(run) else run.skipped.attrs
     return {

@@ -8,7 +8,7 @@ import pandas as pd
 from fleetsim.results.audit.findings import LENGTH_TOLERANCE_M, Check, check
 from fleetsim.results.audit.kinds import may_board_anywhere
 from fleetsim.results.audit.paths import Arcs, Floats, both_ways, edge_times_s
-from fleetsim.results.result import Result, Tables
+from fleetsim.results.stored import StoredRun
 
 # Each edge's walking time is rounded to 1/1024 s, and walks are chosen by those times.
 ROUNDING_SHARE = 1e-3
@@ -17,7 +17,7 @@ ROUNDING_S = 0.01
 _LEG = "request {request_id}, leg {leg}, from node {from_node} to {to_node}"
 
 
-def checks(run: Result) -> Iterator[Check]:
+def checks(run: StoredRun) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     yield from _on_foot(run)
     yield _by_own_means(run)
@@ -25,21 +25,21 @@ def checks(run: Result) -> Iterator[Check]:
         yield _stops(run)
 
 
-def footways(run: Tables) -> pd.DataFrame:
+def footways(run: StoredRun) -> pd.DataFrame:
     """Return the edges that can be walked, both ways, with the time that takes."""
-    edges = run.network.edges
+    edges = run.saved_network.edges
     streets = both_ways(edges[~_has_class(edges, "motorway", "motorway_link")])
     return streets.assign(travel_time_s=_walk_s(run, streets["length_m"]))
 
 
-def shortest_walks_m(run: Tables, legs: pd.DataFrame) -> Floats:
+def shortest_walks_m(run: StoredRun, legs: pd.DataFrame) -> Floats:
     """Return the length of the shortest walk between the ends of each leg, or infinity."""
     return _least(run, footways(run), "length_m", legs, legs["distance_m"])
 
 
-def stopping_places(run: Tables) -> pd.Series:
+def stopping_places(run: StoredRun) -> pd.Series:
     """Return the nodes that lie on a street and on no motorway. A ramp is neither."""
-    edges = both_ways(run.network.edges)
+    edges = both_ways(run.saved_network.edges)
     may_stop = edges.get("may_stop", pd.Series(False, edges.index)).isin([True])
     on_street = edges["from_node"][may_stop | ~_has_class(edges, "motorway", "motorway_link")]
     on_motorway = edges["from_node"][~may_stop & _has_class(edges, "motorway")]
@@ -50,12 +50,12 @@ def _has_class(edges: pd.DataFrame, *classes: str) -> pd.Series:
     return edges.get("highway", pd.Series("", edges.index)).isin(classes)
 
 
-def _walk_s(run: Tables, length_m: pd.Series) -> pd.Series:
+def _walk_s(run: StoredRun, length_m: pd.Series) -> pd.Series:
     return length_m * 3.6 / run.scenario.service.walk_speed_kph
 
 
 def _least(
-    run: Tables, arcs: pd.DataFrame, weight: str, legs: pd.DataFrame, claimed: pd.Series
+    run: StoredRun, arcs: pd.DataFrame, weight: str, legs: pd.DataFrame, claimed: pd.Series
 ) -> Floats:
     if legs.empty:
         return np.empty(0)
@@ -66,7 +66,7 @@ def _falls_short(stated: pd.Series, least: pd.Series, rounding: float) -> pd.Ser
     return stated < least * (1 - ROUNDING_SHARE) - rounding
 
 
-def _on_foot(run: Tables) -> Iterator[Check]:
+def _on_foot(run: StoredRun) -> Iterator[Check]:
     walks = run.legs[run.legs["mode"] == "walk"]
     walks = walks.assign(
         least_m=shortest_walks_m(run, walks), least_s=_walk_s(run, walks["distance_m"])
@@ -77,7 +77,8 @@ def _on_foot(run: Tables) -> Iterator[Check]:
         _falls_short(walks["distance_m"], walks["least_m"], LENGTH_TOLERANCE_M),
         _LEG + ", is {distance_m} m; the shortest walk off the motorways is {least_m:.2f} m",
     )
-    # Both must be held to one slack, or a walk could gain it twice.
+    # The time is held to the shortest walk's length, not to the stated one. Otherwise the
+    # tolerances on length and on time would add up.
     walks["least_s"] = np.maximum(walks["least_s"], _walk_s(run, walks["least_m"]))
     yield check(
         "no walk is faster than walk_speed_kph",
@@ -87,10 +88,10 @@ def _on_foot(run: Tables) -> Iterator[Check]:
     )
 
 
-def _by_own_means(run: Tables) -> Check:
+def _by_own_means(run: StoredRun) -> Check:
     """The means are not known, so the rider may drive, walk, or do some of each."""
     legs = run.legs[run.legs["mode"] == "own"]
-    arcs = run.network.edges
+    arcs = run.saved_network.edges
     if len(legs):
         # The leg may have been planned by the times of any earlier hour.
         fastest_s = np.minimum.reduce([edge_times_s(run, hour) for hour in range(24)])
@@ -110,7 +111,7 @@ def _by_own_means(run: Tables) -> Check:
     )
 
 
-def _stops(run: Tables) -> Check:
+def _stops(run: StoredRun) -> Check:
     rides = run.legs[run.legs["mode"] == "ride"]
     allowed = stopping_places(run)
     is_wrong = np.zeros(len(rides), np.bool_)
@@ -128,8 +129,8 @@ def _stops(run: Tables) -> Check:
     )
 
 
-def _dead_ends(run: Tables) -> pd.Index:
-    arcs = both_ways(run.network.edges)
+def _dead_ends(run: StoredRun) -> pd.Index:
+    arcs = both_ways(run.saved_network.edges)
     neighbours = arcs[arcs["from_node"] != arcs["to_node"]].groupby("from_node")["to_node"]
     counts = neighbours.nunique()
     return counts.index[counts == 1]

@@ -14,13 +14,13 @@ from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check, diff
 from fleetsim.results.audit.inputs import last_chance_s
 from fleetsim.results.audit.kinds import has_taxis_on_call
 from fleetsim.results.audit.paths import on_grid_s
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 
 _INSTANT_S = TIME_TOLERANCE_S
 _LOADED = "vehicles_with_"
 
 
-def checks(run: Tables) -> Iterator[Check]:
+def checks(run: StoredRun) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     windows = run.windows
     rides = run.legs[run.legs["mode"] == "ride"].merge(
@@ -39,7 +39,7 @@ def checks(run: Tables) -> Iterator[Check]:
 
 
 def _under_way(windows: pd.DataFrame, from_s: Any, until_s: Any) -> np.ndarray:
-    """Count, for each window, the spells that include it, be it at either end."""
+    """Count, for each window, the spans from `from_s` to `until_s` that hold it, ends included."""
     from_s, until_s = np.asarray(from_s, np.float64), np.asarray(until_s, np.float64)
     is_spell, time_s = from_s <= until_s, windows["time_s"].to_numpy()
     begun = np.searchsorted(np.sort(from_s[is_spell]), time_s, "right")
@@ -56,7 +56,7 @@ def _within(rule: str, windows: pd.DataFrame, stated: pd.Series, least: Any, mos
     )
 
 
-def _times(run: Tables, rides: pd.DataFrame) -> Check:
+def _times(run: StoredRun, rides: pd.DataFrame) -> Check:
     window_s, time_s = on_grid_s(run.scenario.dispatch.window_s), run.windows["time_s"]
     moments_s = pd.concat([run.requests["seen_time_s"], rides["end_s"]])
     first_s = time_s.min() // window_s * window_s
@@ -71,7 +71,7 @@ def _times(run: Tables, rides: pd.DataFrame) -> Check:
     )
 
 
-def _requests(run: Tables) -> Iterator[Check]:
+def _requests(run: StoredRun) -> Iterator[Check]:
     requests, windows = run.requests, run.windows
     seen_s, pickup_s = requests["seen_time_s"], requests["pickup_time_s"]
     # The tables do not tell when a request was rejected, only by when. One that was first
@@ -94,7 +94,7 @@ def _requests(run: Tables) -> Iterator[Check]:
         )
 
 
-def _in_service(run: Tables, rides: pd.DataFrame) -> Check:
+def _in_service(run: StoredRun, rides: pd.DataFrame) -> Check:
     windows, vehicles = run.windows, run.vehicles.set_index("vehicle_id")
     travel = pd.concat([table[["vehicle_id", "end_s"]] for table in (run.moves, rides)])
     done_s = travel.groupby("vehicle_id")["end_s"].max().reindex(vehicles.index)

@@ -6,9 +6,9 @@ from typing import Any
 from fleetsim.results.policies import carpool, meeting, rsvp, rtv
 from fleetsim.results.result import Tables
 
-FIGURES: dict[str, Callable[[Tables], Mapping[str, Any]]] = {
-    "rtv": rtv.figures,
-    "rsvp": rsvp.figures,
-    "meeting_points": meeting.figures,
-    "carpool": carpool.figures,
+METRICS: dict[str, Callable[[Tables], Mapping[str, Any]]] = {
+    "rtv": rtv.metrics,
+    "rsvp": rsvp.metrics,
+    "meeting_points": meeting.metrics,
+    "carpool": carpool.metrics,
 }

@@ -1,4 +1,4 @@
-"""Carpooling's own figures."""
+"""Carpooling's own metrics."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from fleetsim.results.result import Tables
 from fleetsim.scenario.dispatch.carpool import CarpoolSettings
 
 
-def figures(run: Tables) -> dict[str, float | None]:
+def metrics(run: Tables) -> dict[str, float | None]:
     """Return what the run cost beside everyone driving alone, and how often riders changed car."""
     requests, drivers = run.requests, run.vehicles
     served = (requests["status"] == "served").to_numpy()

@@ -1,4 +1,4 @@
-"""The meeting-point policy's own figures."""
+"""The meeting-point policy's own metrics."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from fleetsim.results.result import Tables
 from fleetsim.scenario.dispatch.meeting import MeetingSettings
 
 
-def figures(run: Tables) -> dict[str, float | None]:
+def metrics(run: Tables) -> dict[str, float | None]:
     """Return how many were matched, and what they saved against each going alone."""
     matches, network = _matches(run), run.network
     ends = _nodes(network, matches, "start_node", "end_node")
@@ -82,7 +82,8 @@ def _rider_alone_s(run: Tables, matches: pd.DataFrame) -> FloatArray:
     network, speed_kph = run.network, run.scenario.service.walk_speed_kph
     footways, search = walking_graph(network, speed_kph), new_search(len(network))
     origins, destinations = _nodes(network, matches, "origin_node", "destination_node")
-    # This stands where only a motorway leads there, and elsewhere bounds most searches.
+    # Walking the length of the drive is the answer where no footway leads there. Elsewhere it is a
+    # first limit for the search.
     alone_s = distances_m(network.routes(), origins, destinations) * 3.6 / speed_kph
     for match, destination in enumerate(destinations):
         for limit_s in (alone_s[match] + 1, np.inf):

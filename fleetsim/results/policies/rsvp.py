@@ -1,4 +1,4 @@
-"""RSVP's own figures."""
+"""RSVP's own metrics."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from fleetsim.results.result import Tables
 from fleetsim.scenario.dispatch.rsvp import RsvpSettings
 
 
-def figures(run: Tables) -> dict[str, float | None]:
+def metrics(run: Tables) -> dict[str, float | None]:
     """Return what pooling saved against a taxi for each request that was served."""
     served = run.requests[run.requests["status"] == "served"]
     rides = run.legs[run.legs["mode"] == "ride"]

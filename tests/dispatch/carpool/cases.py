@@ -11,7 +11,7 @@ from fleetsim.dispatch.carpool.dispatcher import CarpoolPolicy
 from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.state import ON_DUTY, new_fleet
 from fleetsim.fleet.vehicles import Vehicles, new_vehicles
-from fleetsim.network.sources import load_network
+from fleetsim.network.loading import load_network
 from tests.support import requests_of, simulate, vehicles_at
 
 WITHOUT_TRANSFERS = ("greedy", "auction")
@@ -36,7 +36,7 @@ def carpool(network, requests, drivers, service=None, **dispatch):
 
 def grid(rows, columns):
     settings = {"generate": "grid", "rows": rows, "columns": columns, "block_m": 100}
-    return load_network(fleetsim.Scenario.from_settings({"network": settings}), None)
+    return load_network(fleetsim.Scenario.from_settings({"network": settings}).network)
 
 
 def random_trips(rng, network, count):

@@ -31,7 +31,7 @@ def cell(table, rows, **values):
 
 def road_class(block, highway):
     def plant(run):
-        edges = run.network.edges
+        edges = run.saved_network.edges
         edges["highway"] = "primary"
         edges.loc[edges[["from_node", "to_node"]].min(axis=1) == block, "highway"] = highway
 

@@ -13,7 +13,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import fleetsim
-from fleetsim.network.sources import load_network
+from fleetsim.network.loading import load_network
+from fleetsim.scenario.scenario import file_of
 
 SCENARIOS = Path(__file__).parents[3] / "scenarios"
 SEATS, POOL_S, DELAY_RATIO, WALK_KPH = 4, 300, 0.1, 4.83
@@ -81,7 +82,7 @@ def test_real_pools_take_the_fewest_taxis_and_then_the_least_driving(
     data, name, end, walk_limits_s
 ):
     scenario = fleetsim.Scenario.load(SCENARIOS / f"rsvp-{name}.toml", {"time.end": end}, data=data)
-    network = load_network(scenario, None)
+    network = load_network(scenario.network, file_of(scenario))
     slow = SlowHub(network, scenario.dispatch.hub_node)
     for max_walk_s in walk_limits_s:
         settings = {"service.max_walk_s": max_walk_s, "network.speed_kph": None}

@@ -8,9 +8,9 @@ import pytest
 
 from fleetsim import InputError, Network, Scenario
 from fleetsim.files.notes import is_warning
+from fleetsim.network.loading import load_network
 from fleetsim.network.readers import download as downloading
 from fleetsim.network.readers import services
-from fleetsim.network.sources import load_network
 from tests.network.osm_services import place, serve
 
 BOX = [3.99, 51.99, 4.01, 52.02]
@@ -54,7 +54,7 @@ def download(port, **settings):
     settings["overpass_url"] = f"http://127.0.0.1:{port}/api"
     if "place" in settings:
         settings["nominatim_url"] = f"http://127.0.0.1:{port}"
-    return load_network(Scenario.from_settings({"network": settings}))
+    return load_network(Scenario.from_settings({"network": settings}).network)
 
 
 @pytest.mark.parametrize("area", [{"place": 'Town "&q=x'}, {"bbox": BOX}])

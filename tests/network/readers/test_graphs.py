@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from fleetsim import InputError, Network, Scenario
-from fleetsim.network.sources import load_network
+from fleetsim.network.loading import load_network
 
 BEND = [(4.0, 52.0), (4.001, 52.0005), (4.0, 52.001)]
 
@@ -78,14 +78,16 @@ def test_exported_graphml_is_read_by_fleetsim_and_by_osmnx(tmp_path):
 def test_the_scenario_s_speeds_apply_to_a_given_network_or_are_refused():
     slow = Scenario.from_settings({"network.speed_factor": 0.5})
     fixed = Scenario.from_settings({"network.speed_kph": 36})
-    network = load_network(fixed, street(length=200))
-    assert load_network(slow, network).edges["travel_time_s"].tolist() == [40, 40]
-    assert load_network(slow, network.to_networkx()).edges["travel_time_s"].tolist() == [40, 40]
+    network = load_network(fixed.network, given=street(length=200))
+    assert load_network(slow.network, given=network).edges["travel_time_s"].tolist() == [40, 40]
+    assert load_network(slow.network, given=network.to_networkx()).edges[
+        "travel_time_s"
+    ].tolist() == [40, 40]
     assert network.edges["travel_time_s"].tolist() == [20, 20]
-    assert load_network(Scenario.from_settings({}), network) is network
+    assert load_network(Scenario.from_settings({}).network, given=network) is network
     for given in (network, network.to_networkx()):
         with pytest.raises(InputError, match="speed_kph does not apply"):
-            load_network(fixed, given)
+            load_network(fixed.network, given=given)
 
 
 def changed(graph, node=(), **attributes):

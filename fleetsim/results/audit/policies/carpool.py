@@ -1,4 +1,4 @@
-"""Carpooling's rules about hand-overs and detours, and its figures."""
+"""Carpooling's rules about hand-overs and detours, and its metrics."""
 
 from collections.abc import Iterator
 
@@ -9,16 +9,16 @@ from fleetsim.results.audit.findings import (
     LENGTH_TOLERANCE_M,
     TIME_TOLERANCE_S,
     Check,
-    Figures,
+    Metrics,
     check,
     per,
 )
 from fleetsim.results.audit.paths import FastestPaths, on_grid_s
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 from fleetsim.scenario.dispatch.carpool import CarpoolSettings
 
 
-def figures(run: Tables, paths: FastestPaths) -> Figures:
+def metrics(run: StoredRun, paths: FastestPaths) -> Metrics:
     """Return what the summary should say."""
     riders = run.legs["request_id"][run.legs["mode"] == "ride"]
     transfers = len(riders) - riders.nunique()
@@ -37,7 +37,7 @@ def figures(run: Tables, paths: FastestPaths) -> Figures:
     }
 
 
-def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
+def checks(run: StoredRun, paths: FastestPaths) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     settings = _settings(run)
     rides = run.legs[run.legs["mode"] == "ride"].sort_values(["request_id", "leg"])
@@ -70,12 +70,12 @@ def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
     yield _detours(run, paths.own_trips[1], settings.max_detour_m)
 
 
-def _settings(run: Tables) -> CarpoolSettings:
+def _settings(run: StoredRun) -> CarpoolSettings:
     assert isinstance(run.scenario.dispatch, CarpoolSettings)
     return run.scenario.dispatch
 
 
-def _there_s(run: Tables, rides: pd.DataFrame) -> np.ndarray:
+def _there_s(run: StoredRun, rides: pd.DataFrame) -> np.ndarray:
     """Return when each ride's driver came to its first node: by a move, or by setting out there."""
     arrivals_s = run.moves.groupby(["vehicle_id", "move"])["end_s"].min()
     last_moves = rides["from_move"].fillna(0).astype(np.int64) - 1
@@ -85,7 +85,7 @@ def _there_s(run: Tables, rides: pd.DataFrame) -> np.ndarray:
     return np.where(last_moves < 0, np.ceil(start_s / window_s) * window_s, arrived_s)
 
 
-def _detours(run: Tables, own_m: np.ndarray, max_detour_m: float) -> Check:
+def _detours(run: StoredRun, own_m: np.ndarray, max_detour_m: float) -> Check:
     drivers = run.vehicles
     driven_m = run.moves.groupby("vehicle_id")["distance_m"].sum()
     driven_m = driven_m.reindex(drivers["vehicle_id"], fill_value=0.0)

@@ -1,4 +1,4 @@
-"""The rules of a reasonable fit, and the figures of the meeting-point policy."""
+"""The rules of a reasonable fit, and the metrics of the meeting-point policy."""
 
 from collections.abc import Iterator
 
@@ -9,20 +9,20 @@ from fleetsim.results.audit.findings import (
     LENGTH_TOLERANCE_M,
     TIME_TOLERANCE_S,
     Check,
-    Figures,
+    Metrics,
     check,
     differ,
     per,
 )
 from fleetsim.results.audit.paths import FastestPaths, fastest
 from fleetsim.results.audit.walks import footways
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 from fleetsim.scenario.dispatch.meeting import MeetingSettings
 
 _MATCH = "request {request_id} with driver {vehicle_id}"
 
 
-def figures(run: Tables, paths: FastestPaths) -> Figures:
+def metrics(run: StoredRun, paths: FastestPaths) -> Metrics:
     """Return what the summary should say."""
     matches = _matches(run, paths)
     sums, count = matches.select_dtypes(float).sum(), len(matches)
@@ -41,7 +41,7 @@ def figures(run: Tables, paths: FastestPaths) -> Figures:
     }
 
 
-def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
+def checks(run: StoredRun, paths: FastestPaths) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     settings, matches = _settings(run), _matches(run, paths)
     yield check(
@@ -83,7 +83,7 @@ def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
     own = run.legs[run.legs["mode"] != "ride"]
     walks = settings.rider_cost == "walking"
     claimed_s = own["end_s"] - own["start_s"]
-    ways = footways(run) if walks else run.network.edges
+    ways = footways(run) if walks else run.saved_network.edges
     true_s, true_m = fastest(run, ways, own["from_node"], own["to_node"], claimed_s)
     yield check(
         "a rider's own way takes the time of the fastest, at the rider's cost",
@@ -96,12 +96,12 @@ def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
     )
 
 
-def _settings(run: Tables) -> MeetingSettings:
+def _settings(run: StoredRun) -> MeetingSettings:
     assert isinstance(run.scenario.dispatch, MeetingSettings)
     return run.scenario.dispatch
 
 
-def _matches(run: Tables, paths: FastestPaths) -> pd.DataFrame:
+def _matches(run: StoredRun, paths: FastestPaths) -> pd.DataFrame:
     """Return a row for each ride, with what its driver and its rider spend and save."""
     matches = run.legs.loc[run.legs["mode"] == "ride", ["request_id", "vehicle_id", "start_s"]]
     matches = matches.assign(from_move=run.legs["from_move"])
@@ -124,7 +124,7 @@ def _totals(ids: pd.Series, parts: pd.DataFrame) -> pd.DataFrame:
     return sums.reindex(ids, fill_value=0.0).reset_index()
 
 
-def _drivers(run: Tables, paths: FastestPaths) -> pd.DataFrame:
+def _drivers(run: StoredRun, paths: FastestPaths) -> pd.DataFrame:
     moves = run.moves.set_index("vehicle_id")
     took_s = moves["end_s"] - moves["start_s"]
     parts = moves[[]].assign(
@@ -138,7 +138,7 @@ def _drivers(run: Tables, paths: FastestPaths) -> pd.DataFrame:
     )
 
 
-def _riders(run: Tables, paths: FastestPaths) -> pd.DataFrame:
+def _riders(run: StoredRun, paths: FastestPaths) -> pd.DataFrame:
     requests, own = run.requests, run.legs[run.legs["mode"] != "ride"].set_index("request_id")
     took_s = own["end_s"] - own["start_s"]
     parts = own[[]].assign(

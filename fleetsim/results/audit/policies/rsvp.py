@@ -1,4 +1,4 @@
-"""RSVP's rules about walks, trips and pools, and its figures."""
+"""RSVP's rules about walks, trips and pools, and its metrics."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, Figures, check, differ, per
+from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, Metrics, check, differ, per
 from fleetsim.results.audit.kinds import has_taxis_on_call
 from fleetsim.results.audit.paths import FastestPaths, on_grid_s
 from fleetsim.results.audit.walks import (
@@ -15,13 +15,13 @@ from fleetsim.results.audit.walks import (
     shortest_walks_m,
     stopping_places,
 )
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 from fleetsim.scenario.dispatch.rsvp import RsvpSettings
 
 _WALK = "request {request_id} walks from node {from_node} to {to_node}"
 
 
-def figures(run: Tables, paths: FastestPaths) -> Figures:
+def metrics(run: StoredRun, paths: FastestPaths) -> Metrics:
     """Return what the summary should say."""
     rides = _rides(run)
     served, trips = rides["request_id"].nunique(), rides["trip"].nunique()
@@ -36,12 +36,12 @@ def figures(run: Tables, paths: FastestPaths) -> Figures:
     }
 
 
-def _settings(run: Tables) -> RsvpSettings:
+def _settings(run: StoredRun) -> RsvpSettings:
     assert isinstance(run.scenario.dispatch, RsvpSettings)
     return run.scenario.dispatch
 
 
-def _rides(run: Tables) -> pd.DataFrame:
+def _rides(run: StoredRun) -> pd.DataFrame:
     """Return the rides with their requests, the end that is at the hub, and their taxi's `trip`."""
     rides = run.legs[run.legs["mode"] == "ride"].merge(run.requests, on="request_id")
     to_hub = _settings(run).direction == "to_hub"
@@ -53,7 +53,7 @@ def _rides(run: Tables) -> pd.DataFrame:
     )
 
 
-def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
+def checks(run: StoredRun, paths: FastestPaths) -> Iterator[Check]:
     """Yield the rules that only RSVP promises."""
     rides = _rides(run)
     yield from _walks(run)
@@ -61,7 +61,7 @@ def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
     yield from _pools(run, rides)
 
 
-def _walks(run: Tables) -> Iterator[Check]:
+def _walks(run: StoredRun) -> Iterator[Check]:
     walks = run.legs[run.legs["mode"] != "ride"]
     speed_m_per_s = run.scenario.service.walk_speed_kph / 3.6
     walks = walks.assign(true_m=shortest_walks_m(run, walks))
@@ -88,7 +88,7 @@ def _walks(run: Tables) -> Iterator[Check]:
     )
 
 
-def _trips(run: Tables, rides: pd.DataFrame) -> Iterator[Check]:
+def _trips(run: StoredRun, rides: pd.DataFrame) -> Iterator[Check]:
     named = _settings(run).hub_node
     hub = rides["hub_node"].mode().max() if named is None else named
     yield check(
@@ -117,7 +117,7 @@ def _trips(run: Tables, rides: pd.DataFrame) -> Iterator[Check]:
     )
 
 
-def _pools(run: Tables, rides: pd.DataFrame) -> Iterator[Check]:
+def _pools(run: StoredRun, rides: pd.DataFrame) -> Iterator[Check]:
     settings = _settings(run)
     window_s = on_grid_s(settings.window_s)
     at_curb = (rides["request_time_s"] + settings.curb_walk_s) // window_s

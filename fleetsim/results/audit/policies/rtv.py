@@ -1,18 +1,18 @@
-"""RTV's promise, and its figures."""
+"""RTV's promise, and its metrics."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, Figures, check
+from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, Metrics, check
 from fleetsim.results.audit.paths import FastestPaths
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 from fleetsim.scenario.dispatch.rtv import RtvSettings
 
 
-def figures(run: Tables, paths: FastestPaths) -> Figures:
-    """Return what the summary should say. Objectives and bounds are the dispatcher's word."""
+def metrics(run: StoredRun, paths: FastestPaths) -> Metrics:
+    """Return what the summary should say. Objectives and bounds are taken as recorded."""
     settings = _settings(run)
     requests_short, delay_s, gap_s = [], 0.0, 0.0
     windows = run.windows[["open_requests", "assigned", "objective", "bound"]]
@@ -28,7 +28,7 @@ def figures(run: Tables, paths: FastestPaths) -> Figures:
     }
 
 
-def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
+def checks(run: StoredRun, paths: FastestPaths) -> Iterator[Check]:
     """Yield the rule that only RTV promises."""
     if not _settings(run).firm_pickups:
         return
@@ -45,6 +45,6 @@ def checks(run: Tables, paths: FastestPaths) -> Iterator[Check]:
     )
 
 
-def _settings(run: Tables) -> RtvSettings:
+def _settings(run: StoredRun) -> RtvSettings:
     assert isinstance(run.scenario.dispatch, RtvSettings)
     return run.scenario.dispatch

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -9,19 +10,30 @@ import pyarrow.parquet
 
 from fleetsim.errors import InputError
 from fleetsim.files.text import damaged, reading
-from fleetsim.network.graph import Network
 
 SAVED_FILES = ("nodes.parquet", "edges.parquet")
+HOURLY_FILE = "hourly_times.parquet"
 
 _MARK = b"fleetsim.dropped_ids"
 """In both files' metadata. pandas drops it, so a table that a user has edited is checked again."""
 
 
-def save_network(network: Network, folder: Path) -> None:
-    """Write `SAVED_FILES`, from which `load_saved` and `Network.load` give the same network."""
+class SavedNetwork(NamedTuple):
+    """The tables of a `Network`, and the files that they were read from."""
+
+    nodes: pd.DataFrame
+    edges: pd.DataFrame
+    dropped_ids: list[Any]
+    files: list[Path]
+
+
+def save_network(
+    folder: Path, nodes: pd.DataFrame, edges: pd.DataFrame, dropped_ids: pd.Index
+) -> None:
+    """Write `SAVED_FILES`, from which `Network.load` gives the same network."""
     folder.mkdir(exist_ok=True)
-    for frame, name in zip((network.nodes, network.edges), SAVED_FILES, strict=True):
-        dropped = network.dropped_ids.tolist() if frame is network.nodes else []
+    for frame, name in zip((nodes, edges), SAVED_FILES, strict=True):
+        dropped = dropped_ids.tolist() if frame is nodes else []
         table = pa.Table.from_pandas(frame, preserve_index=False)
         metadata = {**table.schema.metadata, _MARK: json.dumps(dropped, default=str)}
         pyarrow.parquet.write_table(table.replace_schema_metadata(metadata), folder / name)
@@ -36,15 +48,17 @@ def is_saved(folder: Path) -> bool:
     return all(_MARK in (schema.metadata or {}) for schema in schemas)
 
 
-def load_saved(folder: Path) -> Network:
-    """Return a run's network as it was simulated, without the rules for users' tables."""
+def read_saved(folder: Path) -> SavedNetwork:
+    """Return what `save_network` wrote."""
     files = [folder / name for name in SAVED_FILES]
     nodes = _read(files[0], {"node_id", "lat", "lon"})
     edges = _read(files[1], {"from_node", "to_node", "length_m", "travel_time_s"})
-    network = Network(nodes.to_pandas(), edges.to_pandas(), files=files)
-    if dropped := json.loads((nodes.schema.metadata or {}).get(_MARK, "[]")):
-        network.dropped_ids = pd.Index(dropped)
-    return network
+    dropped_ids = json.loads((nodes.schema.metadata or {}).get(_MARK, "[]"))
+    saved = SavedNetwork(nodes.to_pandas(), edges.to_pandas(), dropped_ids, files)
+    for end in ("from_node", "to_node"):
+        for stray in saved.edges[end][~saved.edges[end].isin(saved.nodes["node_id"])][:1]:
+            raise InputError(f"{files[1]}: {end} {stray} is no node. Restore the run's own files.")
+    return saved
 
 
 def _read(file: Path, columns: set[str]) -> pa.Table:

@@ -12,19 +12,19 @@ import pandas as pd
 
 from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check
 from fleetsim.results.audit.paths import HourlyPaths
-from fleetsim.results.result import Tables
+from fleetsim.results.stored import StoredRun
 
 _STOP = "vehicle {vehicle_id} at {time_s} s, stop {stop}"
 
 
-def excuses(run: Tables) -> pd.DataFrame:
+def excuses(run: StoredRun) -> pd.DataFrame:
     """Return, beside each request, the latest `pickup_s` and `arrival_s` and longest `ride_s`.
 
     `boarding_s` is the latest that the rider gets into any vehicle.
     """
-    figures = _figures(run)
-    worst = figures.pivot_table(
-        index="request_id", columns="figure", values="retimed_s", aggfunc="max"
+    changes = _changes(run)
+    worst = changes.pivot_table(
+        index="request_id", columns="which", values="retimed_s", aggfunc="max"
     )
     worst = worst.reindex(
         index=run.requests["request_id"], columns=["pickup_s", "arrival_s", "ride_s"]
@@ -35,7 +35,7 @@ def excuses(run: Tables) -> pd.DataFrame:
     return worst.astype(np.float64).fillna(-np.inf).reset_index(drop=True)
 
 
-def checks(run: Tables, paths: HourlyPaths) -> Iterator[Check]:
+def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
     """Yield the rules that make the excuses sound."""
     stops = run.retimings.sort_values(["time_s", "vehicle_id", "stop"], ignore_index=True)
     slip_s = stops["retimed_s"] - stops["planned_s"]
@@ -72,18 +72,18 @@ def checks(run: Tables, paths: HourlyPaths) -> Iterator[Check]:
         ~(slip_s <= explained_s + TIME_TOLERANCE_S),
         _STOP + ", slips from {planned_s} s to {retimed_s} s; traffic explains {explained_s} s",
     )
-    figures = _figures(run)
-    earlier = figures.groupby(["request_id", "figure"])["retimed_s"]
-    excused_s = earlier.cummax().groupby([figures["request_id"], figures["figure"]]).shift()
+    changes = _changes(run)
+    earlier = changes.groupby(["request_id", "which"])["retimed_s"]
+    excused_s = earlier.cummax().groupby([changes["request_id"], changes["which"]]).shift()
     yield check(
         "each plan kept its limits until travel times changed",
-        figures,
-        figures["planned_s"] > np.fmax(figures["limit_s"], excused_s) + TIME_TOLERANCE_S,
-        "at {time_s} s request {request_id} had a planned {figure} of {planned_s}, above {limit_s}",
+        changes,
+        changes["planned_s"] > np.fmax(changes["limit_s"], excused_s) + TIME_TOLERANCE_S,
+        "at {time_s} s request {request_id} had a planned {which} of {planned_s}, above {limit_s}",
     )
 
 
-def _halted_at(run: Tables, stops: pd.DataFrame) -> np.ndarray:
+def _halted_at(run: StoredRun, stops: pd.DataFrame) -> np.ndarray:
     """Return where the vehicle of each stop is. Every move ends when travel times change."""
     if stops.empty:
         return stops["from_node"].to_numpy()
@@ -110,7 +110,7 @@ def _handed_on_s(stops: pd.DataFrame, slip_s: pd.Series) -> pd.Series:
     return taken_s.reindex(stops.index).fillna(0.0).clip(lower=0)
 
 
-def _on_board_s(run: Tables, stops: pd.DataFrame, drop_offs: pd.DataFrame) -> pd.DataFrame:
+def _on_board_s(run: StoredRun, stops: pd.DataFrame, drop_offs: pd.DataFrame) -> pd.DataFrame:
     """Return, beside each drop-off, the rider's whole time in vehicles by the old and new times."""
     key = ["request_id", "time_s"]
     # What is to come is the sum of the times of getting out, less those of getting in.
@@ -125,7 +125,7 @@ def _on_board_s(run: Tables, stops: pd.DataFrame, drop_offs: pd.DataFrame) -> pd
     return drop_offs[key].merge(totals, on=key, how="left").set_axis(drop_offs.index)
 
 
-def _figures(run: Tables) -> pd.DataFrame:
+def _changes(run: StoredRun) -> pd.DataFrame:
     """Return what each change did to each rider's pickup, arrival and ride, with the limit."""
     key, times = ["request_id", "time_s"], ["planned_s", "retimed_s"]
     stops = run.retimings.dropna(subset="request_id").astype(
@@ -150,5 +150,5 @@ def _figures(run: Tables) -> pd.DataFrame:
         ),
         "ride_s": _on_board_s(run, stops, drop_offs).assign(limit_s=own["max_ride_s"]),
     }
-    figures = pd.concat([part.assign(figure=name) for name, part in parts.items()])
-    return figures.sort_values("time_s", kind="stable", ignore_index=True)
+    changes = pd.concat([part.assign(which=name) for name, part in parts.items()])
+    return changes.sort_values("time_s", kind="stable", ignore_index=True)

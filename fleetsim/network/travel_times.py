@@ -1,4 +1,4 @@
-"""Travel times by hour of the day. Only one hour's routes are in memory at a time."""
+"""Travel times by hour of the day. Only one hour's routing tables are in memory at a time."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,13 +14,13 @@ from fleetsim.network.limits import MAX_TIME_S
 from fleetsim.network.plausibility import hourly_warnings, is_absurd, median_kph
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.tables import end_names
-from fleetsim.scenario.scenario import Scenario, locate
+from fleetsim.scenario.file import NO_FILE, ScenarioFile
+from fleetsim.scenario.network import NetworkSettings
 
 HOURS = tuple(f"{hour:02}:00" for hour in range(24))
-SAVED_FILE = "hourly_times.parquet"
 
 
-class Traffic:
+class TravelTimes:
     """A network's times in each hour. Every day is alike."""
 
     def __init__(
@@ -63,40 +63,41 @@ class Traffic:
         return self.network.with_times(self.edge_times_s(hour)) if self.varies else self.network
 
 
-def load_traffic(scenario: Scenario, network: Network) -> Traffic:
+def load_travel_times(
+    settings: NetworkSettings, network: Network, file: ScenarioFile = NO_FILE
+) -> TravelTimes:
     """Return the hourly times that `[network]` describes, checked for every hour."""
-    settings = scenario.network
     if settings.hourly_times is None:
-        traffic = Traffic(network, speed_factors=settings.hourly_speed_factors)
+        times = TravelTimes(network, speed_factors=settings.hourly_speed_factors)
     else:
-        path = locate(scenario, "network.hourly_times")
+        path = file.locate("network.hourly_times", settings.hourly_times)
         table = read_table(path)
         names = {**end_names(table), **dict.fromkeys(_hour_columns(table), ())}
         hourly, notes = table.understand(names, lambda table: _read_hourly(table, network))
         hourly[list(HOURS)] /= settings.speed_factor
         if settings.fixed_hour is not None:
             hourly = hourly.assign(**dict.fromkeys(HOURS, hourly[HOURS[settings.fixed_hour]]))
-        traffic = Traffic(network, hourly)
-        traffic.files, traffic.notes = (path,), notes
-        if lacking := int((traffic.row_of_edge < 0).sum()):
-            traffic.notes.append(f"{lacking:,} edges have no hourly times, and keep one all day.")
+        times = TravelTimes(network, hourly)
+        times.files, times.notes = (path,), notes
+        if lacking := int((times.row_of_edge < 0).sum()):
+            times.notes.append(f"{lacking:,} edges have no hourly times, and keep one all day.")
         if zeros := int((hourly[list(HOURS)] == 0).sum().sum()):
-            traffic.notes.append(f"{zeros:,} hourly times are 0 s, and are used as they are.")
-    if traffic.varies:
-        times_s = [traffic.edge_times_s(hour) for hour in range(24)]
-        traffic.notes += _warnings(traffic, times_s)
+            times.notes.append(f"{zeros:,} hourly times are 0 s, and are used as they are.")
+    if times.varies:
+        times_s = [times.edge_times_s(hour) for hour in range(24)]
+        times.notes += _warnings(times, times_s)
         # Paths are no longer in any hour than at each edge's slowest.
         slowest_s = np.maximum.reduce(times_s)
         try:
             network.with_times(slowest_s)
         except InputError as error:
             raise InputError(f"With the hourly times: {error}") from None
-    return traffic
+    return times
 
 
-def _warnings(traffic: Traffic, times_s: list[FloatArray]) -> list[str]:
-    edges, from_table = traffic.network.edges, traffic.hourly is not None
-    judged = traffic.row_of_edge >= 0 if from_table else np.ones(len(edges), np.bool_)
+def _warnings(times: TravelTimes, times_s: list[FloatArray]) -> list[str]:
+    edges, from_table = times.network.edges, times.hourly is not None
+    judged = times.row_of_edge >= 0 if from_table else np.ones(len(edges), np.bool_)
     length_m = edges["length_m"].to_numpy()[judged]
     if not from_table and is_absurd(median_kph(length_m, edges["travel_time_s"].to_numpy())):
         return []  # The factors are not to blame.
