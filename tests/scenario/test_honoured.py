@@ -1,11 +1,15 @@
 """Forgetting to declare a key or a column is safe: every policy refuses it."""
 
+import math
+
 import pytest
 from pydantic import Field
 
 from fleetsim import InputError, Scenario
 from fleetsim.demand import layouts
 from fleetsim.demand.loading import load_demand
+from fleetsim.fleet import vehicles
+from fleetsim.fleet.roster import read_roster
 from fleetsim.scenario.demand import COLUMNS
 from fleetsim.scenario.dispatch import POLICY_SETTINGS, common
 from fleetsim.scenario.dispatch.on_demand import CustomSettings
@@ -14,7 +18,7 @@ from fleetsim.scenario.honoured import EVERY_POLICY
 from fleetsim.scenario.rebalance import RebalanceSettings
 from fleetsim.scenario.section import Section
 from fleetsim.scenario.service import ServiceSettings
-from tests.support import requests_of, street
+from tests.support import requests_of, street, vehicles_at
 
 KINDS = {**POLICY_SETTINGS, "mine:Dispatcher": CustomSettings}
 REBALANCERS = ("none", "unserved", "forecast", "every_window", "mine:Rebalancer")
@@ -86,6 +90,35 @@ def test_every_policy_refuses_a_new_column_of_requests(policy, monkeypatch):
     assert len(load_demand(scenario, street(), trips.assign(wheelchairs=None)).requests) == 2
     with pytest.raises(InputError, match=r"row 2: wheelchairs is '1'; .* cannot honour it"):
         load_demand(scenario, street(), trips.assign(wheelchairs=["", "1"]))
+
+
+def test_every_policy_refuses_a_new_column_of_vehicles(policy, monkeypatch):
+    def read_roster_and_ramps(table, *others):
+        table.text("ramp")
+        return read_roster(table, *others)
+
+    scenario, network = Scenario.from_settings(policy), street()
+    demand = load_demand(scenario, network, requests_of((0, 1, 2)))
+
+    def load(ramps):
+        return vehicles.load_vehicles(scenario, network, demand, vehicles_at(0, 1, ramp=ramps))
+
+    assert "columns not used: ramp" in load(["", "yes"]).notes[0]
+    monkeypatch.setattr(vehicles, "read_roster", read_roster_and_ramps)
+    assert len(load(["", ""])) == 2
+    with pytest.raises(InputError, match=r"row 2: ramp is 'yes'; .* cannot honour it"):
+        load(["", "yes"])
+
+
+@pytest.mark.parametrize("column", [{"end_time": "17:00"}, {"depot_node": 3}])
+@pytest.mark.parametrize("name", ["carpool", "meeting_points"])
+def test_drivers_have_no_shifts(name, column):
+    scenario, network = Scenario.from_settings({"dispatch.policy": name}), street()
+    demand = load_demand(scenario, network, requests_of((0, 1, 2)))
+    table = vehicles_at(0, end_node=5, end_time=math.inf)
+    assert len(vehicles.load_vehicles(scenario, network, demand, table, drivers=True)) == 1
+    with pytest.raises(InputError, match=rf"row 1: {next(iter(column))} is .* cannot honour it"):
+        vehicles.load_vehicles(scenario, network, demand, table.assign(**column), drivers=True)
 
 
 def test_cells_that_ask_for_nothing_suit_every_policy(policy):
