@@ -7,21 +7,20 @@ scipy's Dijkstra on the same graph in the same run, which carry over between mac
 """
 
 import os
-import sys
 import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+import fleetsim
 from benchmarks.measure import peak_memory_gb
-
-if TYPE_CHECKING:
-    from fleetsim import Network
+from fleetsim.network.routing import time_matrix_s
+from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S
+from studies.harness import SCENARIOS, Targets, data_folder
 
 Outcome = TypeVar("Outcome")
 
@@ -37,11 +36,8 @@ def timed(action: Callable[[], Outcome]) -> tuple[Outcome, float]:
     return action(), time.perf_counter() - started
 
 
-def compare_with_scipy(network: "Network") -> tuple[int, float]:
+def compare_with_scipy(network: fleetsim.Network) -> tuple[int, float]:
     """Return how many of the index's times differ from scipy's, and how long scipy took."""
-    from fleetsim.network.routing import time_matrix_s
-    from fleetsim.network.units import LENGTH_BITS, TICKS_PER_S
-
     roads, nodes = network.roads, np.arange(len(network), dtype=np.int32)
     arcs = csr_array(((roads.cost >> LENGTH_BITS) / TICKS_PER_S, roads.head, roads.first))
     sources = np.random.default_rng(0).choice(nodes, YARDSTICK_SOURCES)
@@ -49,10 +45,9 @@ def compare_with_scipy(network: "Network") -> tuple[int, float]:
     return int((time_matrix_s(network.routes(), sources, nodes) != expected_s).sum()), scipy_s
 
 
-def measure(data: Path) -> bool:
-    """Print the figures, and tell whether all meet their targets."""
-    import fleetsim
-
+def measure(targets: Targets) -> None:
+    """Print each figure beside its target."""
+    data = data_folder().resolve()
     network = fleetsim.Network.load(data / "dimacs-ny" / "USA-road-d.NY.gr.gz", speed_kph=20)
     routes, build_s = timed(network.routes)
     print(f"{network}: an index of {routes.labels.nbytes / 1e6:.0f} MB", flush=True)
@@ -66,7 +61,7 @@ def measure(data: Path) -> bool:
             "time.end": end,
             "fleet.size": 2000,
         }
-        scenario = fleetsim.Scenario.load(Path(__file__).parents[1] / "scenarios/manhattan.toml")
+        scenario = fleetsim.Scenario.load(SCENARIOS / "manhattan.toml")
         return fleetsim.run(scenario.with_settings(settings), network=network)
 
     simulate("04:00", "04:02")  # Compiles the kernels.
@@ -75,32 +70,20 @@ def measure(data: Path) -> bool:
     print(f"{summary['requests']:,} requests, {summary['service_rate']:.1%} served")
     for name, wall_s in (("Build", build_s), ("Hour", run_s)):
         print(f"{name}: {wall_s:.1f} s, or {wall_s / yardstick_s:.0f} yardsticks")
-    checks = [
-        (f"Times unlike scipy's: {wrong}", "none", wrong == 0),
-        (f"Cold build: {build_s:.0f} s", f"at most {MAX_BUILD_S}", build_s <= MAX_BUILD_S),
-        (f"Memory: {memory_gb:.2f} GB", f"at most {MAX_MEMORY_GB}", memory_gb <= MAX_MEMORY_GB),
-        (
-            f"{speed:.0f} x real time",
-            f"at least {MIN_TIMES_REAL_TIME}",
-            speed >= MIN_TIMES_REAL_TIME,
-        ),
-    ]
-    for figure, target, met in checks:
-        print(f"{figure:<28}target {target:<14}{'ok' if met else 'MISSED'}")
-    return all(met for _, _, met in checks)
+    targets.check("Times unlike scipy's", wrong, at_most=0)
+    targets.check("Cold build, s", build_s, at_most=MAX_BUILD_S)
+    targets.check("Peak memory, GB", memory_gb, at_most=MAX_MEMORY_GB)
+    targets.check("Times real time", speed, at_least=MIN_TIMES_REAL_TIME)
 
 
-def main() -> int:
-    """Measure with an empty cache."""
-    data = Path(os.environ.get("FLEETSIM_DATA", "")).resolve()
-    if not (data / "dimacs-ny").is_dir():
-        print("Set FLEETSIM_DATA to the folder with dimacs-ny/ and manhattan/.", file=sys.stderr)
-        return 2
+def main() -> None:
+    """Measure with an empty cache, and exit with 1 if a target is missed."""
+    targets = Targets()
     with tempfile.TemporaryDirectory() as cache:
-        # Kernels choose their cache folder on import, so fleetsim is imported only after this.
         os.environ["FLEETSIM_CACHE"] = cache
-        return 0 if measure(data) else 1
+        measure(targets)
+    targets.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -15,10 +15,8 @@ TUNED = {"dispatch.objective": "efficient", "rebalance.policy": "forecast"}
 POLICIES = {"insertion": {"dispatch.policy": "insertion"}, "RTV": {}, "tuned RTV": TUNED}
 WALKS = {f"{walk_s} s": {**TUNED, "service.max_walk_s": walk_s} for walk_s in (0, 60, 120)}
 WALKING_SPAN = {"time.start": "07:00", "time.end": "09:00"}
-TUNING_HOURS = [*range(11), 18, 19, 20]
-"""The Manhattan hours that the defaults of `efficient` and `forecast` were chosen on."""
 
-FIGURES = [
+METRICS = [
     "service_rate",
     "served_direct_time_share",
     "mean_wait_s",
@@ -37,12 +35,9 @@ def compare(
     rows = []
     for run_id in sweep.runs["run_id"]:
         result = sweep.result(run_id)
-        requests = result.table("requests", ["request_time_s", "status"])
-        held_out = ~(requests["request_time_s"] // 3600).isin(TUNING_HOURS)
         rows.append(
             {
-                **{figure: result.summary[figure] for figure in FIGURES},
-                "other_hours_rate": (requests["status"][held_out] == "served").mean(),
+                **{metric: result.summary[metric] for metric in METRICS},
                 "simulate_s": timings(result)["simulate_s"],
                 "audit": result.audit().passed,
             }

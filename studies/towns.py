@@ -29,12 +29,12 @@ def main() -> None:
     targets = Targets()
     scenario = fleetsim.Scenario.from_settings(TOWN)
     runs = fleetsim.sweep(scenario, GRID, seeds=SEEDS, threads=1).runs
-    figures = runs.set_index([*GRID, "seed"])[["service_rate", "total_vehicle_km"]].sort_index()
-    print(figures.groupby(list(GRID)).mean().round(3).unstack().to_string())
+    metrics = runs.set_index([*GRID, "seed"])[["service_rate", "total_vehicle_km"]].sort_index()
+    print(metrics.groupby(list(GRID)).mean().round(3).unstack().to_string())
     for kind, size, policy in product(
         GRID["demand.generate"], GRID["fleet.size"], ["unserved", "forecast"]
     ):
-        moved, still = figures.loc[kind, size, policy], figures.loc[kind, size, "none"]
+        moved, still = metrics.loc[kind, size, policy], metrics.loc[kind, size, "none"]
         points = 100 * (moved - still)["service_rate"]
         times = (moved / still)["total_vehicle_km"]
         name = f"{kind}, {size} vans, {policy}"

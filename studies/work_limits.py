@@ -16,7 +16,7 @@ WIDE = {
     "dispatch.max_solver_nodes": 1000,
     "dispatch.solver_gap": 0,
 }
-FIGURES = ["service_rate", "mean_wait_s", "mean_delay_s", "solver_delay_gap", "solver_request_gap"]
+METRICS = ["service_rate", "mean_wait_s", "mean_delay_s", "solver_delay_gap", "solver_request_gap"]
 
 
 def main() -> None:
@@ -30,7 +30,7 @@ def main() -> None:
     }
     swept = fleetsim.sweep(manhattan({}), list(cases.values()), threads=1)
     results = [swept.result(run_id) for run_id in swept.runs["run_id"]]
-    table = swept.runs[FIGURES].set_index(pd.MultiIndex.from_tuples(cases))
+    table = swept.runs[METRICS].set_index(pd.MultiIndex.from_tuples(cases))
     table["simulate_s"] = [timings(result)["simulate_s"] for result in results]
     print(table.round(5).to_string())
     targets.check("Runs that fail the audit", sum(not one.audit() for one in results), at_most=0)

@@ -33,7 +33,7 @@ LEG = np.dtype(
 
 
 def rides_by_request(spool: Spool, request_count: int) -> Iterator[tuple[slice, Records]]:
-    """Yield runs of requests with their rides in order, holding only a few blocks at a time."""
+    """Yield slices of the requests with their rides in order, a few blocks at a time."""
     spans = [
         (block["request"].min(initial=request_count), block["request"].max(initial=-1))
         for block in spool.blocks()

@@ -42,7 +42,7 @@ WILLINGNESS = frozenset({"demand.willing_share", "requests.willing"})
 BOOKINGS = _named("demand", "booked_share", "booking_lead_s").union(
     {"service.booking_horizon_s", "requests.booking_time"}
 )
-TRAFFIC = _named("network", "hourly_times", "fixed_hour", "hourly_speed_factors")
+HOURLY_TIMES = _named("network", "hourly_times", "fixed_hour", "hourly_speed_factors")
 SHIFTS = _place("vehicles.depot") | {"vehicles.end_time"}
 DRIVERS = _place("vehicles.end").union(
     {"fleet.driver_share", "fleet.max_riders", "vehicles.max_riders"}

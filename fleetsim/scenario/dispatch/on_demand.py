@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from fleetsim.scenario.dispatch.common import DispatchSettings
-from fleetsim.scenario.honoured import BOOKINGS, RIDE_LIMIT, SHIFTS, TRAFFIC, WALKING
+from fleetsim.scenario.honoured import BOOKINGS, HOURLY_TIMES, RIDE_LIMIT, SHIFTS, WALKING
 from fleetsim.scenario.section import Amount, CountLimit, Share
 
 
 class OnDemandSettings(DispatchSettings):
     """Policies whose every limit the simulator itself checks on each plan."""
 
-    honours = (BOOKINGS | RIDE_LIMIT | SHIFTS | TRAFFIC | WALKING).union(
+    honours = (BOOKINGS | RIDE_LIMIT | SHIFTS | HOURLY_TIMES | WALKING).union(
         {"service.dwell_s", "service.dwell_per_rider_s", "rebalance.policy", "summary.warm_up_s"}
     )
 
