@@ -11,11 +11,12 @@ if TYPE_CHECKING:
     from fleetsim.dispatch.meeting.points import meeting_points as meeting_points
     from fleetsim.dispatch.protocol import Decision as Decision
     from fleetsim.dispatch.protocol import Dispatcher as Dispatcher
-    from fleetsim.engine.runner import run as run
     from fleetsim.engine.simulation import Simulation as Simulation
+    from fleetsim.engine.simulation import run as run
     from fleetsim.errors import InputError as InputError
     from fleetsim.errors import PlanError as PlanError
     from fleetsim.fleet.batch import Batch as Batch
+    from fleetsim.fleet.batch import Verdict as Verdict
     from fleetsim.fleet.plans import Stop as Stop
     from fleetsim.fleet.plans import Walk as Walk
     from fleetsim.network import Network as Network
@@ -42,12 +43,13 @@ _HOMES = {
     "Simulation": "fleetsim.engine.simulation",
     "Stop": "fleetsim.fleet.plans",
     "Sweep": "fleetsim.sweeps.result",
+    "Verdict": "fleetsim.fleet.batch",
     "Walk": "fleetsim.fleet.plans",
     "load": "fleetsim.results.result",
     "load_sweep": "fleetsim.sweeps.result",
     "meeting_points": "fleetsim.dispatch.meeting.points",
     "plots": "fleetsim.plots",
-    "run": "fleetsim.engine.runner",
+    "run": "fleetsim.engine.simulation",
     "sweep": "fleetsim.sweeps.sweeping",
     "write_report": "fleetsim.report.writing",
 }

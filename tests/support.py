@@ -9,6 +9,7 @@ import pandas as pd
 
 import fleetsim
 
+STORED = Path(__file__).parent / "stored" / "format-1"
 NO_WORK_LIMITS = {
     "dispatch.max_exhaustive_riders": math.inf,
     "dispatch.max_vehicles_per_request": math.inf,

@@ -3,7 +3,6 @@
 import json
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,8 +14,8 @@ from fleetsim.results import migration
 from fleetsim.results.migration import Changes, UnknownFieldError, migrate
 from fleetsim.results.recorder import Recorder, describe_layout
 from tests import support
+from tests.support import STORED
 
-STORED = Path(__file__).parent / "stored" / "format-1"
 SCENARIO = fleetsim.Scenario.from_settings(
     {"fleet.size": 2, "network.hourly_speed_factors": [1] + [0.8] * 23}
 )

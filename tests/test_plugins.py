@@ -1,7 +1,9 @@
+import ast
 import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fleetsim
@@ -35,6 +37,39 @@ def test_the_examples_of_the_docs_run(folder, monkeypatch):
     assert names["result"].scenario.dispatch.policy == "taxi:NearestTaxi"
     assert names["result"].scenario.dispatch.options == {"max_drive_s": 200}
     assert (names["walked"].requests.walk_s > 0).sum() > 20
+
+
+RULES = {
+    "demand.booked_share": 0.4,
+    "demand.booking_lead_s": 600,
+    "service.dwell_s": 20,
+    "service.dwell_per_rider_s": 15,
+    "service.max_ride_ratio": 1.3,
+    "service.max_walk_s": 240,
+    "network.hourly_speed_factors": [1] * 8 + [0.8] * 16,
+}
+
+
+@pytest.mark.parametrize("name", ["NearestTaxi", "EarliestArrival", "WalkToTheTaxi"])
+def test_the_dispatchers_of_the_docs_keep_to_shifts_bookings_dwell_and_ride_limits(name):
+    names = {}
+    for example in (TAXI, *EXAMPLES):
+        # The classes and their imports, without the runs.
+        body = ast.parse(example).body
+        kept = [part for part in body if isinstance(part, ast.ClassDef | ast.ImportFrom)]
+        if any(isinstance(part, ast.ClassDef) for part in kept):
+            exec(ast.unparse(kept), names)
+    rng, span = np.random.default_rng(0), {"time.start": "07:45", "time.end": "08:30"}
+    scenario = fleetsim.Scenario.demo(span | RULES | {"demand.requests_per_day": 6000})
+    starts_s = 28_000 + rng.integers(-900, 1800, 60)
+    vans = support.vehicles_at(
+        *rng.integers(300, size=60), start_time=starts_s, end_time=starts_s + 900, depot_node=0
+    )
+    result = fleetsim.run(scenario, vehicles=vans, dispatcher=names[name]())
+    assert result.audit().passed
+    served = result.requests[result.requests.status == "served"]
+    assert (served.assigned_time_s < served.request_time_s).sum() >= 5
+    assert (served.booking_time_s == served.request_time_s).sum() >= 5
 
 
 def test_a_class_named_in_the_scenario_gets_its_options_also_in_a_sweep(folder):
@@ -76,14 +111,6 @@ def test_stepping_without_decisions_is_the_same_as_running(folder):
             simulation.step()
     assert times_s == result.windows.time_s.tolist()
     support.assert_same_tables(result, fleetsim.run(scenario))
-
-
-def test_after_a_refused_plan_a_simulation_goes_no_further(folder):
-    with fleetsim.Simulation(fleetsim.Scenario.load(folder / "town.toml")) as simulation:
-        with pytest.raises(fleetsim.PlanError, match="node of the network"):
-            simulation.step(destinations={0: 10**6})
-        with pytest.raises(RuntimeError, match="a step failed"):
-            simulation.result()
 
 
 @pytest.mark.parametrize("answer", [None, [3], {"bus": 3}])

@@ -34,11 +34,11 @@ def run(
         scenario = folder / "scenario.toml"
     settings = options.open_scenario(scenario, overrides, data)
 
-    from fleetsim.engine import runner
+    from fleetsim.engine import simulation
     from fleetsim.results.describe import describe
 
     try:
-        result = runner.run(
+        result = simulation.run(
             settings, folder, force=force, resume=resume, threads=threads, progress=True
         )
     except KeyboardInterrupt:

@@ -1,28 +1,24 @@
-"""The SimPy clock: requests stream into a pool, and every window the fleet moves and is dispatched.
+"""The SimPy clock: requests stream into a pool, and the fleet moves from one decision to the next.
 
 At one instant things happen in this order: requests are made; vehicles arrive, let riders out and
 take them in; travel times change; the dispatcher decides; the rebalancer decides; requests that
-cannot wait for the next window are rejected. The processes hold no state of their own: it is all in
-plain arrays, so that a run can be saved and taken up again.
+cannot wait for the next window are rejected. The processes decide nothing: they stop the clock
+where a decision is due, so no error of a user's code can end one. Nor do they hold state: it is all
+in plain arrays, so that a run can be saved and taken up again.
 """
 
 import math
-import time
-from collections import defaultdict
-from collections.abc import Generator, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Generator
 
 import numpy as np
 import simpy
 
 from fleetsim.compiled import Records
-from fleetsim.dispatch.protocol import Decision, Dispatcher
 from fleetsim.engine.operator import Operator
 from fleetsim.fleet import movement
 from fleetsim.fleet.state import FINISHED, NOT_STARTED, last_chance_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import TICKS_PER_S
-from fleetsim.rebalance.protocol import Rebalancer
 
 Process = Generator[simpy.Event, None, None]
 
@@ -33,14 +29,13 @@ _STREAM_CHUNK = 4096
 
 
 class Clock:
-    """Stands at a window whose decision is still to be made, and steps to the next."""
+    """Stands at a moment whose decision is still to be made, and steps to the next.
 
-    def __init__(
-        self, operator: Operator, dispatcher: Dispatcher, rebalancer: Rebalancer | None
-    ) -> None:
+    Such a moment is a window or, under `dispatch.immediate`, the instant of a new request.
+    """
+
+    def __init__(self, operator: Operator) -> None:
         self.operator = operator
-        self.dispatcher, self.rebalancer = dispatcher, rebalancer
-        self.wall_s: dict[str, float] = defaultdict(float)
         self._immediate = getattr(operator.inputs.scenario.dispatch, "immediate", False)
         vehicles = operator.fleet.vehicles
         self._drivers = np.flatnonzero(vehicles["end_node"] != NO_NODE)
@@ -72,37 +67,22 @@ class Clock:
     def _run_from(self, time_s: float, *, is_at_window: bool) -> None:
         self._streamed = self.operator.pool.admitted
         self._env = simpy.Environment(time_s)
-        self._at_window = self._env.event()
+        self._decision_due = self._env.event()
         self._env.process(self._stream_requests())
         self._env.process(self._hold_windows(is_at_window=is_at_window))
-        self._env.run(until=self._at_window)
+        self._env.run(until=self._decision_due)
 
-    def step(self, decision: Decision | None, destinations: Mapping[int, int] | None) -> None:
-        """Decide this window, by the dispatcher and rebalancer unless told; run to the next."""
+    def step(self) -> None:
+        """Leave this moment, which the operator has decided, and run to the next."""
         operator = self.operator
-        open_count = len(operator.pool.open)
-        decision = self._dispatch(decision)
-        with self._timed("rebalance"):
-            if destinations is not None:
-                operator.send(destinations)
-            elif self.rebalancer is not None:
-                operator.send(self.rebalancer.rebalance(operator.batch()))
-        with self._timed("record"):
-            operator.reject(decision.rejections)
-            census = operator.close_window(open_count, decision)
-            self.finished = self._is_done(census, holds=decision.holds)
+        with operator.timings.phase("record"):
+            decision = operator.settle()
+            if not operator.between_windows:
+                self.finished = self._is_done(operator.close_window(decision), holds=decision.holds)
         if self.finished:
             operator.finish()
         else:
-            self._env.run(until=self._at_window)
-
-    def _dispatch(self, decision: Decision | None = None) -> Decision:
-        with self._timed("dispatch"):
-            if decision is None:
-                decision = self.dispatcher.dispatch(self.operator.batch())
-        with self._timed("adopt"):
-            self.operator.follow(decision)
-        return decision
+            self._env.run(until=self._decision_due)
 
     def _stream_requests(self) -> Process:
         pool = self.operator.pool
@@ -112,16 +92,15 @@ class Clock:
             due_s, counts = np.unique(ticks / TICKS_PER_S, return_counts=True)
             for instant_s, count in zip(due_s.tolist(), counts.tolist(), strict=True):
                 if instant_s > self._env.now:
-                    self._dispatch_at_once()
+                    self._stop_for_new_requests()
                     yield self._env.timeout(instant_s - self._env.now)
                 self._streamed += count
-        self._dispatch_at_once()
+        self._stop_for_new_requests()
 
-    def _dispatch_at_once(self) -> None:
-        """Under `dispatch.immediate`, dispatch the requests of this instant between windows."""
+    def _stop_for_new_requests(self) -> None:
         if self._immediate and self._env.now % self.operator.window_s != 0:
             self._catch_up()
-            self.operator.reject(self._dispatch().rejections)
+            self._stop()
 
     def _hold_windows(self, *, is_at_window: bool) -> Process:
         while True:
@@ -130,12 +109,15 @@ class Clock:
             if not is_at_window:
                 self._catch_up()
             is_at_window = False
-            reached, self._at_window = self._at_window, self._env.event()
-            reached.succeed()
+            self._stop()
             yield self._env.timeout(self.operator.window_s)
 
+    def _stop(self) -> None:
+        reached, self._decision_due = self._decision_due, self._env.event()
+        reached.succeed()
+
     def _catch_up(self) -> None:
-        with self._timed("move"):
+        with self.operator.timings.phase("move"):
             self.operator.advance(float(self._env.now), self._streamed)
 
     def _is_done(self, census: Records, *, holds: bool) -> bool:
@@ -160,9 +142,3 @@ class Clock:
             return False
         last_s = last_chance_s(operator.pool.riders[operator.pool.open]).max()
         return bool(starts_s.min() <= min(last_s, operator.inputs.scenario.time.end_s))
-
-    @contextmanager
-    def _timed(self, phase: str) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
-        self.wall_s[phase] += time.perf_counter() - started

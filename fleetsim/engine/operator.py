@@ -1,38 +1,58 @@
-"""The service at one moment: its fleet, pool and travel times, and all that changes them."""
+"""The operator: a fleet, a pool of requests, and the policies that decide for them."""
 
+import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from fleetsim.compiled import LongArray, Records
-from fleetsim.dispatch.protocol import Decision
+from fleetsim.compiled import FlagArray, IndexArray, LongArray, Records
+from fleetsim.dispatch.protocol import Decision, Dispatcher
+from fleetsim.engine.answers import BrokenRuleError, ReadDecision, read_decision, read_destinations
 from fleetsim.engine.inputs import Inputs
+from fleetsim.engine.timings import Timings
 from fleetsim.errors import PlanError
 from fleetsim.fleet import movement
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.commit import commit
 from fleetsim.fleet.footways import Footways
 from fleetsim.fleet.plan_check import PlanCheck
-from fleetsim.fleet.plans import Plans, plans_from_stops, plans_to_go
+from fleetsim.fleet.plans import Plans, plans_to_go
 from fleetsim.fleet.pool import Pool
-from fleetsim.fleet.positions import PositionError, position, positions
 from fleetsim.fleet.repair import repair, time_plans
 from fleetsim.fleet.service import Service
-from fleetsim.fleet.state import FINISHED, NOT_STARTED, ON_DUTY, Fleet, new_fleet
+from fleetsim.fleet.state import ASSIGNED, FINISHED, NOT_STARTED, ON_DUTY, Fleet, new_fleet
+from fleetsim.fleet.stops import NO_REQUEST
 from fleetsim.fleet.transfers import Transfers
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import on_grid_s
+from fleetsim.rebalance.protocol import Rebalancer
 from fleetsim.results.recorder import Recorder
 from fleetsim.scenario.time import HOUR_S
 
 
 class Operator:
-    """Carries out decisions, after checking them, and records what happens."""
+    """Moves its fleet, carries out decisions after checking them, and records what happens.
 
-    def __init__(self, inputs: Inputs, recorder: Recorder, threads: int) -> None:
-        self.inputs, self.recorder, self._threads = inputs, recorder, threads
+    A window is `advance`, `dispatch`, `rebalance`, `settle` and `close_window`, in that order.
+    """
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        dispatcher: Dispatcher,
+        rebalancer: Rebalancer | None,
+        recorder: Recorder,
+        timings: Timings,
+        threads: int,
+    ) -> None:
+        self.inputs, self.recorder, self.timings, self._threads = inputs, recorder, timings, threads
+        self.dispatcher, self.rebalancer = dispatcher, rebalancer
+        self.decision: ReadDecision | None = None
+        """The dispatch of this moment, from when it is accepted until it is settled."""
+        self._given_first_riders = np.empty(0, np.int32)
         self.fleet = new_fleet(inputs.vehicles)
         service = inputs.scenario.service
         self.pool = Pool(inputs.demand.requests, service, inputs.vehicles.records["capacity"])
@@ -48,6 +68,11 @@ class Operator:
         vehicles["duty"][vehicles["end_time_s"] <= span.start_s] = FINISHED
         has_depot = vehicles["depot_node"] != NO_NODE
         self._is_due_at_depot = has_depot & (vehicles["end_time_s"] <= span.end_s)
+
+    @property
+    def between_windows(self) -> bool:
+        """Whether this moment is one for new requests alone, under `dispatch.immediate`."""
+        return self.time_s % self.window_s != 0
 
     def begin(self, time_s: float) -> None:
         """Take up the travel times of the window at `time_s`."""
@@ -65,7 +90,7 @@ class Operator:
         self.time_s = time_s
         self._move()
         hour = int(time_s // HOUR_S)
-        if time_s % self.window_s == 0 and hour != self._hour:
+        if not self.between_windows and hour != self._hour:
             if self.inputs.traffic.differs(hour, self._hour):
                 # A move follows one fastest path, so each ends where the old times do.
                 self.halt()
@@ -125,45 +150,82 @@ class Operator:
             plan_check=self._plan_check,
         )
 
-    def follow(self, decision: Decision) -> None:
-        """Give vehicles the plans of a dispatcher's decision."""
-        if not isinstance(decision, Decision):
-            raise self._fault("dispatcher", f"it must return a Decision, not {decision!r:.40}")
-        plans = decision.plans
-        with self._reading("dispatcher", "plans are lists of Stop by vehicle"):
-            plans = plans if isinstance(plans, Plans) else plans_from_stops(plans)
-        self._give(plans, "dispatcher")
-        with self._reading("dispatcher", "in_reach is a list of requests"):
-            in_reach = decision.in_reach
+    def dispatch(self, decision: Decision | None) -> None:
+        """Give vehicles the plans of `decision`, or else of the dispatcher's."""
+        with self.timings.phase("dispatch"):
+            if decision is None:
+                decision = self.dispatcher.dispatch(self.batch())
+        with self.timings.phase("plan_check"), self._blaming("dispatcher"):
+            read = read_decision(decision, self.pool.admitted)
+            self._check(read.plans)
+            self._check_rejections(read)
+            empty = read.plans.vehicles[~self._have_riders(read.plans.vehicles)]
+            self._commit(read.plans)
+            self._given_first_riders = empty[self._have_riders(empty)]
+            in_reach = read.in_reach
             if in_reach is not None:
-                in_reach = positions(in_reach, "request", self.pool.admitted)
-        self.pool.note_in_reach(in_reach)
+                in_reach = in_reach[self.pool.riders["status"][in_reach] <= ASSIGNED]
+            self.pool.note_in_reach(in_reach)
+            self.decision = read
 
-    def send(self, destinations: Mapping[int, int]) -> None:
-        """Send vehicles where a rebalancer wants them."""
-        with self._reading("rebalancer", "it must return a node by vehicle"):
-            pairs = dict(destinations.items())
-            vehicles, nodes = positions([*pairs], "vehicle"), positions([*pairs.values()], "node")
-        if len(vehicles):
-            self._give(plans_to_go(vehicles, nodes), "rebalancer")
+    def rebalance(self, destinations: Mapping[int, int] | None) -> None:
+        """Send vehicles to `destinations`, or else, at a window, where the rebalancer says."""
+        with self.timings.phase("rebalance"):
+            is_given = destinations is not None
+            if destinations is None:
+                if self.rebalancer is None or self.between_windows:
+                    return
+                destinations = self.rebalancer.rebalance(self.batch())
+            with self._blaming("rebalancer"):
+                vehicles, nodes = read_destinations(destinations)
+                if is_given:
+                    # They may have been chosen before the dispatch, when these had no riders.
+                    is_free = ~np.isin(vehicles, self._given_first_riders)
+                    vehicles, nodes = vehicles[is_free], nodes[is_free]
+                plans = plans_to_go(vehicles, nodes)
+                self._check(plans)
+                self._commit(plans)
 
-    def reject(self, rejections: Mapping[int, str]) -> None:
-        """Turn down requests, each with a dispatcher's reason."""
-        with self._reading("dispatcher", "rejections are reasons by request"):
-            reasons = [(position(key, "request"), reason) for key, reason in rejections.items()]
-        for request, reason in reasons:
-            if not (self.pool.can_reject(request) and isinstance(reason, str) and reason):
-                rule = "only an open request without a vehicle may be rejected, and with a reason"
-                raise self._fault("dispatcher", rule, request=request)
+    def settle(self) -> ReadDecision:
+        """Make the decision final, and reject whom it rejects: the rebalancer still saw those."""
+        decision, self.decision = self.decision, None
+        assert decision is not None
+        for request, reason in decision.rejections.items():
             self.pool.reject(np.array([request]), reason)
+        return decision
 
-    def close_window(self, open_count: int, decision: Decision) -> LongArray:
+    def close_window(self, decision: ReadDecision) -> LongArray:
         """Reject what cannot wait, record the window, and return its count of vehicles."""
+        open_count = len(self.pool.open)
         self.pool.expire(self.time_s + self.window_s)
         census = movement.census(self.fleet, self.inputs.vehicles.on_call)
         counts = open_count, self.pool.assigned_count
         self.recorder.add_window(self.time_s, *counts, decision.objective, decision.bound, census)
         return census
+
+    def undo_point(self, asked: Iterable[Any]) -> Callable[[], None]:
+        """Return a function that takes back any `dispatch` and `rebalance` from now on.
+
+        It also makes the policies that will be `asked` forget that they were, if they can.
+        """
+        pool, fleet, decision = self.pool, self.fleet, self.decision
+        arrays, riders = [array.copy() for array in fleet], pool.riders.take(pool.open)
+        states = [
+            (policy, copy.deepcopy(policy.save_state()))
+            for policy in asked
+            if hasattr(policy, "save_state") and hasattr(policy, "load_state")
+        ]
+
+        def undo() -> None:
+            # In place, so that the batch that the caller holds is good again.
+            for array, saved in zip(fleet, arrays, strict=True):
+                array[...] = saved
+            pool.riders[pool.open] = riders
+            self.fleet, self.decision = fleet, decision
+            for policy, state in states:
+                policy.load_state(state)
+
+        return undo
 
     def _move(self, *, halt: bool = False) -> None:
         moves, rides = movement.advance(self.fleet, self._service(), self.time_s, halt=halt)
@@ -175,36 +237,49 @@ class Operator:
         made = self.pool.admitted
         return Service(*roads, self.pool.requests, self.pool.riders[:made], *self._dwell_s)
 
-    def _give(self, plans: Plans, author: str) -> None:
+    def _check(self, plans: Plans) -> None:
         if len(plans.vehicles) == 0:
             return
         # A batch's arrays are read-only, and are what the check is compiled for.
         batch = self.batch()
         if breach := self._plan_check.breach(batch.fleet, batch.service, plans, self.time_s):
-            raise self._fault(author, *breach)
-        self.fleet = commit(self.fleet, self.pool.riders, plans, self.time_s)
+            raise BrokenRuleError(*breach)
+
+    def _check_rejections(self, decision: ReadDecision) -> None:
+        planned = set(decision.plans.stops["request"].tolist()) if decision.rejections else ()
+        for request, reason in decision.rejections.items():
+            is_free = self.pool.can_reject(request) and request not in planned
+            if not (is_free and isinstance(reason, str) and reason):
+                rule = "only an open request without a vehicle may be rejected, and with a reason"
+                raise BrokenRuleError(rule, request=request)
+
+    def _commit(self, plans: Plans) -> None:
+        if len(plans.vehicles):
+            self.fleet = commit(self.fleet, self.pool.riders, plans, self.time_s)
+
+    def _have_riders(self, vehicles: IndexArray) -> FlagArray:
+        requests = self.fleet.plans["request"][vehicles]
+        counts = self.fleet.vehicles["stop_count"][vehicles]
+        is_planned = np.arange(requests.shape[1]) < counts[:, np.newaxis]
+        return np.asarray((is_planned & (requests != NO_REQUEST)).any(axis=1))
 
     @contextmanager
-    def _reading(self, author: str, form: str) -> Iterator[None]:
-        """Turn what goes wrong in reading an answer, which should have `form`, into a fault."""
+    def _blaming(self, author: str) -> Iterator[None]:
+        """Make a `PlanError` of a rule that is broken, under the user's ids."""
         try:
             yield
-        except PositionError as error:
-            raise self._fault(author, f"{form}, and {error}") from None
-        except (AttributeError, TypeError, ValueError, OverflowError) as error:
-            raise self._fault(author, f"{form}, with all things named by position") from error
-
-    def _fault(self, author: str, rule: str, vehicle: int = -1, request: int = -1) -> PlanError:
-        involved = [
-            f"{kind} {index}" + (f", id {ids[index]}" if 0 <= index < len(ids) else "")
-            for kind, index, ids in (
-                ("vehicle", vehicle, self.inputs.vehicles.ids),
-                ("request", request, self.inputs.demand.ids),
-            )
-            if index != -1
-        ]
-        whom = f" ({'; '.join(involved)})" if involved else ""
-        return PlanError(f"At {self.time_s:g} s the {author} broke a rule: {rule}{whom}.")
+        except BrokenRuleError as error:
+            involved = [
+                f"{kind} {index}" + (f", id {ids[index]}" if 0 <= index < len(ids) else "")
+                for kind, index, ids in (
+                    ("vehicle", error.vehicle, self.inputs.vehicles.ids),
+                    ("request", error.request, self.inputs.demand.ids),
+                )
+                if index != -1
+            ]
+            whom = f" ({'; '.join(involved)})" if involved else ""
+            message = f"At {self.time_s:g} s the {author} broke a rule: {error.rule}{whom}."
+            raise PlanError(message) from error.__cause__
 
 
 def _read_only(array: Records) -> Records:

@@ -1,9 +1,9 @@
-"""One run, a window at a time, from a scenario to a finished folder."""
+"""One run, from a scenario to a finished folder: whole with `run`, or a window at a time."""
 
 import os
 import time
-from collections.abc import Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from fleetsim.engine.inputs import Given, Inputs, load_inputs
 from fleetsim.engine.operator import Operator
 from fleetsim.engine.progress import Progress
 from fleetsim.engine.saved_inputs import mark_controlled, save_inputs
+from fleetsim.engine.timings import Timings
 from fleetsim.errors import InputError
 from fleetsim.files.cache import Scratch
 from fleetsim.files.notes import log_warnings
@@ -34,7 +35,7 @@ from fleetsim.results.result import Result, Tables
 from fleetsim.results.summary import summarise
 from fleetsim.results.tables import write_tables
 from fleetsim.scenario import Scenario
-from fleetsim.scenario.passed import CONTROLLER, Passed, passed_objects, refuse_missing, with_passed
+from fleetsim.scenario.passed import CONTROLLER, passed_objects, refuse_missing, with_passed
 
 
 class Simulation:
@@ -48,7 +49,7 @@ class Simulation:
     The arguments are those of `fleetsim.run`.
     """
 
-    _can_be_stepped = True
+    _is_stepped_by_user = True
 
     def __init__(
         self,
@@ -65,7 +66,7 @@ class Simulation:
         threads: int | None = None,
         progress: bool = False,
     ) -> None:
-        self._started = time.perf_counter()
+        self._timings = Timings()
         scenario = Scenario.demo() if scenario is None else scenario
         _check_arguments(scenario, out, threads, force=force, resume=resume)
         passed = passed_objects(dispatcher, rebalancer)
@@ -76,17 +77,16 @@ class Simulation:
             # Nothing was simulated yet, so nothing is lost.
             resume, force = False, True
         layout.refuse_to_overwrite(self._folder, force=force or resume)
-        at_hand = [*passed, CONTROLLER] if self._can_be_stepped else [*passed]
+        at_hand = [*passed, CONTROLLER] if self._is_stepped_by_user else [*passed]
         if not resume:
             refuse_missing(scenario, at_hand)
         elif not (self._folder / layout.SUMMARY).exists():
             refuse_other_objects(self._folder, passed, at_hand)
         self._given_scenario, self._passed = scenario, passed
         scenario = with_passed(scenario, passed)
-        self._is_controlled = False
+        self._is_controlled = self._has_decided = False
         self._result: Result | None = None
         self._is_sound = True
-        self._window_wall_s: list[float] = []
         with ExitStack() as self._resources:
             self._display = self._resources.enter_context(Progress(shown=progress))
             self._workers = self._resources.enter_context(Workers(threads))
@@ -106,7 +106,7 @@ class Simulation:
             )
             if rebalancer is None:
                 rebalancer = rebalancer_for(scenario, inputs.network, inputs.history)
-            self._open_folder(inputs, passed, force=force, resume=resume)
+            self._open_folder(inputs, force=force, resume=resume)
             if self._result is None:
                 self._start(inputs, dispatcher, rebalancer)
             # Nothing failed, so they stay open.
@@ -120,41 +120,59 @@ class Simulation:
     @property
     def time_s(self) -> float:
         """The time of the window that is to be decided."""
-        return self._clock.operator.time_s
+        return self._operator.time_s
 
     @property
     def batch(self) -> Batch:
-        """The state at that window, as a dispatcher sees it."""
-        return self._clock.operator.batch()
+        """The state at that window, as a dispatcher sees it; after `dispatch`, as a rebalancer."""
+        return self._operator.batch()
+
+    def dispatch(self, decision: Decision | None = None) -> None:
+        """Make the first half of a step, so that `batch` shows the new plans. `step` ends it.
+
+        Args:
+            decision: Takes the place of the dispatcher's, for this window.
+        """
+        self._require_window(undispatched=True)
+        asked = [self._operator.dispatcher] if decision is None else []
+        with self._timed_window(), self._deciding(asked, by_controller=decision is not None):
+            self._operator.dispatch(decision)
+        self._is_sound = True
 
     def step(
         self, decision: Decision | None = None, destinations: Mapping[int, int] | None = None
     ) -> None:
         """Decide this window and run to the next.
 
+        If deciding raises a `PlanError`, or anything else, nothing has changed: step again. Under
+        `dispatch.immediate` that may happen on the way to the next window. The simulation then
+        stands at the instant of those requests, and the next step decides them and runs on.
+
         Args:
             decision: Takes the place of the dispatcher's, for this window.
-            destinations: A node by vehicle, in place of the rebalancer's.
+            destinations: A node by vehicle, in place of the rebalancer's. A vehicle without riders
+                that this window's dispatch gives some is passed over.
         """
-        self._require_window()
-        if not self._is_controlled and (decision is not None or destinations is not None):
-            mark_controlled(self._folder)
-            self._is_controlled = True
-        started, self._is_sound = time.perf_counter(), False
-        self._clock.step(decision, destinations)
-        self._is_sound = True
-        self._window_wall_s.append(time.perf_counter() - started)
-        pool = self._clock.operator.pool
+        self._require_window(undispatched=decision is not None)
+        operator, pool = self._operator, self._operator.pool
+        with self._timed_window():
+            self._decide_and_run_on(decision, destinations)
+            while operator.between_windows and not self.finished:
+                self._decide_and_run_on(None, None)
         self._display.advance(self.time_s, pool.admitted, len(pool.requests), len(pool.open))
 
     def checkpoint(self) -> None:
         """Save the state at this window, so that `resume` takes the run up from here."""
         self._require_window()
+        if self._operator.decision is not None or self._operator.between_windows:
+            raise RuntimeError(
+                "A checkpoint is of a window that is not yet dispatched. Call step() first."
+            )
         checkpoint.save(self._folder, self._clock)
 
     def result(self) -> Result:
         """Step through any windows that are left, write the tables, and return them."""
-        if not (self.finished or self._window_wall_s):
+        if not (self.finished or self._has_decided):
             # No window was stepped, so there is no controller after all.
             refuse_missing(self._given_scenario, self._passed)
         while not self.finished:
@@ -177,22 +195,63 @@ class Simulation:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _require_window(self) -> None:
+    def _decide_and_run_on(
+        self, decision: Decision | None, destinations: Mapping[int, int] | None
+    ) -> None:
+        operator = self._operator
+        asked: list[object] = []
+        if decision is None and operator.decision is None:
+            asked.append(operator.dispatcher)
+        if destinations is None and not operator.between_windows:
+            asked.append(operator.rebalancer)
+        with self._deciding(asked, by_controller=decision is not None or destinations is not None):
+            if operator.decision is None:
+                operator.dispatch(decision)
+            operator.rebalance(destinations)
+        self._clock.step()
+        self._is_sound = True
+
+    @contextmanager
+    def _deciding(self, asked: list[Any], *, by_controller: bool) -> Iterator[None]:
+        """Undo the block if it fails. If not, the caller says when the state is sound again."""
+        undo = self._operator.undo_point(asked) if self._is_stepped_by_user else None
+        self._is_sound = False
+        try:
+            yield
+            if by_controller and not self._is_controlled:
+                mark_controlled(self._folder)
+                self._is_controlled = True
+        except BaseException:
+            if undo is not None:
+                undo()
+                self._is_sound = True
+            raise
+        self._has_decided = True
+
+    def _timed_window(self) -> AbstractContextManager[None]:
+        return self._timings.window(self.time_s // self._operator.window_s)
+
+    def _require_window(self, *, undispatched: bool = False) -> None:
         if self.finished:
             raise RuntimeError("The simulation has finished. Call result().")
         self._require_sound()
+        if undispatched and self._operator.decision is not None:
+            raise RuntimeError("This window is dispatched. Call step() without a decision.")
 
     def _require_sound(self) -> None:
         if not self._is_sound:
-            raise RuntimeError("The simulation is closed, or a step failed. Start another.")
+            raise RuntimeError(
+                "The simulation is closed, or was broken off while its vehicles moved. Close it "
+                "and start another: with its folder and resume=True, from the last checkpoint."
+            )
 
-    def _open_folder(self, inputs: Inputs, passed: Passed, *, force: bool, resume: bool) -> None:
+    def _open_folder(self, inputs: Inputs, *, force: bool, resume: bool) -> None:
         folder = self._folder
         self._resources.enter_context(layout.sole_writer(folder))
         if not resume:
             layout.begin_run(folder, inputs.files, force=force)
             save_inputs(folder, inputs)
-            layout.mark_begun(folder, describe_start(inputs, passed))
+            layout.mark_begun(folder, describe_start(inputs, self._passed))
         elif (folder / layout.SUMMARY).exists():
             self._result = Result(folder)
 
@@ -201,8 +260,10 @@ class Simulation:
         recorder = self._resources.enter_context(
             closing(Recorder(self._folder / layout.WORK, seats))
         )
-        operator = Operator(inputs, recorder, self._workers.count)
-        self._clock = Clock(operator, dispatcher, rebalancer)
+        self._operator = Operator(
+            inputs, dispatcher, rebalancer, recorder, self._timings, self._workers.count
+        )
+        self._clock = Clock(self._operator)
         saved_s = checkpoint.restore(self._folder, self._clock)
         if saved_s is not None:
             self._display.say(f"Resuming at {saved_s // 3600:02.0f}:{saved_s // 60 % 60:02.0f}.")
@@ -211,32 +272,79 @@ class Simulation:
             self._clock.start()
         else:
             self._clock.resume(saved_s)
-        self._prepare_s = time.perf_counter() - self._started
+        self._timings.prepared()
 
     def _write_results(self) -> None:
         self._display.stage("Writing tables")
-        operator, folder = self._clock.operator, self._folder
+        operator, folder = self._operator, self._folder
         inputs, recorder = operator.inputs, operator.recorder
         recorder.close()
         write_tables(
             folder, recorder, operator.pool, inputs.network, inputs.demand, inputs.vehicles
         )
         summary = summarise(Tables(folder), inputs.demand)
-        layout.write_json(folder / layout.TIMINGS, self._timings())
+        timings = {"threads": self._workers.count, **self._timings.as_dict()}
+        layout.write_json(folder / layout.TIMINGS, timings)
         layout.finish_run(folder, summary)
 
-    def _timings(self) -> dict[str, Any]:
-        wall_s = self._window_wall_s
-        return {
-            "threads": self._workers.count,
-            "prepare_s": self._prepare_s,
-            "simulate_s": sum(wall_s),
-            **{f"{phase}_s": spent_s for phase, spent_s in self._clock.wall_s.items()},
-            "mean_window_s": sum(wall_s) / max(len(wall_s), 1),
-            # The first window loads the kernels, or compiles them.
-            "max_window_s": max(wall_s[1:], default=0.0),
-            "total_s": time.perf_counter() - self._started,
-        }
+
+class _WholeRun(Simulation):
+    """A simulation that its caller never sees: it has no controller, and undoes no step."""
+
+    _is_stepped_by_user = False
+
+
+def run(
+    scenario: Scenario | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    network: object = None,
+    requests: pd.DataFrame | None = None,
+    vehicles: pd.DataFrame | None = None,
+    dispatcher: Dispatcher | None = None,
+    rebalancer: Rebalancer | None = None,
+    force: bool = False,
+    resume: bool = False,
+    checkpoint_s: float = 30.0,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Simulate a scenario.
+
+    Args:
+        scenario: The settings; the built-in demo if left out.
+        out: The folder to write. Without one, the tables last as long as the result.
+        network: A `Network` or a networkx graph, in place of the scenario's.
+        requests: A table of requests, in place of the scenario's.
+        vehicles: A table of vehicles or drivers, in place of the scenario's.
+        dispatcher: A dispatcher of your own, in place of the scenario's.
+        rebalancer: A rebalancer of your own, in place of the scenario's.
+        force: Replace a run that `out` already holds.
+        resume: Continue the run that `out` holds, if it holds one.
+        checkpoint_s: The wall-clock time between two checkpoints, which `resume` starts from.
+        threads: How many threads to use; by default all cores, or `NUMBA_NUM_THREADS`.
+        progress: Show a progress bar and all notes on the inputs; else only warnings are logged.
+    """
+    with _WholeRun(
+        scenario,
+        out,
+        network=network,
+        requests=requests,
+        vehicles=vehicles,
+        dispatcher=dispatcher,
+        rebalancer=rebalancer,
+        force=force,
+        resume=resume,
+        threads=threads,
+        progress=progress,
+    ) as simulation:
+        saved = time.monotonic()
+        while not simulation.finished:
+            if out is not None and time.monotonic() - saved >= checkpoint_s:
+                simulation.checkpoint()
+                saved = time.monotonic()
+            simulation.step()
+        return simulation.result()
 
 
 def _check_arguments(

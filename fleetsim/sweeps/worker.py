@@ -157,7 +157,7 @@ def _import_from(home: Path, modules: tuple[str, ...]) -> None:
 
 
 def _run(job: Job, home: Path, given: dict[str, Any], threads: int) -> dict[str, bytes]:
-    from fleetsim.engine import runner
+    from fleetsim.engine import simulation
     from fleetsim.results import folder as layout
     from fleetsim.scenario import Scenario
 
@@ -168,7 +168,7 @@ def _run(job: Job, home: Path, given: dict[str, Any], threads: int) -> dict[str,
             file.write_text(job.settings, encoding="utf-8")
             scenario = Scenario.load(file)
             with unlogged():
-                runner.run(scenario, folder, threads=threads, **given)
+                simulation.run(scenario, folder, threads=threads, **given)
         finally:
             file.unlink(missing_ok=True)
         paths = [path for path in folder.rglob("*") if path.is_file()]

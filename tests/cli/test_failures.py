@@ -74,7 +74,7 @@ def test_a_refusal_by_the_system_comes_with_its_own_advice(cli, monkeypatch, err
     def refuse(*_, **__):
         raise error
 
-    monkeypatch.setattr("fleetsim.engine.runner.run", refuse)
+    monkeypatch.setattr("fleetsim.engine.simulation.run", refuse)
     code, printed = cli("run")
     assert (code, advice in printed) == (1, True)
 

@@ -36,7 +36,8 @@ def save(folder: Path, clock: Clock) -> None:
         "reasons": pool.reasons,
         "spools": {spool.name: spool.save() for spool in operator.recorder.spools},
         "own_state": [
-            part.save_state() if hasattr(part, "save_state") else None for part in _own(clock)
+            part.save_state() if hasattr(part, "save_state") else None
+            for part in _policies(operator)
         ],
     }
     draft = folder / WORK / f"{_FILE}.draft"
@@ -84,7 +85,7 @@ def restore(folder: Path, clock: Clock) -> float | None:
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         raise InputError(f"{path} is damaged. Start the run again with --force.") from None
     clock.busy_s = header["busy_s"]
-    for part, state in zip(_own(clock), header["own_state"], strict=True):
+    for part, state in zip(_policies(clock.operator), header["own_state"], strict=True):
         if hasattr(part, "load_state"):
             part.load_state(state)
     return float(header["time_s"])
@@ -112,5 +113,5 @@ def _restore_operator(
         operator.transfers.note(rides, pool.riders)
 
 
-def _own(clock: Clock) -> tuple[Any, Any]:
-    return clock.dispatcher, clock.rebalancer
+def _policies(operator: Operator) -> tuple[Any, Any]:
+    return operator.dispatcher, operator.rebalancer
