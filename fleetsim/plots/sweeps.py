@@ -52,7 +52,7 @@ def sweep_figure(
         cases = cases[chosen]
     ax = style.axes_or_new(ax)
     if cases[figure].isna().all():
-        return style.say_instead(ax, "No finished run has this figure.")
+        return style.say_instead(ax, "No finished run has this metric.")
     measure = measure_of(figure)
     points = pd.DataFrame(
         {"mean": cases[figure], "margin": cases[f"{figure}_high"] - cases[figure]}

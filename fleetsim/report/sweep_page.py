@@ -113,12 +113,12 @@ def _panels(sweep: Sweep, cases: pd.DataFrame, figures: Sequence[str]) -> dict[s
         ]
         return {"panels": panels, "more_panels": [], "panels_left_out": len(groups) - len(panels)}
     more = [
-        draw(f"The same figures by {setting_label(key).lower()}", figures, by=key)
+        draw(f"The same metrics by {setting_label(key).lower()}", figures, by=key)
         for key in others
         if _count(cases, [other for other in keys if other != key]) <= 2 * _MOST_LINES
     ]
     rest = [name for name in sweep.figures if name not in figures and cases[name].nunique() > 1]
-    more += [draw("Every other figure that varies", rest)] if rest else []
+    more += [draw("Every other metric that varies", rest)] if rest else []
     return {"panels": [draw("", figures)], "more_panels": more, "panels_left_out": 0}
 
 
