@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fleetsim
@@ -181,3 +182,17 @@ def test_a_new_field_changes_the_fingerprint_only_when_it_is_used(
     assert fingerprint(inputs, SCENARIO) == before
     records["new"][-1] = 1
     assert fingerprint(inputs, SCENARIO) != before
+
+
+def test_a_stored_sweep_and_its_run_have_a_column_that_was_added_since(monkeypatch):
+    sweep = fleetsim.load_sweep(STORED / "sweep")
+    stored = sweep.result(sweep.runs.run_id[0]).requests
+    added = {"wheelchairs": 0, "party_size": 99}
+    monkeypatch.setitem(migration.ADDED_COLUMNS, "requests", added)
+    run = sweep.result(sweep.runs.run_id[0])
+    expected = stored.assign(wheelchairs=0)
+    pd.testing.assert_frame_equal(run.requests, expected)
+    for columns in (["wheelchairs"], ["wheelchairs", "party_size"], ["status"]):
+        pd.testing.assert_frame_equal(run.table("requests", columns), expected[columns])
+    assert sweep.table("requests").wheelchairs.tolist() == [0] * len(stored)
+    assert run.audit().passed

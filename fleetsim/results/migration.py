@@ -3,6 +3,7 @@
 Fields are matched by name. Whoever adds, renames or retires a field of a record type that is saved,
 or adds a column to a run's table, says so in `RECORDS` or `ADDED_COLUMNS`, and writes nothing else.
 A change that is not entered there is refused, so the tests of `tests/stored` fail until it is.
+A field that the fingerprint of format 1 hashed cannot be retired.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -13,8 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
-from fleetsim.compiled import Records
+Records = NDArray[Any]
+"""As in `compiled`, which the audit must not import by way of this module."""
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,11 @@ from fleetsim.results.migration import migrate
 
 def describe_layout(dtype: np.dtype) -> dict[str, Any]:
     """Return where each field lies in a raw record, as JSON that `np.dtype` takes."""
-    names = list(dtype.names or ())
+    names, fields = list(dtype.names or ()), dict(dtype.fields or ())
     return {
         "names": names,
         "formats": [f"{dtype[name].shape or ''}{dtype[name].base.str}" for name in names],
-        "offsets": [(dtype.fields or {})[name][1] for name in names],
+        "offsets": [fields[name][1] for name in names],
         "itemsize": dtype.itemsize,
     }
 
