@@ -181,14 +181,14 @@ class EveryMethod:
             dispatcher = CarpoolDispatcher(settings, batch.network, self.scenario.seed)
             started_s = time.process_time()
             decision = dispatcher.dispatch(batch)
-            visits = decision.plans.stops
+            stops = decision.plans.stops
             self.rows.append(
                 {
                     "method": method,
                     "cpu_s": time.process_time() - started_s,
                     "added_m": decision.objective,
-                    "riders": len(np.unique(visits["request"])),
-                    "transfers": np.count_nonzero(visits["kind"] == HAND_OVER),
+                    "riders": len(np.unique(stops["request"])),
+                    "transfers": np.count_nonzero(stops["kind"] == HAND_OVER),
                 }
             )
         return decision

@@ -16,6 +16,7 @@ from fleetsim.dispatch.carpool.schedule import (
     detour_left_cm,
 )
 from fleetsim.dispatch.carpool.timing import try_out
+from fleetsim.fleet.loads import fits
 from fleetsim.fleet.stops import ALIGHT, BOARD
 from fleetsim.network.routing import travel_time_s
 
@@ -120,7 +121,7 @@ def _route_insert(schedule: Schedule, rider: int, driver: int, insertion: Record
     board = schedule.drivers[driver]["start"]
     while stops[board]["kind"] != END and stops[board]["at_s"] <= who["latest_pickup_s"]:
         alight = board
-        while stops[alight]["kind"] != END and stops[alight]["free_seats"] >= who["seats"]:
+        while stops[alight]["kind"] != END and fits(who["load"], stops[alight]["room"]):
             below_cm = min(insertion["added_cm"], most_cm + 1)
             if _least_added_cm(schedule, who, board, alight) < below_cm:
                 _consider(schedule, rider, board, alight, insertion)
@@ -158,7 +159,7 @@ def _consider(schedule: Schedule, rider: int, board: int, alight: int, insertion
         added_cm += via_cm(roads, last["node"], who["destination"], end)
         added_cm -= first["edge_cm"] + last["edge_cm"]
     if added_cm < insertion["added_cm"] and _try_ride(schedule, rider, board, alight, False):
-        insertion["added_cm"], insertion["driver"] = added_cm, first["driver"]
+        insertion["added_cm"], insertion["driver"] = added_cm, first["vehicle"]
         insertion["board_edge"], insertion["alight_edge"] = board, alight
 
 

@@ -11,11 +11,10 @@ from fleetsim.dispatch.carpool.roads import build_roads
 from fleetsim.dispatch.carpool.schedule import Schedule
 from fleetsim.dispatch.carpool.search import Snapshot, improve, score_of
 from fleetsim.dispatch.carpool.splitting import split_rides
-from fleetsim.dispatch.carpool.window import build_schedule, plans_of
+from fleetsim.dispatch.carpool.window import build_schedule, plans_of, riders_left
 from fleetsim.dispatch.protocol import Decision, Dispatcher, DriverPolicy
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.state import NOT_STARTED, ON_DUTY, last_chance_s
-from fleetsim.fleet.stops import BOARD, TAKE_OVER
 from fleetsim.network import Network
 from fleetsim.network.search import new_search
 from fleetsim.network.units import CM_PER_M
@@ -50,7 +49,7 @@ class CarpoolDispatcher:
         on_road = np.flatnonzero(batch.vehicles["duty"] == ON_DUTY).astype(np.int32)
         if len(waiting) == 0:
             return Decision()
-        room = _room(batch)
+        room = riders_left(batch)
         if not room[on_road].any():
             return Decision(rejections=_rejections(batch, waiting, room), in_reach=waiting[:0])
         schedule = build_schedule(batch, on_road, self._settings, self._roads)
@@ -58,7 +57,7 @@ class CarpoolDispatcher:
         self._plan(schedule, batch)
         left = waiting[schedule.riders["rides"] == 0]
         in_reach = _in_reach(batch, left, batch.vehicles[on_road[room[on_road] > 0]])
-        room[on_road] = schedule.drivers["room"]
+        room[on_road] = schedule.drivers["riders_left"]
         return Decision(
             plans=plans_of(schedule, on_road) if len(left) < len(waiting) else {},
             rejections=_rejections(batch, left, room),
@@ -107,14 +106,6 @@ def _follow_paper(method: str, schedule: Schedule, finder: PointFinder) -> None:
     assign_directly(schedule, by_auction)
     if method.endswith("_transfer"):
         split_rides(schedule, finder, by_auction)
-
-
-def _room(batch: Batch) -> Records:
-    """Return how many more riders each driver's `max_riders` allows."""
-    vehicles, actions = batch.vehicles, batch.fleet.plans["kind"]
-    planned = np.arange(actions.shape[1]) < vehicles["stop_count"][:, None]
-    promised = (planned & ((actions == BOARD) | (actions == TAKE_OVER))).sum(axis=1)
-    return np.asarray(vehicles["max_riders"] - vehicles["boardings"] - promised)
 
 
 def _in_reach(batch: Batch, requests: IndexArray, drivers: Records) -> IndexArray:

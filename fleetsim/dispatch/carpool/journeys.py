@@ -52,6 +52,7 @@ from fleetsim.dispatch.carpool.schedule import (
     detour_left_cm,
     rank_drivers,
 )
+from fleetsim.fleet.loads import fits
 from fleetsim.network.routing import travel_time_s
 from fleetsim.network.search import NO_NODE, begin, pop_nearest
 from fleetsim.network.units import UNREACHED
@@ -96,7 +97,7 @@ def route_riders(
         if insertion["driver"] != NO_DRIVER:
             # Each ride counts towards a driver's `max_riders`. Leave one for each rider to come.
             to_come = len(riders) - position - 1
-            state["max_rides"] = min(state["max_rides"], _room(schedule.drivers) - to_come)
+            state["max_rides"] = min(state["max_rides"], _riders_left(schedule.drivers) - to_come)
         if state["max_rides"] > 1:
             _list_edges(schedule, labels, scores)
             _search(schedule, finder, labels)
@@ -107,11 +108,11 @@ def route_riders(
 
 
 @inline_step
-def _room(drivers: Records) -> int:
-    room = 0
+def _riders_left(drivers: Records) -> int:
+    count = 0
     for index in range(len(drivers)):
-        room += drivers[index]["room"]
-    return room
+        count += drivers[index]["riders_left"]
+    return count
 
 
 @step
@@ -160,7 +161,7 @@ def _list_route(schedule: Schedule, labels: Labels, driver: int) -> None:
     index = schedule.drivers[driver]["start"]
     while stops[index]["kind"] != END and stops[index]["at_s"] <= who["latest_arrival_s"]:
         stop = stops[index]
-        if stop["free_seats"] >= who["seats"]:
+        if fits(who["load"], stop["room"]):
             edge = labels.edges[state["edge_count"]]
             state["edge_count"] += 1
             edge["stop"], edge["driver"], edge["detour_left_cm"] = index, driver, most_cm

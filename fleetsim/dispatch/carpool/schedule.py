@@ -11,49 +11,46 @@ import numpy as np
 
 from fleetsim.compiled import FloatArray, LongArray, Record, Records, inline_step, step
 from fleetsim.dispatch.carpool.roads import Roads, least_via_cm, via_cm
-from fleetsim.fleet.stops import BOARD, TAKE_OVER
+from fleetsim.fleet.stops import BOARD, STOP, gets_in
 
 NO_STOP = 0
 """Record 0 of `Schedule.stops` is never a stop."""
 NO_DRIVER = NO_RIDER = -1
 
-# Records that are no stop of a plan: an unused one, a route's two ends, and a journey's list head.
-UNUSED, START, END, JOURNEY_HEAD = 0, -1, -2, -3
+# The kinds of record that are no stop of a plan: unused, a route's ends, and a journey's list head.
+UNUSED, START, END, JOURNEY_HEAD = range(-4, 0)
 
-STOP = np.dtype(
+STOP_FIELDS = list(STOP.names or ())
+ROUTE_STOP = np.dtype(
     [
+        # Integers of one width, since numba compiles a step anew for each that it is called with.
+        *((name, np.int64 if STOP[name].kind == "i" else STOP[name]) for name in STOP_FIELDS),
         ("arrived_s", np.float64),  # when the driver reaches this node
-        ("at_s", np.float64),
         ("leave_s", np.float64),
-        ("rider_there_s", np.float64),  # for a take-over: when the rider is handed over
-        ("limit_s", np.float64),  # the rider's own limit on `at_s`
-        ("due_s", np.float64),  # any later, and this stop or one after it is past its limit
+        ("room", np.int64),  # left in the car on leaving
+        ("due_s", np.float64),  # any later, and this stop or one after it is past its `latest_s`
         ("edge_cm", np.float64),  # to the next stop; negative until it is measured
         ("edge_s", np.float64),
-        ("kind", np.int64),
-        ("node", np.int64),
-        ("driver", np.int64),
-        ("rider", np.int64),  # NO_RIDER for one who was promised in an earlier window
-        ("request", np.int64),
-        ("seats", np.int64),  # taken here, or if negative, freed
-        ("free_seats", np.int64),  # on leaving
-        ("position", np.int64),
+        ("rider", np.int64),  # NO_RIDER if the stop was planned before this window
         ("previous", np.int64),  # along the route
         ("next", np.int64),
         ("earlier", np.int64),  # along the journey
         ("later", np.int64),
-        ("stamp", np.int64),  # marks the stops that one pass over the graph has visited
-        ("in_degree", np.int64),  # the stops that must still be timed before this one
         ("optimal_for", np.int64),  # for a hand-over: the `EdgePair` it was placed for, hashed
-    ]
+        ("stamp", np.int64),  # marks the stops that one pass over the graph has visited
+        ("in_degree", np.int32),  # the stops that must still be timed before this one
+        ("position", np.int32),
+    ],
+    align=True,
 )
+"""The fleet's `STOP`, with its place in a schedule. Its `vehicle` is a position in `drivers`."""
 
 DRIVER = np.dtype(
     [
         ("route_cm", np.float64),
         ("max_route_cm", np.float64),
         ("start", np.int64),
-        ("room", np.int64),  # how many more riders may be planned
+        ("riders_left", np.int64),  # how many more `max_riders` allows
         ("is_stale", np.bool_),  # the route has changed since it was timed
         ("is_barred", np.bool_),  # left out of the search for a journey
     ],
@@ -65,10 +62,9 @@ RIDER = np.dtype(
         ("direct_cm", np.float64),
         ("latest_pickup_s", np.float64),
         ("latest_arrival_s", np.float64),
-        ("request", np.int64),
         ("origin", np.int64),
         ("destination", np.int64),
-        ("seats", np.int64),
+        ("load", np.int64),
         ("journey_head", np.int64),  # its `later` is the first stop; the last links back to it
         ("rides", np.int64),
     ]
@@ -93,8 +89,11 @@ class Schedule(NamedTuple):
     """The drivers on the road, the riders who have no driver yet, and all planned stops."""
 
     stops: Records
+    """`ROUTE_STOP` records."""
     drivers: Records
     riders: Records
+    templates: Records
+    """For each rider, a `ROUTE_STOP` of each kind from `BOARD` on, with its limits and load."""
     counts: LongArray
     journal: LongArray
     """The changes since the last `commit`: 7 if stop 7 was added, and -7 if it was removed."""
@@ -107,12 +106,6 @@ class Schedule(NamedTuple):
 
 
 @inline_step
-def gets_in(stop: Record) -> bool:
-    """Tell whether a ride begins at this stop."""
-    return bool((stop["kind"] == BOARD) | (stop["kind"] == TAKE_OVER))
-
-
-@inline_step
 def detour_left_cm(driver: Record) -> float:
     """Return how much longer a driver's route may become."""
     return float(driver["max_route_cm"] - driver["route_cm"])
@@ -121,7 +114,7 @@ def detour_left_cm(driver: Record) -> float:
 @inline_step
 def can_take(driver: Record) -> bool:
     """Tell whether a driver may be given another ride."""
-    return bool((driver["room"] > 0) & (not driver["is_barred"]))
+    return bool((driver["riders_left"] > 0) & (not driver["is_barred"]))
 
 
 @step
@@ -167,19 +160,16 @@ def argmin(scores: FloatArray) -> int:
 
 @step
 def add_stop(
-    schedule: Schedule, rider: int, action: int, node: int, previous: int, earlier: int
+    schedule: Schedule, rider: int, kind: int, node: int, previous: int, earlier: int
 ) -> int:
     """Put a new stop after `previous` on its route and after `earlier` on the rider's journey."""
-    stops, counts, who = schedule.stops, schedule.counts, schedule.riders[rider]
+    stops, counts = schedule.stops, schedule.counts
     index: int = counts[FIRST_UNUSED]
-    stop = stops[index]
-    counts[FIRST_UNUSED] = stop["next"]
+    counts[FIRST_UNUSED] = stops[index]["next"]
     counts[UNUSED_COUNT] -= 1
-    stop["kind"], stop["node"], stop["optimal_for"] = action, node, 0
-    stop["rider"], stop["request"] = rider, who["request"]
-    stop["seats"] = who["seats"] if gets_in(stop) else -who["seats"]
-    stop["limit_s"] = who["latest_pickup_s"] if action == BOARD else who["latest_arrival_s"]
-    stop["driver"] = stops[previous]["driver"]
+    stops[index] = schedule.templates[rider, kind - BOARD]
+    stop = stops[index]
+    stop["node"], stop["vehicle"] = node, stops[previous]["vehicle"]
     stop["previous"], stop["next"] = previous, stops[previous]["next"]
     stop["earlier"], stop["later"] = earlier, stops[earlier]["later"]
     _link(schedule, index, 1)
@@ -226,13 +216,13 @@ def _link(schedule: Schedule, index: int, change: int) -> None:
     stops[stop["earlier"]]["later"] = index if joins else stop["later"]
     stops[stop["later"]]["earlier"] = index if joins else stop["earlier"]
     stop["edge_cm"] = stops[stop["previous"]]["edge_cm"] = -1.0
-    driver = schedule.drivers[stop["driver"]]
+    driver = schedule.drivers[stop["vehicle"]]
     if gets_in(stop):
-        driver["room"] -= change
+        driver["riders_left"] -= change
         schedule.riders[stop["rider"]]["rides"] += change
     if not driver["is_stale"]:
         driver["is_stale"] = True
-        schedule.stale[schedule.counts[STALE]] = stop["driver"]
+        schedule.stale[schedule.counts[STALE]] = stop["vehicle"]
         schedule.counts[STALE] += 1
 
 

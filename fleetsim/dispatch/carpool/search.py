@@ -125,8 +125,8 @@ def _related_riders(schedule: Schedule, rng: np.random.Generator) -> LongArray:
 
 
 def _companions(stops: Records, rider: int) -> LongArray:
-    actions = stops["kind"]
-    rides = np.flatnonzero((actions == BOARD) | (actions == TAKE_OVER))
-    riders, drivers = stops["rider"][rides], stops["driver"][rides]
+    kinds = stops["kind"]
+    rides = np.flatnonzero((kinds == BOARD) | (kinds == TAKE_OVER))
+    riders, drivers = stops["rider"][rides], stops["vehicle"][rides]
     shares = (drivers[:, None] == drivers[riders == rider]).any(axis=1)
     return np.asarray(riders[shares & (riders != NO_RIDER)], np.int64)

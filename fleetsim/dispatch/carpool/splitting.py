@@ -29,12 +29,12 @@ from fleetsim.dispatch.carpool.schedule import (
     add_stop,
     argmin,
     detour_cm,
-    gets_in,
     rank_drivers,
     remove_stop,
 )
 from fleetsim.dispatch.carpool.timing import try_out
-from fleetsim.fleet.stops import HAND_OVER, TAKE_OVER
+from fleetsim.fleet.loads import fits
+from fleetsim.fleet.stops import HAND_OVER, TAKE_OVER, gets_in
 from fleetsim.network.search import NO_NODE
 
 SPLIT = np.dtype(
@@ -79,8 +79,8 @@ def _split_in_turn(
     stops, size, done = schedule.stops, 0, 0
     for rider in range(len(schedule.riders)):
         if schedule.riders[rider]["rides"] > 0:
-            queue[size, 0] = rider
-            queue[size, 1] = stops[stops[schedule.riders[rider]["journey_head"]]["later"]]["driver"]
+            pickup = stops[schedule.riders[rider]["journey_head"]]["later"]
+            queue[size, 0], queue[size, 1] = rider, stops[pickup]["vehicle"]
             size += 1
     while done < size:
         rider, driver = queue[done, 0], queue[done, 1]
@@ -90,7 +90,7 @@ def _split_in_turn(
         _split_route(schedule, finder, work, _ride_with(schedule, rider, driver), _ANY_DRIVER)
         if best["gain_cm"] > 0 and _try_split(schedule, best, True):
             queue[size, 0], queue[size, 1] = rider, driver
-            queue[size + 1, 0], queue[size + 1, 1] = rider, stops[best["other_edge"]]["driver"]
+            queue[size + 1, 0], queue[size + 1, 1] = rider, stops[best["other_edge"]]["vehicle"]
             size += 2
 
 
@@ -108,7 +108,7 @@ def _hold_auction(
         bids_cm[driver] = np.inf
     for rider in range(len(schedule.riders)):
         _split_journey(schedule, finder, work, rider, _ANY_DRIVER)
-        driver = stops[best["other_edge"]]["driver"]
+        driver = stops[best["other_edge"]]["vehicle"]
         if best["gain_cm"] > 0 and -best["gain_cm"] < bids_cm[driver]:
             bids_cm[driver], bidders[driver] = -best["gain_cm"], rider
     any_made, driver = False, argmin(bids_cm)
@@ -140,7 +140,7 @@ def _ride_with(schedule: Schedule, rider: int, driver: int) -> int:
     stops = schedule.stops
     index: int = stops[schedule.riders[rider]["journey_head"]]["later"]
     while stops[index]["kind"] != JOURNEY_HEAD:
-        if stops[index]["driver"] == driver:
+        if stops[index]["vehicle"] == driver:
             return index
         index = stops[index]["later"]
     return NO_STOP
@@ -166,7 +166,7 @@ def _split_route(
             continue
         work.splits[_TRIAL]["moved"] = moved
         below_cm = freed_cm - best["gain_cm"]
-        rank_drivers(schedule, stop["node"], stop["limit_s"], below_cm, detours_cm)
+        rank_drivers(schedule, stop["node"], stop["latest_s"], below_cm, detours_cm)
         for _ in range(rules.max_drivers):
             driver = argmin(detours_cm)
             if driver == NO_DRIVER or freed_cm - detours_cm[driver] <= best["gain_cm"]:
@@ -193,13 +193,13 @@ def _split_with(
         left_cm = freed_cm - detour_cm(schedule.roads, stops, edge, moved["node"], below_cm)
         other = edge
         while left_cm > splits[_BEST]["gain_cm"] and stops[other]["kind"] != END:
-            if stops[other]["free_seats"] < abs(moved["seats"]):
+            if not fits(abs(moved["load"]), stops[other]["room"]):
                 break
             if _within_budget(schedule, other, moved):
                 trial["moved_edge"], trial["other_edge"] = edge, other
                 _try_own_edges(schedule, finder, splits, left_cm)
             # Going backwards past a route's start ends the loop too: the record there is the END
-            # of another route, or NO_STOP, which has no free seats.
+            # of another route, or NO_STOP, which has no room.
             other = stops[other]["next"] if onwards else stops[other]["previous"]
         edge = stops[edge]["next"]
 
@@ -233,7 +233,7 @@ def _try_own_edges(
     other_from = moved["node"] if shares_edge and is_pickup else other["node"]
     other_to = moved["node"] if shares_edge and not is_pickup else stops[other["next"]]["node"]
     other_cm = length_cm(roads, other_from, other_to)
-    edge = schedule.drivers[moved["driver"]]["start"] if is_pickup else moved["earlier"]
+    edge = schedule.drivers[moved["vehicle"]]["start"] if is_pickup else moved["earlier"]
     while edge != moved["later"] and stops[edge]["kind"] != END:
         head = stops[edge]["next"]
         head = moved["next"] if head == trial["moved"] else head

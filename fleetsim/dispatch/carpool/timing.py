@@ -5,6 +5,8 @@ hand-over to its take-over. Stops are timed in that order, each as early as it c
 graph has a cycle there is no such order: its drivers would wait for each other for ever.
 """
 
+import numpy as np
+
 from fleetsim.compiled import Record, Records, inline_step, kernel, step
 from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.carpool.schedule import (
@@ -13,12 +15,20 @@ from fleetsim.dispatch.carpool.schedule import (
     STALE,
     STAMP,
     START,
-    Rules,
     Schedule,
     commit,
     roll_back,
 )
-from fleetsim.fleet.stops import BOARD, HAND_OVER, TAKE_OVER
+from fleetsim.fleet.stops import (
+    BOARD,
+    HAND_OVER,
+    KEPT,
+    TAKE_OVER,
+    State,
+    arrival_s,
+    serve,
+    up_to_grid_s,
+)
 from fleetsim.network.routing import path_cost
 from fleetsim.network.units import LENGTH_MASK, cost_time_s
 
@@ -91,25 +101,23 @@ def _bring_up_to_date(schedule: Schedule) -> bool:
 
 @step
 def _measure(schedule: Schedule, driver: Record) -> bool:
-    """Fill in a route's lengths, free seats and due times; tell if it keeps the driver's limits."""
+    """Fill in a route's lengths and due times, and tell whether it keeps the driver's limits."""
     stops = schedule.stops
-    stop, route_cm, has_seats = stops[driver["start"]], 0.0, True
+    stop, route_cm = stops[driver["start"]], 0.0
     while stop["kind"] != END:
         following = stops[stop["next"]]
         if stop["edge_cm"] < 0:
             cost = path_cost(schedule.roads.routes, stop["node"], following["node"])
             stop["edge_cm"], stop["edge_s"] = cost & LENGTH_MASK, cost_time_s(cost)
         route_cm += stop["edge_cm"]
-        following["free_seats"] = stop["free_seats"] - following["seats"]
         following["position"] = stop["position"] + 1
-        has_seats &= following["free_seats"] >= 0
         stop = following
     while stop["kind"] != START:
         before = stops[stop["previous"]]
-        before["due_s"] = min(before["limit_s"], stop["due_s"] - before["edge_s"])
+        before["due_s"] = min(before["latest_s"], stop["due_s"] - before["edge_s"])
         stop = before
     driver["route_cm"] = route_cm
-    return bool(has_seats and driver["room"] >= 0 and route_cm <= driver["max_route_cm"])
+    return bool(driver["riders_left"] >= 0 and route_cm <= driver["max_route_cm"])
 
 
 @inline_step
@@ -154,7 +162,7 @@ def _time_in_order(schedule: Schedule, size: int, stop_count: int) -> bool:
                 continue
             stops[index]["in_degree"] -= 1
             if stops[index]["in_degree"] == 0:
-                if not _time_stop(stops, schedule.rules, stops[index]):
+                if not _time_stop(stops, stops[index]):
                     return False
                 queue[size] = index
                 size += 1
@@ -163,23 +171,23 @@ def _time_in_order(schedule: Schedule, size: int, stop_count: int) -> bool:
 
 
 @inline_step
-def _time_stop(stops: Records, rules: Rules, stop: Record) -> bool:
-    """Time one stop as the fleet will drive it, and tell whether it keeps the limits."""
+def _time_stop(stops: Records, stop: Record) -> bool:
+    """Time one stop by the fleet's rules, and tell whether it keeps them."""
     before, earlier = stops[stop["previous"]], stops[stop["earlier"]]
-    if before["node"] == stop["node"]:
-        stop["arrived_s"], stop["at_s"] = before["arrived_s"], before["at_s"]
-    else:
-        stop["arrived_s"] = stop["at_s"] = before["leave_s"] + before["edge_s"]
+    node, drive_s = before["node"], before["edge_s"]
+    # Drivers have no shifts.
+    state = State(before["at_s"], before["leave_s"], np.inf, before["room"], node, stop["vehicle"])
+    stays = node == stop["node"]
+    stop["arrived_s"] = before["arrived_s"] if stays else arrival_s(state, stop, drive_s)
+    waits_from_s = np.inf
     if stop["kind"] == TAKE_OVER:
         if earlier["kind"] == HAND_OVER:
-            stop["rider_there_s"] = earlier["at_s"]
-        stop["at_s"] = max(stop["at_s"], stop["rider_there_s"])
-        if stop["at_s"] - min(stop["arrived_s"], stop["rider_there_s"]) > rules.max_transfer_wait_s:
-            return False
-    elif _is_empty_ride(earlier, stop):
-        return False
-    stop["leave_s"] = stop["at_s"] + rules.dwell_s
-    return bool(stop["at_s"] <= stop["limit_s"])
+            stop["earliest_s"] = up_to_grid_s(earlier["at_s"] + stop["walk_s"])
+        # A take-over's `max_gap_s` limits the wait of the driver or the rider, whoever is first.
+        waits_from_s = min(stop["arrived_s"], stop["earliest_s"])
+    state, rule = serve(state, stop, drive_s, waits_from_s)
+    stop["at_s"], stop["leave_s"], stop["room"] = state.clock_s, state.leave_s, state.room
+    return rule == KEPT and not _is_empty_ride(earlier, stop)
 
 
 @inline_step

@@ -1,10 +1,8 @@
 """From a batch to a schedule, and from a schedule to plans."""
 
-import math
-
 import numpy as np
 
-from fleetsim.compiled import FloatArray, IndexArray, Records
+from fleetsim.compiled import FloatArray, IndexArray, LongArray, Records
 from fleetsim.dispatch.carpool.roads import Roads
 from fleetsim.dispatch.carpool.schedule import (
     DRIVER,
@@ -12,10 +10,13 @@ from fleetsim.dispatch.carpool.schedule import (
     FIRST_UNUSED,
     JOURNEY_HEAD,
     NO_RIDER,
+    NO_STOP,
     RIDER,
+    ROUTE_STOP,
     STALE,
     START,
-    STOP,
+    STOP_FIELDS,
+    UNUSED,
     UNUSED_COUNT,
     Rules,
     Schedule,
@@ -23,7 +24,10 @@ from fleetsim.dispatch.carpool.schedule import (
 from fleetsim.dispatch.carpool.timing import confirm
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import Plans, new_stops
-from fleetsim.fleet.stops import BOARD, HAND_OVER, TAKE_OVER
+from fleetsim.fleet.service import describe, state_of
+from fleetsim.fleet.state import is_planned
+from fleetsim.fleet.stops import BOARD, NO_REQUEST, PASS, STOP, TAKE_OVER
+from fleetsim.fleet.transfers import is_change
 from fleetsim.network.routing import distances_m, travel_times_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import CM_PER_M
@@ -40,23 +44,20 @@ def build_schedule(
 ) -> Schedule:
     """Return the timed routes of the drivers `on_road`, with the riders who have no driver."""
     vehicles = batch.vehicles[on_road]
-    riders = _riders(batch)
+    templates = _templates(batch, settings)
+    riders = _riders(batch, templates)
     sizes = vehicles["stop_count"].astype(np.int64) + 2
     first_head = 1 + int(sizes.sum())
     first_unused = first_head + len(riders)
     unused = _UNUSED_STOPS + _UNUSED_STOPS_PER_RIDER * len(riders)
-    stops = np.zeros(first_unused + unused, STOP)
+    stops = _new_route_stops(first_unused + unused)
     stops["next"] = np.arange(len(stops)) + 1
-    stops["rider"] = NO_RIDER
 
     drivers = np.zeros(len(vehicles), DRIVER)
     drivers["start"] = 1 + np.cumsum(sizes) - sizes
-    _fill_routes(stops, drivers["start"], sizes, vehicles, batch)
+    drivers["riders_left"], drivers["max_route_cm"] = riders_left(batch)[on_road], np.inf
     _fill_planned_stops(stops, batch, on_road)
-    promised = np.bincount(stops["driver"][stops["seats"] > 0], minlength=len(drivers))
-    drivers["room"] = vehicles["max_riders"] - vehicles["boardings"] - promised
-    own_cm = _lengths_cm(batch, vehicles["start_node"], vehicles["end_node"])
-    drivers["max_route_cm"] = own_cm + settings.max_detour_m * CM_PER_M - vehicles["odometer_cm"]
+    _fill_routes(stops, drivers["start"], sizes, batch, on_road)
 
     riders["journey_head"] = np.arange(first_head, first_unused)
     heads = stops[first_head:first_unused]
@@ -68,23 +69,44 @@ def build_schedule(
     journal, queue = np.empty((2, len(stops)), np.int64)
     stale = np.arange(len(drivers), dtype=np.int64)
     rules = _rules(settings, batch.dwell_s)
-    schedule = Schedule(stops, drivers, riders, counts, journal, stale, queue, rules, roads)
+    parts = stops, drivers, riders, templates, counts, journal, stale, queue
+    schedule = Schedule(*parts, rules, roads)
     if not confirm(schedule):
         raise RuntimeError("The drivers' plans break a limit before any rider is added.")
+    _set_own_limits(schedule, batch, vehicles, settings)
     return schedule
+
+
+def riders_left(batch: Batch) -> LongArray:
+    """Return how many more riders each driver's `max_riders` allows."""
+    promised = (is_planned(batch.fleet) & (batch.fleet.plans["load"] > 0)).sum(axis=1)
+    return np.asarray(batch.vehicles["max_riders"] - batch.vehicles["boardings"] - promised)
 
 
 def plans_of(schedule: Schedule, on_road: IndexArray) -> Plans:
     """Return the plan of every driver who has one, since a change may delay any take-over."""
-    actions = schedule.stops["kind"]
-    stops = schedule.stops[(actions >= BOARD) & (actions <= TAKE_OVER)]
-    stops = stops[np.lexsort((stops["position"], stops["driver"]))]
-    visits = new_stops(len(stops))
-    for name in ("node", "request", "kind"):
-        visits[name] = stops[name]
-    visits["earliest_s"] = np.where(stops["kind"] == TAKE_OVER, stops["rider_there_s"], 0)
-    drivers, first = np.unique(stops["driver"], return_index=True)
-    return Plans(on_road[drivers], np.append(first, len(stops)).astype(np.int32), visits)
+    stops = schedule.stops[schedule.stops["kind"] >= PASS]
+    stops = stops[np.lexsort((stops["position"], stops["vehicle"]))]
+    drivers, first = np.unique(stops["vehicle"], return_index=True)
+    first = np.append(first, len(stops)).astype(np.int32)
+    return Plans(on_road[drivers], first, stops[STOP_FIELDS].astype(STOP))
+
+
+def _set_own_limits(
+    schedule: Schedule, batch: Batch, vehicles: Records, settings: CarpoolSettings
+) -> None:
+    """Limit the detours, and the waits at planned transfers, which the plan check does not know.
+
+    A controller's plan may be over such a limit already. It then stands, but may get no worse.
+    """
+    own_cm = _lengths_cm(batch, vehicles["start_node"], vehicles["end_node"])
+    max_route_cm = own_cm + settings.max_detour_m * CM_PER_M - vehicles["odometer_cm"]
+    schedule.drivers["max_route_cm"] = np.maximum(max_route_cm, schedule.drivers["route_cm"])
+    stops = schedule.stops
+    take_overs = np.flatnonzero(stops["kind"] == TAKE_OVER)
+    waits_from_s = np.minimum(stops["arrived_s"][take_overs], stops["earliest_s"][take_overs])
+    waits_s = stops["at_s"][take_overs] - waits_from_s
+    stops["max_gap_s"][take_overs] = np.maximum(settings.max_transfer_wait_s, waits_s)
 
 
 def _rules(settings: CarpoolSettings, dwell_s: float) -> Rules:
@@ -102,11 +124,39 @@ def _lengths_cm(batch: Batch, origins: IndexArray, destinations: IndexArray) -> 
     return np.rint(distances_m(batch.routes, origins.copy(), destinations.copy()) * CM_PER_M)
 
 
-def _riders(batch: Batch) -> Records:
+def _new_route_stops(count: int) -> Records:
+    """Return unused records that have no rider and no limit."""
+    blank = np.zeros(1, ROUTE_STOP)
+    blank[STOP_FIELDS] = new_stops(1)
+    blank["kind"], blank["rider"], blank["due_s"], blank["edge_cm"] = UNUSED, NO_RIDER, np.inf, -1
+    # As bytes, which numpy copies many times faster than records.
+    return np.tile(blank.view(np.uint8), count).view(ROUTE_STOP)
+
+
+def _templates(batch: Batch, settings: CarpoolSettings) -> Records:
+    waiting, kinds = batch.unassigned, np.arange(BOARD, TAKE_OVER + 1)
+    templates = _new_route_stops(len(waiting) * len(kinds))
+    by_rider = templates.reshape(len(waiting), len(kinds))
+    by_rider["rider"], by_rider["request"] = np.arange(len(waiting))[:, None], waiting[:, None]
+    by_rider["kind"] = kinds
+    for stop in templates:
+        describe(batch.service, stop)
+    _limit_transfers(templates, batch)
+    by_rider["max_gap_s"][:, TAKE_OVER - BOARD] = settings.max_transfer_wait_s
+    return by_rider
+
+
+def _limit_transfers(stops: Records, batch: Batch) -> None:
+    """No transfer can be after its rider's latest arrival. Saying so lets searches end sooner."""
+    changes = is_change(stops["kind"])
+    stops["latest_s"][changes] = batch.riders["latest_arrival_s"][stops["request"][changes]]
+
+
+def _riders(batch: Batch, templates: Records) -> Records:
     waiting = batch.unassigned
     requests = batch.requests[waiting]
     riders = np.zeros(len(waiting), RIDER)
-    riders["request"], riders["seats"] = waiting, requests["party_size"]
+    riders["load"] = templates["load"][:, 0]
     for name in ("origin", "destination"):
         riders[name] = requests[name]
     for name in ("latest_pickup_s", "latest_arrival_s"):
@@ -116,21 +166,21 @@ def _riders(batch: Batch) -> Records:
 
 
 def _fill_routes(
-    stops: Records, starts: Records, sizes: Records, vehicles: Records, batch: Batch
+    stops: Records, starts: Records, sizes: Records, batch: Batch, on_road: IndexArray
 ) -> None:
     """Link the records of each route in a row, and fill in its two ends."""
-    routes = stops[1 : 1 + sizes.sum()]
-    routes["driver"] = np.repeat(np.arange(len(sizes)), sizes)
+    vehicles, routes = batch.vehicles[on_road], stops[1 : 1 + sizes.sum()]
+    routes["vehicle"] = np.repeat(np.arange(len(sizes)), sizes)
     routes["previous"] = np.arange(len(routes))
-    routes["edge_cm"] = -1
-    routes["limit_s"] = routes["due_s"] = math.inf
     stops["kind"][starts], stops["node"][starts] = START, vehicles["node"]
     stops["arrived_s"][starts] = _arrived_s(vehicles, batch)
-    stops["at_s"][starts] = vehicles["ready_s"]
-    stops["leave_s"][starts] = np.maximum(vehicles["ready_s"], vehicles["leave_s"])
-    stops["free_seats"][starts] = vehicles["capacity"] - vehicles["passengers"]
+    states = [state_of(batch.fleet, batch.requests, index) for index in on_road.tolist()]
+    stops["at_s"][starts] = [state.clock_s for state in states]
+    stops["leave_s"][starts] = [state.leave_s for state in states]
+    stops["room"][starts] = [state.room for state in states]
     ends = starts + sizes - 1
-    stops["kind"][ends], stops["node"][ends], stops["next"][ends] = END, vehicles["end_node"], 0
+    stops["kind"][ends], stops["node"][ends] = END, vehicles["end_node"]
+    stops["next"][ends] = NO_STOP
 
 
 def _arrived_s(vehicles: Records, batch: Batch) -> FloatArray:
@@ -142,23 +192,20 @@ def _arrived_s(vehicles: Records, batch: Batch) -> FloatArray:
 
 
 def _fill_planned_stops(stops: Records, batch: Batch, on_road: IndexArray) -> None:
-    """Fill in the stops of earlier windows, and link each rider's transfers in order."""
-    plans = batch.fleet.plans[on_road]
-    planned = np.arange(plans.shape[1]) < batch.vehicles["stop_count"][on_road, None]
-    visits = plans[planned]
-    index = np.arange(len(visits)) + 2 * np.nonzero(planned)[0] + 2
-    for name in ("node", "request", "kind"):
-        stops[name][index] = visits[name]
-    action, riders = visits["kind"], batch.riders[visits["request"]]
-    party = batch.requests["party_size"][visits["request"]]
-    stops["seats"][index] = np.where((action == BOARD) | (action == TAKE_OVER), party, -party)
-    stops["limit_s"][index] = np.where(
-        action == BOARD, riders["latest_pickup_s"], riders["latest_arrival_s"]
-    )
-    # For a rider who already stands at the kerb, this is the only record of since when.
-    stops["rider_there_s"][index] = visits["earliest_s"]
-    order = np.lexsort((action, visits["at_s"], visits["request"]))
-    chain = index[order][action[order] >= HAND_OVER]
+    """Copy the stops that are planned already, and link each rider's transfers in order."""
+    drivers, positions = np.nonzero(is_planned(batch.fleet)[on_road])
+    planned = batch.fleet.plans[on_road[drivers], positions]
+    _limit_transfers(planned, batch)
+    # A stop with neither a rider nor a time window, such as a controller's, may not be put off.
+    is_held = (planned["request"] == NO_REQUEST) & np.isinf(planned["latest_s"])
+    planned["latest_s"][is_held] = planned["at_s"][is_held]
+    planned["anywhere"] = False  # Edges need their nodes.
+    # Before a stop come record 0, both ends of each earlier route, and the start of its own.
+    index = np.arange(len(planned)) + 2 * drivers + 2
+    for name in STOP_FIELDS:
+        stops[name][index] = planned[name]
+    order = np.lexsort((planned["kind"], planned["at_s"], planned["request"]))
+    chain = index[order][is_change(planned["kind"][order])]
     same_rider = np.diff(stops["request"][chain]) == 0
     earlier, later = chain[:-1][same_rider], chain[1:][same_rider]
     stops["later"][earlier], stops["earlier"][later] = later, earlier

@@ -176,13 +176,13 @@ def test_search_leaves_each_transfer_at_the_best_node_even_where_fastest_is_not_
         drivers, riders = random_trips(rng, network, 6), random_trips(rng, network, 5)
         plans, length_m = decide(first_batch(network, drivers, riders)).plans, lengths_m(network)
         rides = {}
-        for driver, visits in zip(
+        for driver, stops in zip(
             plans.vehicles, np.split(plans.stops, plans.first[1:-1]), strict=True
         ):
-            nodes = [drivers[driver][0], *visits["node"], drivers[driver][1]]
-            for at, visit in enumerate(visits):
-                key = visit["request"], visit["node"], visit["kind"]
-                own = visits["node"][visits["request"] == visit["request"]]
+            nodes = [drivers[driver][0], *stops["node"], drivers[driver][1]]
+            for at, stop in enumerate(stops):
+                key = stop["request"], stop["node"], stop["kind"]
+                own = stops["node"][stops["request"] == stop["request"]]
                 rides[key] = nodes[at], nodes[at + 2], own
         for (request, node, action), (*giver, given) in rides.items():
             if action == HAND_OVER:
@@ -199,9 +199,9 @@ def transfer_graph(drivers, plans):
     """Return each driver's nodes, and who waits for whom among their stops."""
     routes, graph, transfers = [list(trip) for trip in drivers], nx.DiGraph(), {}
     each_plan = np.split(plans.stops, plans.first[1:-1])
-    for driver, visits in zip(plans.vehicles.tolist(), each_plan, strict=True):
-        routes[driver][1:1] = visits["node"].tolist()
-        for at, key in enumerate(visits[["request", "node", "kind"]].tolist(), 1):
+    for driver, stops in zip(plans.vehicles.tolist(), each_plan, strict=True):
+        routes[driver][1:1] = stops["node"].tolist()
+        for at, key in enumerate(stops[["request", "node", "kind"]].tolist(), 1):
             transfers[key] = driver, at
     for driver, route in enumerate(routes):
         nx.add_path(graph, [(driver, at) for at in range(len(route))])
