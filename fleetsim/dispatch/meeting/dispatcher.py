@@ -156,7 +156,10 @@ class MeetingDispatcher:
 
 
 def _free_drivers(batch: Batch) -> IndexArray:
-    """Return the drivers who are under way and have never been given a rider."""
+    """Return the drivers who are under way and have never been given a rider.
+
+    One who has a stop to make, such as a controller's, is free only once it is made.
+    """
     vehicles = batch.vehicles
     is_free = (vehicles["duty"] == ON_DUTY) & (vehicles["node"] != vehicles["end_node"])
     is_free &= (vehicles["stop_count"] == 0) & (vehicles["boardings"] == 0)

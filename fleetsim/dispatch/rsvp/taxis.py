@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from fleetsim.compiled import FloatArray, IndexArray, LongArray
 from fleetsim.dispatch.rsvp.drop_offs import ROUNDING_S, HubMap
 from fleetsim.dispatch.rsvp.matchmaker import Trip
 from fleetsim.fleet.batch import Batch
@@ -14,7 +15,10 @@ from fleetsim.network.routing import travel_times_s
 
 
 class Taxis(ABC):
-    """The taxis that can set out between this window and the next."""
+    """The taxis that can set out between this window and the next.
+
+    A trip goes after all that a taxi has planned, so a controller's stops are made as planned.
+    """
 
     count: float
     capacity: int
@@ -40,8 +44,9 @@ class Taxis(ABC):
             journeys_s = [(end_s - ride.ride_s, end_s) for ride in trip]
             stops = _inbound_stops(self._hub, trip, end_s)
         else:
-            end_s = free_s + longest.ride_s
-            journeys_s = [(free_s, free_s + ride.ride_s + ride.walk.time_s) for ride in trip]
+            start_s = free_s + self._drive_s(node, self._hub)
+            end_s = start_s + longest.ride_s
+            journeys_s = [(start_s, start_s + ride.ride_s + ride.walk.time_s) for ride in trip]
             stops = _outbound_stops(self._hub, trip)
         riders = self._batch.riders[[ride.request for ride in trip]]
         limits_s = np.column_stack([riders["latest_pickup_s"], riders["latest_arrival_s"]])
@@ -49,6 +54,14 @@ class Taxis(ABC):
             return None
         self._extend(taxi, stops)
         return end_s
+
+    def _plan_ends(self, taxis: LongArray) -> tuple[IndexArray, FloatArray]:
+        """Return where and when taxis are done with the stops that they had before this window."""
+        vehicles = self._batch.vehicles[taxis]
+        last = self._batch.fleet.plans[taxis, vehicles["stop_count"] - 1]
+        has_plan = vehicles["stop_count"] > 0
+        nodes = np.where(has_plan, last["node"], vehicles["node"])
+        return nodes, np.where(has_plan, last["at_s"], vehicles["ready_s"])
 
     def _extend(self, taxi: int, stops: list[Stop]) -> None:
         if taxi not in self.plans:
@@ -71,8 +84,8 @@ class TaxisOnCall(Taxis):
     def send(self, trip: Trip) -> bool:
         """Plan `trip` for the taxi of the rider who is in it longest."""
         taxi = trip[-1].request
-        node = int(self._batch.vehicles["node"][taxi])
-        return self._plan(taxi, node, self._batch.time_s, trip) is not None
+        (node,), (free_s,) = self._plan_ends(np.array([taxi]))
+        return self._plan(taxi, int(node), float(free_s), trip) is not None
 
 
 class TaxiRank(Taxis):
@@ -81,12 +94,13 @@ class TaxiRank(Taxis):
     def __init__(self, batch: Batch, hub_map: HubMap) -> None:
         super().__init__(batch, hub_map)
         vehicles = batch.vehicles
-        last_visit = batch.fleet.plans[np.arange(len(vehicles)), vehicles["stop_count"] - 1]
-        back_s = np.where(vehicles["stop_count"] > 0, last_visit["at_s"], vehicles["ready_s"])
-        self._back_s = np.where(vehicles["duty"] == ON_DUTY, back_s, np.inf)
-        idle = batch.idle
-        for taxi in idle[vehicles["node"][idle] != self._hub].tolist():
-            self._back_s[taxi] += self._drive_s(vehicles["node"][taxi], self._hub)
+        on_duty = np.flatnonzero(vehicles["duty"] == ON_DUTY)
+        nodes, free_s = self._plan_ends(on_duty)
+        self._back_s = np.full(len(vehicles), np.inf)
+        self._back_s[on_duty] = free_s
+        is_away = nodes != self._hub
+        for taxi, node in zip(on_duty[is_away].tolist(), nodes[is_away].tolist(), strict=True):
+            self._back_s[taxi] += self._drive_s(node, self._hub)
             self._extend(taxi, [Stop(self._hub)])
         in_time = self._back_s < batch.time_s + batch.window_s
         self.count = int(in_time.sum())
