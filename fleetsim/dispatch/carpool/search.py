@@ -34,12 +34,12 @@ class Score(NamedTuple):
 class Snapshot:
     """A copy of all that changes in a schedule."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, score: Score | None = None) -> None:
         parts = schedule.stops, schedule.drivers, schedule.riders, schedule.counts
         # As bytes, which numpy copies many times faster than records.
         self._parts = [part.view(np.uint8) for part in parts]
         self._copies = [part.copy() for part in self._parts]
-        self.score = score_of(schedule)
+        self.score = score or score_of(schedule)
 
     def restore(self) -> None:
         """Put the schedule back as it was."""
@@ -73,7 +73,7 @@ def improve(
             score = score_of(schedule)
             leeway_cm = _FIRST_TEMPERATURE * trip_cm * left * rng.exponential()
             if score <= (current.score.unserved, current.score.cost_cm + leeway_cm):
-                current = Snapshot(schedule)
+                current = Snapshot(schedule, score)
                 best = current if score < best.score else best
             else:
                 current.restore()

@@ -71,7 +71,7 @@ def split_rides(schedule: Schedule, finder: PointFinder, by_auction: bool) -> No
         _split_in_turn(schedule, finder, work, np.empty((2 * len(schedule.stops), 2), np.int64))
 
 
-@inline_step
+@step
 def _split_in_turn(
     schedule: Schedule, finder: PointFinder, work: _Workspace, queue: LongArray
 ) -> None:
@@ -94,7 +94,7 @@ def _split_in_turn(
             size += 2
 
 
-@inline_step
+@step
 def _hold_auction(
     schedule: Schedule,
     finder: PointFinder,
@@ -176,7 +176,7 @@ def _split_route(
                 _split_with(schedule, finder, work.splits, driver, freed_cm)
 
 
-@inline_step
+@step
 def _split_with(
     schedule: Schedule, finder: PointFinder, splits: Records, driver: int, freed_cm: float
 ) -> None:

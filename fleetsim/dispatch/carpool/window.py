@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetsim.compiled import FloatArray, IndexArray, LongArray, Records
+from fleetsim.compiled import FloatArray, IndexArray, LongArray, Records, kernel, wide
 from fleetsim.dispatch.carpool.roads import Roads
 from fleetsim.dispatch.carpool.schedule import (
     DRIVER,
@@ -24,8 +24,8 @@ from fleetsim.dispatch.carpool.schedule import (
 from fleetsim.dispatch.carpool.timing import confirm
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import Plans, new_stops
-from fleetsim.fleet.service import describe, state_of
-from fleetsim.fleet.state import is_planned
+from fleetsim.fleet.service import Service, describe, state_of
+from fleetsim.fleet.state import Fleet, is_planned
 from fleetsim.fleet.stops import BOARD, NO_REQUEST, PASS, STOP, TAKE_OVER
 from fleetsim.fleet.transfers import is_change
 from fleetsim.network.routing import distances_m, travel_times_s
@@ -88,8 +88,8 @@ def plans_of(schedule: Schedule, on_road: IndexArray) -> Plans:
     stops = schedule.stops[schedule.stops["kind"] >= PASS]
     stops = stops[np.lexsort((stops["position"], stops["vehicle"]))]
     drivers, first = np.unique(stops["vehicle"], return_index=True)
-    first = np.append(first, len(stops)).astype(np.int32)
-    return Plans(on_road[drivers], first, stops[STOP_FIELDS].astype(STOP))
+    bounds = np.append(first, len(stops)).astype(np.int32)
+    return Plans(on_road[drivers], bounds, stops[STOP_FIELDS].astype(STOP))
 
 
 def _set_own_limits(
@@ -139,11 +139,16 @@ def _templates(batch: Batch, settings: CarpoolSettings) -> Records:
     by_rider = templates.reshape(len(waiting), len(kinds))
     by_rider["rider"], by_rider["request"] = np.arange(len(waiting))[:, None], waiting[:, None]
     by_rider["kind"] = kinds
-    for stop in templates:
-        describe(batch.service, stop)
+    _describe_all(batch.service, templates)
     _limit_transfers(templates, batch)
     by_rider["max_gap_s"][:, TAKE_OVER - BOARD] = settings.max_transfer_wait_s
     return by_rider
+
+
+@kernel
+def _describe_all(service: Service, stops: Records) -> None:
+    for index in range(len(stops)):
+        describe(service, stops[index])
 
 
 def _limit_transfers(stops: Records, batch: Batch) -> None:
@@ -174,13 +179,19 @@ def _fill_routes(
     routes["previous"] = np.arange(len(routes))
     stops["kind"][starts], stops["node"][starts] = START, vehicles["node"]
     stops["arrived_s"][starts] = _arrived_s(vehicles, batch)
-    states = [state_of(batch.fleet, batch.requests, index) for index in on_road.tolist()]
-    stops["at_s"][starts] = [state.clock_s for state in states]
-    stops["leave_s"][starts] = [state.leave_s for state in states]
-    stops["room"][starts] = [state.room for state in states]
+    _fill_starts(batch.fleet, batch.requests, on_road, stops, starts.copy())
     ends = starts + sizes - 1
     stops["kind"][ends], stops["node"][ends] = END, vehicles["end_node"]
     stops["next"][ends] = NO_STOP
+
+
+@kernel
+def _fill_starts(
+    fleet: Fleet, requests: Records, on_road: IndexArray, stops: Records, starts: LongArray
+) -> None:
+    for driver in range(len(on_road)):
+        state, start = state_of(fleet, requests, wide(on_road[driver])), stops[starts[driver]]
+        start["at_s"], start["leave_s"], start["room"] = state.clock_s, state.leave_s, state.room
 
 
 def _arrived_s(vehicles: Records, batch: Batch) -> FloatArray:
