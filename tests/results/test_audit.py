@@ -268,6 +268,7 @@ PLANTED = [
         retimed(from_node=5),
         "each retimed plan starts where its vehicle is, and goes on from stop to stop",
     ),
+    (retimed(), "each retimed plan sets down those on board, and those whom it picks up"),
     (retimed(), "plans get new times only when travel times change"),
     *(
         (plant, "there is a window every window_s, from the first request until the last ride ends")

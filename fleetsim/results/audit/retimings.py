@@ -66,6 +66,7 @@ def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
         stops["from_node"] != at_node,
         _STOP + ", leaves from node {from_node}",
     )
+    yield _sets_down_its_riders(run, stops)
     yield check(
         "a planned stop slips only by what traffic explains",
         stops.assign(explained_s=explained_s),
@@ -80,6 +81,25 @@ def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
         changes,
         changes["planned_s"] > np.fmax(changes["limit_s"], excused_s) + TIME_TOLERANCE_S,
         "at {time_s} s request {request_id} had a planned {which} of {planned_s}, above {limit_s}",
+    )
+
+
+def _sets_down_its_riders(run: StoredRun, stops: pd.DataFrame) -> Check:
+    """Check that a rider is to get out once for each time in, and once more if on board now."""
+    key = ["time_s", "request_id"]
+    stops = stops.dropna(subset="request_id").astype({"request_id": run.legs["request_id"].dtype})
+    out = np.where(stops["action"].isin(["board", "take_over"]), -1, 1)
+    riders = stops.assign(out=out).groupby(key, as_index=False)[["out"]].sum()
+    rides = riders[key].reset_index().merge(run.legs[run.legs["mode"] == "ride"], on="request_id")
+    # A rider who gets in or out at the very instant of the change may count either way.
+    since_s, left_s = rides["time_s"] - rides["start_s"], rides["end_s"] - rides["time_s"]
+    margin_s = np.minimum(since_s, left_s)
+    surely, maybe = (riders.index.isin(rides["index"][on]) for on in (margin_s > 0, margin_s >= 0))
+    return check(
+        "each retimed plan sets down those on board, and those whom it picks up",
+        riders,
+        (riders["out"] < surely) | (riders["out"] > maybe),
+        "at {time_s} s request {request_id} is to get out {out} more times than in",
     )
 
 
