@@ -52,7 +52,7 @@ class Operator:
         self.dispatcher, self.rebalancer = dispatcher, rebalancer
         self.decision: ReadDecision | None = None
         """The dispatch of this moment, from when it is accepted until it is settled."""
-        self._given_first_riders = np.empty(0, np.int32)
+        self._just_taken = np.empty(0, np.int32)
         self.fleet = new_fleet(inputs.vehicles)
         service = inputs.scenario.service
         self.pool = Pool(inputs.demand.requests, service, inputs.vehicles.records["capacity"])
@@ -159,9 +159,9 @@ class Operator:
             read = read_decision(decision, self.pool.admitted)
             self._check(read.plans)
             self._check_rejections(read)
-            empty = read.plans.vehicles[~self._have_riders(read.plans.vehicles)]
+            empty = read.plans.vehicles[~self._have_stops(read.plans.vehicles, pinned=False)]
             self._commit(read.plans)
-            self._given_first_riders = empty[self._have_riders(empty)]
+            self._just_taken = empty[self._have_stops(empty, pinned=True)]
             in_reach = read.in_reach
             if in_reach is not None:
                 in_reach = in_reach[self.pool.riders["status"][in_reach] <= ASSIGNED]
@@ -179,8 +179,8 @@ class Operator:
             with self._blaming("rebalancer"):
                 vehicles, nodes = read_destinations(destinations)
                 if is_given:
-                    # They may have been chosen before the dispatch, when these had no riders.
-                    is_free = ~np.isin(vehicles, self._given_first_riders)
+                    # They may have been chosen before the dispatch, when these were free.
+                    is_free = ~np.isin(vehicles, self._just_taken)
                     vehicles, nodes = vehicles[is_free], nodes[is_free]
                 plans = plans_to_go(vehicles, nodes)
                 self._check(plans)
@@ -257,11 +257,13 @@ class Operator:
         if len(plans.vehicles):
             self.fleet = commit(self.fleet, self.pool.riders, plans, self.time_s)
 
-    def _have_riders(self, vehicles: IndexArray) -> FlagArray:
-        requests = self.fleet.plans["request"][vehicles]
-        counts = self.fleet.vehicles["stop_count"][vehicles]
-        is_planned = np.arange(requests.shape[1]) < counts[:, np.newaxis]
-        return np.asarray((is_planned & (requests != NO_REQUEST)).any(axis=1))
+    def _have_stops(self, vehicles: IndexArray, *, pinned: bool) -> FlagArray:
+        """Tell which vehicles have a rider in their plan or, if `pinned`, such a stop instead."""
+        wanted = self.fleet.plans["request"][vehicles] != NO_REQUEST
+        if pinned:
+            wanted |= self.fleet.plans["pinned"][vehicles]
+        is_planned = np.arange(wanted.shape[1]) < self.fleet.vehicles["stop_count"][vehicles, None]
+        return np.asarray((is_planned & wanted).any(axis=1))
 
     @contextmanager
     def _blaming(self, author: str) -> Iterator[None]:

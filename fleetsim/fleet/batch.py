@@ -131,6 +131,8 @@ class Batch:
         rider moves from one plan to another, or changes vehicle on the way.
         """
         (vehicle,), stops = positions([vehicle], "vehicle", len(self.vehicles)), list(stops)
+        if self.vehicles["stop_count"].max() > self.fleet.plans.shape[1]:
+            raise RuntimeError("This batch is out of date. Ask simulation.batch again.")
         others = {other: plan for other, plan in (along_with or {}).items() if other != vehicle}
         plans = plans_from_stops({vehicle: stops, **others})
         if breach := self._plan_check.breach(self.fleet, self.service, plans, self.time_s):

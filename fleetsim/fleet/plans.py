@@ -12,7 +12,7 @@ from fleetsim.fleet.stops import ALIGHT, BOARD, HAND_OVER, NO_REQUEST, PASS, STO
 
 _RIDERS_BY_KIND = {ALIGHT: "alight", HAND_OVER: "hand_over", TAKE_OVER: "take_over", BOARD: "board"}
 """The fields of `Stop` that name riders, in the order in which those get out and in."""
-_GIVEN = ["node", "kind", "request", "earliest_s", "walk_s", "walk_m", "own_means"]
+_GIVEN = ["node", "kind", "request", "earliest_s", "walk_s", "walk_m", "own_means", "pinned"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Stop:
     """Riders who get in from another vehicle."""
     walks: Mapping[int, Walk] = field(default_factory=dict)
     """By request, the way to this stop or on from it, where it is not at the rider's door."""
+    gives_way: bool = field(default=False, compare=False)
+    """As a rebalancer's destination: a plan of this stop alone is dropped for any rider."""
 
 
 class Plans(NamedTuple):
@@ -73,7 +75,6 @@ def plans_from_stops(stops_by_vehicle: Mapping[int, Sequence[Stop]]) -> Plans:
         first.append(len(rows))
     stops = new_stops(len(rows))
     stops[_GIVEN] = np.array(rows, [(name, STOP[name]) for name in _GIVEN])
-    stops["pinned"] = stops["kind"] == PASS
     return Plans(positions(list(stops_by_vehicle), "vehicle"), np.array(first, np.int32), stops)
 
 
@@ -94,24 +95,18 @@ def rows_of(stop: Stop) -> Iterator[tuple[Any, ...]]:
             request = position(rider, "request")
             walk = walks.get(request, Walk(0.0, 0.0))
             held_until_s = stop.not_before_s if kind in (BOARD, TAKE_OVER) else 0.0
-            yield (
-                node,
-                kind,
-                request,
-                held_until_s,
-                walk.time_s,
-                walk.distance_m,
-                walk.mode == "own",
-            )
+            way = walk.time_s, walk.distance_m, walk.mode == "own"
+            yield node, kind, request, held_until_s, *way, False
     if held_until_s is None or held_until_s < stop.not_before_s:
-        yield node, PASS, NO_REQUEST, stop.not_before_s, 0.0, 0.0, False
+        yield node, PASS, NO_REQUEST, stop.not_before_s, 0.0, 0.0, False, not stop.gives_way
 
 
 def stops_from_records(records: Records) -> list[Stop]:
     """Return a `Stop` for each `STOP` record."""
     stops = []
-    for node, kind, request, earliest_s, walk_s, walk_m, own_means in records[_GIVEN].tolist():
-        details: dict[str, Any] = {}
+    for row in records[_GIVEN].tolist():
+        node, kind, request, earliest_s, walk_s, walk_m, own_means, pinned = row
+        details: dict[str, Any] = {"gives_way": kind == PASS and not pinned}
         if kind in _RIDERS_BY_KIND:
             details[_RIDERS_BY_KIND[kind]] = (request,)
         if walk_s > 0 or walk_m > 0:
