@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import fleetsim
+from benchmarks.real_rules import REAL_RULES
 from studies.harness import SCENARIOS, data_folder
 
 TABLES = ("requests", "legs", "moves", "vehicles", "windows", "skipped", "retimings")
@@ -23,16 +24,6 @@ _MORNING = {"time.start": "07:30", "time.end": "09:15"}
 _EVENING = {"time.start": "18:00", "time.end": "18:20"}
 _INSERTION = {"dispatch.policy": "insertion"}
 _TRAFFIC = {"network.hourly_speed_factors": [1.0] * 8 + [0.7, 1.2] + [1.0] * 14}
-_REAL_RULES = {
-    "demand.booked_share": 0.2,
-    "fleet.capacity": 6,
-    "service.max_wait_s": 600,
-    "service.max_delay_s": 900,
-    "service.dwell_s": 30,
-    "service.dwell_per_rider_s": 5,
-    "service.max_ride_ratio": 1.5,
-    "service.max_ride_extra_s": 300,
-}
 _TOWN = {"demand.requests_per_day": 400, "fleet.size": 8, "service.max_wait_s": 1200}
 
 
@@ -70,7 +61,7 @@ def run_roster(settings: Mapping[str, Any], out: Path) -> fleetsim.Result:
     out.parent.mkdir(parents=True, exist_ok=True)
     roster.to_csv(path := out.with_suffix(".csv"), index=False)
     fleet = {"fleet.size": None, "fleet.capacity": None, "fleet.path": path}
-    return run("demo", {**_MORNING, **_REAL_RULES, **settings, **fleet}, out)
+    return run("demo", {**_MORNING, **REAL_RULES, **settings, **fleet}, out)
 
 
 CASES: dict[str, Callable[[Path], fleetsim.Result]] = {
@@ -79,12 +70,12 @@ CASES: dict[str, Callable[[Path], fleetsim.Result]] = {
     "rtv-tuned": partial(run, "manhattan-tuned", _EVENING),
     "rtv-walks": partial(run, "demo", {**_MORNING, "service.max_walk_s": 180}),
     "rtv-traffic": partial(run, "demo", {**_MORNING, **_TRAFFIC, "dispatch.solver": "greedy"}),
-    "rtv-real-rules": partial(run, "demo", {**_MORNING, **_REAL_RULES}),
-    "rtv-town": partial(run, "demo", {**_REAL_RULES, **_TOWN, "dispatch.firm_pickups": False}),
+    "rtv-real-rules": partial(run, "demo", {**_MORNING, **REAL_RULES}),
+    "rtv-town": partial(run, "demo", {**REAL_RULES, **_TOWN, "dispatch.firm_pickups": False}),
     "rtv-roster": partial(run_roster, {**_TRAFFIC, "dispatch.objective": "efficient"}),
     "insertion": partial(run, "demo", {**_MORNING, **_INSERTION, "dispatch.immediate": True}),
     "insertion-real-rules": partial(
-        run, "demo", {**_MORNING, **_INSERTION, **_REAL_RULES, "service.max_walk_s": 120}
+        run, "demo", {**_MORNING, **_INSERTION, **REAL_RULES, "service.max_walk_s": 120}
     ),
     "insertion-roster": partial(run_roster, {**_INSERTION, **_TRAFFIC, "rebalance.policy": "none"}),
     "own-dispatcher": partial(run, "demo", _MORNING, dispatcher=FirstFreeTaxi()),

@@ -14,6 +14,7 @@ NO_WORK_LIMITS = {
     "dispatch.max_exhaustive_riders": math.inf,
     "dispatch.max_vehicles_per_request": math.inf,
     "dispatch.max_trips_per_vehicle": math.inf,
+    "dispatch.many_bookings": math.inf,
     "dispatch.max_solver_columns": math.inf,
     "dispatch.max_solver_nodes": math.inf,
     "dispatch.max_backlog_per_vehicle": math.inf,

@@ -52,7 +52,10 @@ def step(function: Function) -> Function:
 
 
 def inline_step(function: Function) -> Function:
-    """Like `step`, for a function so short or so hot that passing its arrays would dominate."""
+    """Like `step`, for a function so short or so hot that passing its arrays would dominate.
+
+    numba inlines every step that it calls as well, so keep large steps out of it.
+    """
     return cast("Function", register_jitable(**_STEP_OPTIONS, forceinline=True)(function))
 
 
@@ -74,7 +77,12 @@ class Workers:
     def run(self, task: Callable[[int], Outcome], shares: int | None = None) -> Sequence[Outcome]:
         """Call `task(share)` for `shares` or all threads, and return the results in order."""
         others = [self._pool.submit(task, share) for share in range(1, shares or self.count)]
-        return [task(0), *(other.result() for other in others)]
+        try:
+            return [task(0), *(other.result() for other in others)]
+        finally:
+            # After Ctrl-C a run may go on, and no thread may then still be writing.
+            for other in others:
+                other.exception()
 
     def __enter__(self) -> Self:
         return self

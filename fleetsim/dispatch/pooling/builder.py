@@ -1,5 +1,9 @@
 """What an on-demand dispatcher needs to set up each window."""
 
+import numpy as np
+from scipy.spatial import KDTree
+
+from fleetsim.compiled import IndexArray
 from fleetsim.dispatch.pooling.building import build_window
 from fleetsim.dispatch.pooling.nearby import Nearby, NearbyFinder
 from fleetsim.dispatch.pooling.returns import add_return_times
@@ -21,6 +25,14 @@ class WindowBuilder:
         self._firm_pickups = firm_pickups
         self._walks = WalkFinder(network, scenario.service.walk_speed_kph)
         self._finder = NearbyFinder(network.reversed_roads)
+        self._map_rank = np.argsort(KDTree(network.points_m).indices)
+
+    def by_place(self, nodes: IndexArray) -> IndexArray:
+        """Return the positions in `nodes`, so that those near each other mostly come together.
+
+        Neighbours need the same travel times, which are then still in the processor's cache.
+        """
+        return np.argsort(self._map_rank[nodes]).astype(np.int32)
 
     def build(self, batch: Batch) -> tuple[Window, Nearby]:
         """Return the window of `batch`, and where the vehicles near its requests are."""

@@ -42,6 +42,7 @@ _LINE = np.dtype(
         ("drive_s", np.float64),  # from the line before
         ("wait_s", np.float64),  # for the stop's time window to open
         ("slack_s", np.float64),  # how much later the vehicle may be, and keep all later windows
+        ("next_due_s", np.float64),  # the latest for the next stop, likewise
         ("later_drop_offs_s", np.float64),  # their times, summed
         ("end_s", np.float64),  # of the route, were it to end here
         ("delayed", np.int32),  # how many later drop-offs come before the vehicle next waits
@@ -118,7 +119,8 @@ def _add_timetable(
         write_state(line, state)
         line["holds"] = before["holds"] and rule == KEPT
         _, line["end_s"] = add_to_cost(window, index, state.clock_s, 0.0, before["end_s"])
-    line["slack_s"], line["later_drop_offs_s"], line["delayed"] = np.inf, 0.0, 0
+    line["slack_s"] = line["next_due_s"] = np.inf
+    line["later_drop_offs_s"], line["delayed"] = 0.0, 0
     for number in range(head + length, head, -1):
         _sum_up(lines[number - 1], lines[number], window.stops[lines[number]["stop"]])
     store.used[0] += length + 1
@@ -128,8 +130,11 @@ def _add_timetable(
 @inline_step
 def _sum_up(line: Record, following: Record, stop: Record) -> None:
     """Fill in what comes after `line`, from the line `following` and its `stop`."""
-    own_slack_s = stop["latest_s"] + ROUNDING_S - following["clock_s"]
-    line["slack_s"] = following["wait_s"] + min(own_slack_s, following["slack_s"])
+    latest_s = stop["latest_s"] + ROUNDING_S
+    line["slack_s"] = following["wait_s"] + min(
+        latest_s - following["clock_s"], following["slack_s"]
+    )
+    line["next_due_s"] = min(latest_s, following["leave_s"] + following["slack_s"])
     is_drop_off = stop["kind"] == ALIGHT
     line["later_drop_offs_s"] = following["later_drop_offs_s"] + following["clock_s"] * is_drop_off
     line["delayed"] = 0 if following["wait_s"] > 0 else following["delayed"] + is_drop_off
@@ -185,11 +190,17 @@ def best_insertion(
         for before in range(head, last + 1):
             state = read_state(lines[before])
             search.made_s[before - head] = state.clock_s
+            if board["earliest_s"] > lines[before]["next_due_s"]:
+                continue
             state, rule = serve(state, board, drive_to_s(window.routes, state, board), np.inf)
             # No later place gets the rider there sooner.
             if rule >= LATE or without_s + state.clock_s + ride_s >= best_s:
                 break
-            if rule == KEPT and lines[before]["holds"]:
+            if (
+                rule == KEPT
+                and lines[before]["holds"]
+                and _can_go_on(window, lines, before, last, state)
+            ):
                 cost_s, after = _best_drop_off(
                     window, search, lines, (head, before, last), pickup + 1, state, best_s
                 )
@@ -203,6 +214,16 @@ def best_insertion(
         best[number - best_head - 1 + moved_by] = lines[number]["stop"]
     best[best_boarding - best_head], best[best_alighting - best_head + 1] = pickup, pickup + 1
     return best_s
+
+
+@inline_step
+def _can_go_on(window: Window, lines: Records, before: int, last: int, state: State) -> bool:
+    """Tell whether a vehicle that has turned off after line `before` is back in time."""
+    if before == last:
+        return True
+    stop = window.stops[lines[before + 1]["stop"]]
+    back_s = arrival_s(state, stop, drive_to_s(window.routes, state, stop))
+    return bool(back_s <= lines[before]["next_due_s"] or stop["anywhere"])
 
 
 @inline_step

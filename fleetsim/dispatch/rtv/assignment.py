@@ -54,10 +54,13 @@ def solve(
     known_s: FloatArray,
     deadline: float | None = None,
     fallback: IndexArray | None = None,
+    *,
+    stops_at_gap: bool = False,
 ) -> Assignment:
     """Assign trips, starting from the prices `known_s`, of which any may be NaN.
 
-    A search that is cut short does no worse than the assignment `fallback`.
+    A search that is cut short does no worse than the assignment `fallback`. With `stops_at_gap`,
+    branching does not look for gains within `solver_gap`.
     """
     if len(problem.members) == 0:
         chosen = problem.promised_trip
@@ -66,7 +69,10 @@ def solve(
         return Assignment(greedy_assignment(problem), math.nan, known_s)
     matrix, price_s = build_matrix(problem), start_prices_s(problem, known_s)
     max_nodes = int(min(_NODES_PER_SCIP_NODE * settings.max_solver_nodes, _MOST_NODES))
-    tree = new_tree(problem, max_nodes, _ROUNDING_S)
+    tolerance_s = (
+        settings.solver_gap * price(problem, problem.promised_trip)[0] if stops_at_gap else 0
+    )
+    tree = new_tree(problem, max_nodes, max(tolerance_s, _ROUNDING_S))
     proved_s = _search(problem, matrix, tree, price_s)
     regret_s, relaxed_s = regrets_s(problem, price_s)
     chosen, bound_s = tree.chosen, relaxed_s + proved_s

@@ -20,6 +20,9 @@ from fleetsim.dispatch.rtv.simplex import (
     rewind,
 )
 
+_BEYOND_REACH_S = -1.0
+"""Costs count from the relaxation's, which no node is below. Such a cutoff ends the search."""
+
 _BRANCH = np.dtype(
     [("trail_length", np.int64), ("trip", np.int32), ("is_taken", np.bool_)], align=True
 )
@@ -53,7 +56,7 @@ def branch(problem: Problem, tableau: Tableau, tree: Tree) -> float:
     state = tableau.state[0]
     state["trail_length"], state["objective_s"] = 0, 0.0
     depth, nodes, cutoff_s, least_s = 0, 0, np.inf, np.inf
-    while nodes <= tree.max_nodes:
+    while nodes <= tree.max_nodes and cutoff_s > _BEYOND_REACH_S:
         outcome = optimise(tableau, cutoff_s)
         if outcome == STUCK:
             break

@@ -1,5 +1,6 @@
 """One window of RTV, from the batch to new plans."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,6 +33,7 @@ from fleetsim.scenario.section import count_limit
 
 BUSY_IDLE_SHARE = 0.05
 """With fewer of its vehicles idle than this, the fleet is busy."""
+_LEAST_SHARE = 0.25
 
 
 class RtvPolicy(Policy):
@@ -83,11 +85,17 @@ class RtvDispatcher:
         trips_deadline, deadline = self._deadlines()
         window, nearby = self._builder.build(batch)
         links, inserted = self._link_and_insert(window, nearby)
-        trips = grow_trips(window, links, inserted, self._limits, self._workers, trips_deadline)
+        share = self._share_of_search(window)
+        trips = self._grow(window, links, inserted, share, trips_deadline)
         problem = build_problem(window, links, trips, self._penalties_s(batch))
         known_s = self._prices.look_up(batch.open)
         chosen, bound_s, price_s = solve(
-            problem, settings, known_s, deadline, _by_insertion(problem, trips)
+            problem,
+            settings,
+            known_s,
+            deadline,
+            _by_insertion(problem, trips),
+            stops_at_gap=share < 1,
         )
         self._prices.replace(batch.open, price_s)
         return Decision(
@@ -102,17 +110,42 @@ class RtvDispatcher:
         max_vehicles = count_limit(self._settings.max_vehicles_per_request)
         max_riders = self._limits.max_exhaustive_riders
         unassigned = np.flatnonzero(window.requests["vehicle"] == NO_VEHICLE).astype(np.int32)
+        sequence = self._builder.by_place(window.requests["node"])
         # Linking deals crowds into groups, and insertion must not see those.
         requests = window.requests.view(np.uint8).copy().view(OPEN_REQUEST)
         undealt = window._replace(requests=requests)
         tasks: list[Callable[[], Any]] = [
-            partial(link_requests, window, nearby, self._workers, max_vehicles, max_riders),
+            partial(
+                link_requests, window, nearby, sequence, self._workers, max_vehicles, max_riders
+            ),
             partial(insert_requests, undealt, nearby, unassigned),
         ]
         if threads_for(window, self._workers) == 1:
             return tasks[0](), tasks[1]()
         links, inserted = self._workers.run(lambda share: tasks[share](), len(tasks))
         return links, inserted
+
+    def _share_of_search(self, window: Window) -> float:
+        """Return how much of the usual search a window gets.
+
+        A booking is open some ten times as long as other requests, and fits into most trips.
+        """
+        waiting = int(np.count_nonzero(window.requests["since_s"] > window.now_s))
+        return min(max(self._settings.many_bookings / max(waiting, 1), _LEAST_SHARE), 1.0)
+
+    def _grow(
+        self,
+        window: Window,
+        links: Links,
+        inserted: Insertions,
+        share: float,
+        deadline: float | None,
+    ) -> Trips:
+        limits = self._limits._replace(max_trips=math.ceil(self._limits.max_trips * share))
+        # Out of time, the last vehicles get fewer trips, and must not all be in one district.
+        nodes = window.starts["node"]
+        vehicles = self._builder.by_place(nodes if deadline is None else np.zeros_like(nodes))
+        return grow_trips(window, links, inserted, vehicles, limits, self._workers, deadline)
 
     def _penalties_s(self, batch: Batch) -> FloatArray:
         """Return what leaving each open request unassigned costs."""

@@ -33,7 +33,7 @@ from fleetsim.dispatch.pooling.timetables import (
 )
 from fleetsim.dispatch.pooling.window import FIXED, Window
 from fleetsim.dispatch.rtv.links import Links
-from fleetsim.dispatch.rtv.pairs import can_pair
+from fleetsim.dispatch.rtv.pairs import can_pair, expect_pair
 from fleetsim.dispatch.rtv.trip_store import (
     IS_FULL,
     NO_TRIP,
@@ -54,12 +54,13 @@ from fleetsim.network.routing import expect
 
 @kernel
 def grow_vehicles(
-    window: Window, links: Links, inserted: Insertions, store: TripStore, first: int, end: int
+    window: Window, links: Links, inserted: Insertions, store: TripStore, vehicles: IndexArray
 ) -> int:
-    """Grow the trips of a run of vehicles; return `end`, or the vehicle whose trips did not fit."""
+    """Grow the trips of `vehicles` as long as they fit, and return how many vehicles are done."""
     window, links, store = by_reference(window), by_reference(links), by_reference(store)
     counts = store.counts
-    for vehicle in range(first, end):
+    for done in range(len(vehicles)):
+        vehicle = wide(vehicles[done])
         has_links = links.first[vehicle + 1] > links.first[vehicle]
         if (
             not has_links
@@ -74,8 +75,8 @@ def grow_vehicles(
             _add_inserted(window, links, store, inserted.routes[vehicle], inserted.stops)
         if counts[IS_FULL]:
             counts[TRIP_COUNT], counts[STOP_COUNT] = counts[ROOT], stop_count
-            return vehicle
-    return end
+            return done
+    return len(vehicles)
 
 
 @step
@@ -117,6 +118,10 @@ def _grow_level(
                 break
             if tries >= allowed or store.counts[IS_FULL]:
                 return tries
+            if trips[parent]["size"] == 1 and parent + 1 < single:
+                links_first = links.first[trips[root]["vehicle"]]
+                one = links.links[links_first + trips[parent + 1]["rank"]]["pickup"]
+                expect_pair(window, store.pairs, one, links.links[links_first + rank]["pickup"])
             if _could_be_feasible(window, links, store, parent, rank, end):
                 _try_child(window, links, store, parent, rank)
                 tries += 1

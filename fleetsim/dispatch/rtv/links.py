@@ -60,9 +60,17 @@ class _Shortlists(NamedTuple):
 
 
 def link_requests(
-    window: Window, nearby: Nearby, workers: Workers, max_vehicles: int, max_exhaustive_riders: int
+    window: Window,
+    nearby: Nearby,
+    sequence: IndexArray,
+    workers: Workers,
+    max_vehicles: int,
+    max_exhaustive_riders: int,
 ) -> Links:
-    """Link each request to its `max_vehicles` cheapest vehicles, and to the one it is promised."""
+    """Link each request to its `max_vehicles` cheapest vehicles, and to the one it is promised.
+
+    The requests are taken in `sequence`, which changes only how long that takes.
+    """
     vehicle_count, request_count = len(window.starts), len(window.requests)
     fixed = BaseRoutes(
         np.empty(vehicle_count, BASE),
@@ -80,12 +88,11 @@ def link_requests(
     _route_fixed_stops(window, fixed, work[0].search)
     _split_crowds(window.requests, vehicle_count, max_vehicles)
     # More parts than threads, since one of those may still be busy. Each part has its own rows.
-    part_count = 2 * shares if shares > 1 else 1
-    parts = iter(range(part_count))
+    parts = iter(np.array_split(sequence, 4 * shares) if shares > 1 else [sequence])
 
     def fill_parts(share: int) -> None:
         for part in parts:
-            _fill_shortlists(window, nearby, fixed, shortlists, work[share], part, part_count)
+            _fill_shortlists(window, nearby, fixed, shortlists, work[share], part)
 
     workers.run(fill_parts, shares)
     links = Links(
@@ -137,12 +144,12 @@ def _fill_shortlists(
     fixed: BaseRoutes,
     shortlists: _Shortlists,
     work: Workspace,
-    first_request: int,
-    stride: int,
+    requests: IndexArray,
 ) -> None:
     window, nearby = by_reference(window), by_reference(nearby)
     fixed, work = by_reference(fixed), by_reference(work)
-    for request in range(first_request, len(window.requests), stride):
+    for position in range(len(requests)):
+        request = wide(requests[position])
         offers = shortlists.offers[request]
         shortlists.size[request] = cheapest_offers(window, nearby, fixed, work, request, offers)
         if shortlists.size[request] == 0 and window.requests[request]["groups"] > 1:

@@ -13,6 +13,9 @@ from fleetsim.dispatch.pooling.window import Window
 from fleetsim.fleet.loads import most_of_each
 from fleetsim.fleet.service import drive_to_s
 from fleetsim.fleet.stops import KEPT, State, serve
+from fleetsim.network.routing import expect
+
+_SCATTER = 2654435761
 
 
 class Pairs(NamedTuple):
@@ -25,8 +28,16 @@ class Pairs(NamedTuple):
 
 def new_pairs(window: Window) -> Pairs:
     """Start with no edge known."""
-    slots = 1 << (32 * len(window.requests)).bit_length()
+    slots = 1 << (48 * len(window.requests)).bit_length()
     return Pairs(np.full(slots, -1, np.int64), most_of_each(window.starts["capacity"]))
+
+
+@inline_step
+def expect_pair(window: Window, pairs: Pairs, one: int, other: int) -> None:
+    """Have the travel times between the stops of two options loaded."""
+    for first in range(one, one + 2):
+        for second in range(other, other + 2):
+            expect(window.routes, window.stops[first]["node"], window.stops[second]["node"])
 
 
 @inline_step
@@ -34,7 +45,13 @@ def can_pair(window: Window, pairs: Pairs, one: int, other: int) -> bool:
     """Tell whether a vehicle that stood at either of two pickups could serve both."""
     low, high = wide(min(one, other)), wide(max(one, other))
     pair = low * len(window.stops) + high
-    slot = (low // 2 * 40503 + high // 2) & (len(pairs.known) - 1)
+    slot = ((low * _SCATTER >> 16) + high // 2) & (len(pairs.known) - 1)
+    if pairs.known[slot] == 2 * pair:
+        return False
+    # Working the edge out needs these travel times, and so does the trip that it lets through.
+    for first in range(low, low + 2):
+        for second in range(high, high + 2):
+            expect(window.routes, window.stops[first]["node"], window.stops[second]["node"])
     if pairs.known[slot] >> 1 != pair:
         edge = _can_lead(window, pairs, low, high) or _can_lead(window, pairs, high, low)
         pairs.known[slot] = 2 * pair + edge

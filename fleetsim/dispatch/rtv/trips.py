@@ -7,8 +7,10 @@ import numpy as np
 
 from fleetsim.compiled import (
     IndexArray,
+    LongArray,
     Records,
     Workers,
+    kernel,
 )
 from fleetsim.dispatch.pooling.inserting import Insertions
 from fleetsim.dispatch.pooling.window import Window
@@ -39,30 +41,43 @@ def grow_trips(
     window: Window,
     links: Links,
     inserted: Insertions,
+    sequence: IndexArray,
     limits: TripLimits,
     workers: Workers,
     deadline: float | None,
 ) -> Trips:
-    """Find the trips of every vehicle. After `deadline` (monotonic clock) only single requests."""
-    # Runs of vehicles with about as many links each, so that joining them keeps the order.
+    """Find the trips of every vehicle. After `deadline` (monotonic clock) only single requests.
+
+    The vehicles are taken in `sequence`, which otherwise changes only how long that takes.
+    """
     shares = workers.shares_for(int(links.first[-1]), _LINKS_PER_SHARE)
-    bounds = np.searchsorted(links.first, np.arange(shares + 1) * links.first[-1] // shares)
-    bounds[-1] = len(window.starts)
-    parts = workers.run(
-        lambda share: _grow_share(
-            window, links, inserted, limits, bounds[share], bounds[share + 1], deadline
-        ),
-        shares,
+    parts = [sequence]
+    if shares > 1:
+        # With about as many links each.
+        so_far = np.cumsum(np.diff(links.first)[sequence])
+        parts = np.split(
+            sequence, np.searchsorted(so_far, np.arange(1, shares) * so_far[-1] / shares)
+        )
+    grown = workers.run(
+        lambda share: _grow_share(window, links, inserted, limits, parts[share], deadline), shares
     )
-    if shares == 1:
-        return parts[0]
-    offset = 0
-    for part in parts:
-        part.trips["first"] += offset
+    counts = sum(np.bincount(part.trips["vehicle"], minlength=len(sequence)) for part in grown)
+    ends = np.cumsum(counts)
+    trips, firsts, offset = np.empty(ends[-1], TRIP), ends - counts, 0
+    for part in grown:
+        _sort_by_vehicle(part.trips, offset, firsts, trips)
         offset += len(part.stops)
-    # As bytes, which numpy joins many times faster than records.
-    trips = np.concatenate([part.trips.view(np.uint8) for part in parts]).view(TRIP)
-    return Trips(trips, np.concatenate([part.stops for part in parts]))
+    stops = grown[0].stops if shares == 1 else np.concatenate([part.stops for part in grown])
+    return Trips(trips, stops)
+
+
+@kernel
+def _sort_by_vehicle(part: Records, offset: int, firsts: LongArray, trips: Records) -> None:
+    for index in range(len(part)):
+        place = firsts[part[index]["vehicle"]]
+        firsts[part[index]["vehicle"]] += 1
+        trips[place] = part[index]
+        trips[place]["first"] += offset
 
 
 def _grow_share(
@@ -70,20 +85,18 @@ def _grow_share(
     links: Links,
     inserted: Insertions,
     limits: TripLimits,
-    vehicle: int,
-    end: int,
+    vehicles: IndexArray,
     deadline: float | None,
 ) -> Trips:
-    room = int(8 * (links.first[end] - links.first[vehicle]) + 2 * (end - vehicle)) + 64
+    room = int(8 * (links.first[vehicles + 1] - links.first[vehicles]).sum()) + 2 * len(vehicles)
     lengths = np.where(inserted.changed, inserted.routes["length"], window.starts["length"])
-    store = new_trip_store(window, limits, room, int(lengths.max()))
-    while vehicle < end:
-        stop = end
-        if deadline is not None:
-            stop = min(end, vehicle + _ANYTIME_SLICE)
-            if time.monotonic() > deadline:
-                store = store._replace(limits=limits._replace(max_trips=0))
-        vehicle = grow_vehicles(window, links, inserted, store, vehicle, stop)
-        if vehicle < stop:
+    store = new_trip_store(window, limits, room + 64, int(lengths.max()))
+    while len(vehicles):
+        some = vehicles if deadline is None else vehicles[:_ANYTIME_SLICE]
+        if deadline is not None and time.monotonic() > deadline:
+            store = store._replace(limits=limits._replace(max_trips=0))
+        done = grow_vehicles(window, links, inserted, store, some)
+        vehicles = vehicles[done:]
+        if done < len(some):
             store = enlarged(store)
     return Trips(store.trips[: store.counts[TRIP_COUNT]], store.stops[: store.counts[STOP_COUNT]])

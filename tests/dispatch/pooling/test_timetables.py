@@ -26,10 +26,15 @@ class Case:
 
     def __init__(self, rng, routes, requests, *, without_rider=None):
         everywhere = np.arange(NODES, dtype=np.int32)
+        self.rng, self.made_s = rng, {}
         self.times_s = time_matrix_s(routes, everywhere, everywhere)
         count = 2 * requests + 1 + (without_rider is not None)
         stops, roles = new_stops(count), np.zeros(count, ROLE)
-        stops["node"], roles["partner"], roles["open"] = rng.integers(NODES, size=count), -1, FIXED
+        stops["node"], roles["partner"], roles["open"] = (
+            rng.integers(rng.choice([2, 3, NODES]), size=count),
+            -1,
+            FIXED,
+        )
         dwell_s, per_rider_s = rng.choice([0, 20]), rng.choice([0, 15])
         for request in range(requests + 1):
             seats, spaces = rng.choice([1, 1, 2]), int(rng.random() < 0.3)
@@ -40,7 +45,7 @@ class Case:
             ends["latest_s"] = rng.choice([600, 2000])
             if request < requests:
                 pickup, drop_off = ends
-                pickup["kind"], pickup["earliest_s"] = BOARD, rng.choice([0, 0, 100, 250, 400])
+                pickup["kind"], pickup["earliest_s"] = BOARD, rng.choice([0, 0, 30, 100, 250, 400])
                 pickup["latest_s"] = pickup["earliest_s"] + rng.choice([150, 400])
                 pickup["load"] = pickup["room_needed"] = -drop_off["load"]
                 drive_s = self.times_s[pickup["node"], drop_off["node"]]
@@ -57,7 +62,10 @@ class Case:
             )
             rest["anywhere"] = without_rider == "anywhere"
         starts = np.zeros(1, START)
-        starts["leave_s"], starts["end_time_s"] = rng.choice([0, 40]), rng.choice([420, math.inf])
+        starts["leave_s"], starts["end_time_s"] = (
+            rng.choice([0, 40, 120]),
+            rng.choice([420, math.inf]),
+        )
         starts["capacity"], starts["room"] = CAPACITY, CAPACITY + stops[2 * requests]["load"]
         weight, nothing = float(rng.choice([0, 1.5])), np.empty(0, np.int32)
         self.window = Window(routes, stops, roles, nothing, starts, nothing, 0.0, weight)
@@ -67,7 +75,8 @@ class Case:
         """Drive the stops in this order, with the rules written out plainly."""
         stops, start = self.window.stops, self.window.starts[0]
         node, at_s, leave_s = start["node"], start["clock_s"], start["leave_s"]
-        (spaces, seats), made_s = divmod(int(start["room"]), 1 << ENTRY_BITS), {}
+        spaces, seats = divmod(int(start["room"]), 1 << ENTRY_BITS)
+        self.made_s = made_s = {}
         total_s, end_s = 0.0, start["clock_s"]
         for index in route:
             stop, partner = stops[index], self.window.roles[index]["partner"]
@@ -92,6 +101,12 @@ class Case:
             if stop["kind"] == ALIGHT:
                 total_s, end_s = total_s + at_s, at_s
         return total_s + self.window.vehicle_time_weight * end_s
+
+    def promise(self, route):
+        """Leave the stops of a route little slack or none, as firm pickups do."""
+        self.cost_s(route)
+        for index, at_s in self.made_s.items():
+            self.window.stops["latest_s"][index] = at_s + self.rng.choice([0, 20, 40, 500, 500])
 
 
 @kernel
@@ -145,6 +160,8 @@ def test_inserting_into_timetables_costs_what_a_search_finds(without_rider):
     for case in cases(0, 4000, requests=3, without_rider=without_rider):
         others = [2, 3, 4, 5, *case.fixed]
         alone_s, route = searched(case, others)
+        if alone_s < math.inf and case.rng.random() < 0.5:
+            case.promise(route)
         for given, kept in [(others, 0), *[(route, len(route))] * (alone_s < math.inf)]:
             cost_s, found = inserted(case, given, kept)
             if not math.isnan(cost_s):

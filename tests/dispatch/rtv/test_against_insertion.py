@@ -76,8 +76,8 @@ def test_all_the_riders_beside_a_bus_board_it_at_once(seats, settings):
 def test_no_window_costs_more_than_insertion_would_however_soon_the_solver_stops(monkeypatch):
     solve, margins_s = dispatcher.solve, []
 
-    def compared(problem, settings, known_s, deadline, by_insertion):
-        answer = solve(problem, settings, known_s, deadline, by_insertion)
+    def compared(problem, settings, known_s, deadline, by_insertion, **options):
+        answer = solve(problem, settings, known_s, deadline, by_insertion, **options)
         margins_s.append(sum(price(problem, by_insertion)) - sum(price(problem, answer.chosen)))
         return answer
 

@@ -159,3 +159,17 @@ def test_prices_are_kept_by_request_and_survive_a_checkpoint():
     prices.replace(np.array([2, 5, 7], np.int32), np.array([0.1, np.nan, 30]))
     found_s = PriceList(prices.as_lists()).look_up(np.array([1, 2, 5, 7, 9], np.int32))
     np.testing.assert_array_equal(found_s, [np.nan, 0.1, np.nan, 30, np.nan])
+
+
+def test_branching_that_stops_at_the_gap_is_within_it_and_keeps_a_true_bound(monkeypatch):
+    for limit in ("_WORK_PER_ONE", "_MOST_NODES"):
+        monkeypatch.setattr(assignment, limit, 10**9)
+    settings = RtvSettings(solver_gap=0.2, max_solver_columns=0, max_solver_nodes=math.inf)
+    losses_s = []
+    for problem in (tangled_problem(seed, vehicles=24, trips=4) for seed in range(15)):
+        chosen, bound_s, _ = solve(problem, settings, NO_PRICES, stops_at_gap=True)
+        optimum_s = whole_program_cost_s(problem)
+        losses_s.append(checked_cost_s(problem, chosen) - optimum_s)
+        assert bound_s <= optimum_s + 1e-3
+        assert losses_s[-1] <= 0.2 * price(problem, problem.promised_trip)[0]
+    assert max(losses_s) > 1

@@ -9,7 +9,7 @@ import pytest
 
 from fleetsim.dispatch.pooling import window
 from fleetsim.dispatch.pooling.offers import OFFER
-from fleetsim.dispatch.rtv import links
+from fleetsim.dispatch.rtv import dispatcher, links
 from tests.support import NO_WORK_LIMITS, requests_of, simulate, street, vehicles_at
 
 STAY = {"rebalance.policy": "none"}
@@ -189,3 +189,19 @@ def test_the_greedy_solver_prefers_a_larger_trip_to_a_cheaper_pair_of_trips():
     assert simulate(street(), requests, vehicles).windows.objective[0] == 0
     greedy = simulate(street(), requests, vehicles, {"dispatch.solver": "greedy"})
     assert greedy.windows.objective[0] == 180
+
+
+@pytest.mark.parametrize(
+    ("many", "booked", "trips"), [(8, 8, 40), (4, 8, 20), (1, 8, 10), (1, 0, 40), (np.inf, 8, 40)]
+)
+def test_many_waiting_bookings_narrow_the_search_in_proportion(monkeypatch, many, booked, trips):
+    limits, grow = [], dispatcher.grow_trips
+    monkeypatch.setattr(
+        dispatcher, "grow_trips", lambda *given: limits.append(given[4]) or grow(*given)
+    )
+    times_s = [600] * booked + [0] * (8 - booked)
+    requests = requests_of(*[(time_s, 2, 5) for time_s in times_s], booking_time=0)
+    settings = {"dispatch.many_bookings": many, "dispatch.max_trips_per_vehicle": 40}
+    result = simulate(street(), requests, vehicles_at(0, 1), settings)
+    assert limits[0].max_trips == trips
+    assert result.summary["service_rate"] == 1
