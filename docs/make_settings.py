@@ -25,8 +25,8 @@ _HONOURED = """## What each policy honours
 
 A policy refuses a key that it cannot honour, unless the key is left at its default. It also refuses
 such a column of the requests or the vehicles, unless its cells ask for nothing. A `willing`
-column, or one that is only guessed from another name, is left unread with a warning instead. Every policy
-honours the keys and columns that are not listed here.
+column, or one that is only guessed from another name, is left unread with a warning instead.
+Every policy honours the keys and columns that are not listed here.
 """
 
 

@@ -54,9 +54,15 @@ def step(function: Function) -> Function:
 def inline_step(function: Function) -> Function:
     """Like `step`, for a function so short or so hot that passing its arrays would dominate.
 
-    numba inlines every step that it calls as well, so keep large steps out of it.
+    numba inlines every `step` that it calls as well, but no `called_step`.
     """
     return cast("Function", register_jitable(**_STEP_OPTIONS, forceinline=True)(function))
+
+
+def called_step(function: Function) -> Function:
+    """Like `step`, for a function whose copies in all its callers would take long to compile."""
+    options = {**_STEP_OPTIONS, **link_only_options(is_called=True)}
+    return cast("Function", register_jitable(**options, forceinline=False)(function))
 
 
 class Workers:

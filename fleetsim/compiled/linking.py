@@ -13,8 +13,11 @@ import numba
 _TRIED_VERSIONS = ((0, 68),)
 
 
-def link_only_options() -> dict[str, Any]:
-    """Return the options of `numba.jit` that stop at code for linking, if this numba allows it."""
+def link_only_options(*, is_called: bool = False) -> dict[str, Any]:
+    """Return the options of `numba.jit` that stop at code for linking, if this numba allows it.
+
+    With `is_called`, the function stays one that is called, however short it is.
+    """
     if numba.version_info.short not in _TRIED_VERSIONS:
         return {}
     from numba.core.codegen import JITCodeLibrary
@@ -23,6 +26,12 @@ def link_only_options() -> dict[str, Any]:
     class Library(JITCodeLibrary):  # type: ignore[misc]
         # Without machine code there is no address to note the function's environment at.
         codegen = SimpleNamespace(set_env=lambda *_: None)
+
+        def add_ir_module(self, module: Any) -> None:
+            for function in module.functions:
+                if is_called and not function.is_declaration:
+                    function.attributes.add("noinline")
+            super().add_ir_module(module)
 
         def _optimize_final_module(self) -> None:
             pass

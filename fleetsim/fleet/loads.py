@@ -6,7 +6,7 @@ that are not used. The first entry is seats, so a load of 3 seats and nothing el
 
 import numpy as np
 
-from fleetsim.compiled import LongArray, Record, inline_step, wide
+from fleetsim.compiled import LongArray, Record, inline_step, kernel, wide
 
 ENTRY_BITS = 16
 _SHIFTS = np.arange(0, 64, ENTRY_BITS)
@@ -31,7 +31,13 @@ def fits(load: int, room: int) -> bool:
     return (room - load) & _SIGN_BITS == 0
 
 
+@kernel
 def most_of_each(loads: LongArray) -> int:
     """Return the load that has the largest of each entry."""
-    entries = loads[:, None] & (((1 << ENTRY_BITS) - 1) << _SHIFTS)
-    return int(entries.max(axis=0, initial=0).sum())
+    most = 0
+    for shift in _SHIFTS:
+        mask, largest = ((1 << ENTRY_BITS - 1) - 1) << shift, 0
+        for position in range(len(loads)):
+            largest = max(largest, loads[position] & mask)
+        most += largest
+    return most

@@ -190,7 +190,7 @@ def _end_move(vehicle: Record, index: int, log: _Log) -> None:
 @step
 def _make_stop(fleet: Fleet, service: Service, log: _Log, index: int) -> None:
     vehicle, stop = fleet.vehicles[index], fleet.plans[index, 0]
-    state, _ = serve(state_of(fleet, service.requests, index), stop, 0.0, np.inf)
+    state, _ = serve(state_of(fleet, index), stop, 0.0, np.inf)
     vehicle["ready_s"], vehicle["leave_s"] = state.clock_s, state.leave_s
     if gets_in(stop):
         _board(fleet, service, index, stop)

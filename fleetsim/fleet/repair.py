@@ -73,7 +73,7 @@ def _time_with_waits(fleet: Fleet, service: Service, journeys: dict[int, Journey
 def time_plans(fleet: Fleet, service: Service) -> None:
     """Give every planned stop its time, and a rider's stop the limits that the rider now has."""
     for index in range(len(fleet.vehicles)):
-        state = state_of(fleet, service.requests, index)
+        state = state_of(fleet, index)
         for position in range(fleet.vehicles[index]["stop_count"]):
             state, _ = plan_stop(service, state, fleet.plans[index, position], np.inf)
 

@@ -42,12 +42,13 @@ def describe(service: Service, stop: Record) -> None:
 
 
 @step
-def state_of(fleet: Fleet, requests: Records, index: int) -> State:
+def state_of(fleet: Fleet, index: int) -> State:
     """Return a vehicle as it is before the first stop of its plan."""
     vehicle = fleet.vehicles[index]
     room = capacity_of(vehicle)
-    for seat in range(vehicle["ride_count"]):
-        room -= load_of(requests[fleet.rides[index, seat]["request"]])
+    # Every plan ends empty, so it lets off just what is on board now.
+    for position in range(vehicle["stop_count"]):
+        room += fleet.plans[index, position]["load"]
     clock_s, leave_s = vehicle["ready_s"], max(vehicle["ready_s"], vehicle["leave_s"])
     return State(clock_s, leave_s, vehicle["end_time_s"], room, wide(vehicle["node"]), index)
 

@@ -124,9 +124,25 @@ def broken_limit(state: State, stop: Record, at_s: float, partner_s: float) -> i
 @inline_step
 def least_gap_s(first: Record, second: Record, drive_s: float) -> float:
     """Return the least time from making one stop to making another, a drive of `drive_s` away."""
-    there = State(0.0, 0.0, np.inf, wide(0), wide(first["node"]), wide(0))
-    made, _ = serve(there, first, 0.0, np.inf)
+    made = alone(first)
     return 0.0 if first["anywhere"] else arrival_s(made, second, drive_s) - made.clock_s
+
+
+@inline_step
+def alone(stop: Record) -> State:
+    """Return the state after a stop that is made at its earliest, with no other before it."""
+    return serve(State(0.0, 0.0, np.inf, wide(0), wide(stop["node"]), wide(0)), stop, 0.0, np.inf)[
+        0
+    ]
+
+
+@inline_step
+def is_plain(stop: Record) -> bool:
+    """Tell whether a stop has a rider, and no rule but its time window, its dwell and its load.
+
+    The route search has a short cut for those, so any new rule on a stop must make this false.
+    """
+    return has_rider(stop) and bool((stop["max_gap_s"] == np.inf) & (stop["duration_s"] == 0))
 
 
 @inline_step

@@ -123,7 +123,7 @@ def _check_plan(
     fleet: Fleet, service: Service, index: int, stops: Records, now_s: float
 ) -> tuple[int, int]:
     """Time a vehicle's plan, and return the first rule that it breaks and for which request."""
-    vehicle, state = fleet.vehicles[index], state_of(fleet, service.requests, index)
+    vehicle, state = fleet.vehicles[index], state_of(fleet, index)
     rides, boardings = fleet.rides[index, : vehicle["ride_count"]], vehicle["boardings"]
     for position in range(len(stops)):
         stop = stops[position]

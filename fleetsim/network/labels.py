@@ -10,7 +10,7 @@ for each hub.
 
 import numpy as np
 
-from fleetsim.compiled import IndexArray, LongArray, inline_step, step
+from fleetsim.compiled import IndexArray, LongArray, called_step, inline_step
 from fleetsim.network.units import LENGTH_BITS, LENGTH_MASK, UNREACHED
 
 LEAVING, ENTERING = 0, 1
@@ -30,7 +30,7 @@ def new_memo() -> LongArray:
     return np.zeros(2 * MEMO_SLOTS, np.int64)
 
 
-@step
+@called_step
 def label_cost(labels: IndexArray, memo: LongArray, origin: int, destination: int) -> int:
     """Return the cost of the cheapest path, from the memo if it is there."""
     slot = 2 * ((np.int64(origin) * _SCATTER + destination) & (MEMO_SLOTS - 1))

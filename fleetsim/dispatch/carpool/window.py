@@ -190,7 +190,7 @@ def _fill_starts(
     fleet: Fleet, requests: Records, on_road: IndexArray, stops: Records, starts: LongArray
 ) -> None:
     for driver in range(len(on_road)):
-        state, start = state_of(fleet, requests, wide(on_road[driver])), stops[starts[driver]]
+        state, start = state_of(fleet, wide(on_road[driver])), stops[starts[driver]]
         start["at_s"], start["leave_s"], start["room"] = state.clock_s, state.leave_s, state.room
 
 

@@ -14,6 +14,8 @@ from fleetsim.network import Network
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.dispatch.on_demand import PoolingSettings
 
+_DISTRICTS = 4096
+
 
 class WindowBuilder:
     """Turns batches into windows, keeping what can be used again."""
@@ -25,14 +27,16 @@ class WindowBuilder:
         self._firm_pickups = firm_pickups
         self._walks = WalkFinder(network, scenario.service.walk_speed_kph)
         self._finder = NearbyFinder(network.reversed_roads)
-        self._map_rank = np.argsort(KDTree(network.points_m).indices)
+        rank = np.argsort(KDTree(network.points_m).indices)
+        # numpy sorts short integers several times as fast.
+        self._district = (rank * _DISTRICTS // len(rank)).astype(np.int16)
 
     def by_place(self, nodes: IndexArray) -> IndexArray:
         """Return the positions in `nodes`, so that those near each other mostly come together.
 
         Neighbours need the same travel times, which are then still in the processor's cache.
         """
-        return np.argsort(self._map_rank[nodes]).astype(np.int32)
+        return np.argsort(self._district[nodes], kind="stable").astype(np.int32)
 
     def build(self, batch: Batch) -> tuple[Window, Nearby]:
         """Return the window of `batch`, and where the vehicles near its requests are."""

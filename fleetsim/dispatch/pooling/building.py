@@ -80,7 +80,7 @@ def _fill(
     planned_count = 0
     for vehicle in range(len(fleet.vehicles)):
         start = window.starts[vehicle]
-        _describe_start(start, fleet, service, vehicle)
+        _describe_start(start, fleet, vehicle)
         start["first"] = planned_count
         count = _add_plan(window, fleet, service, open_requests, start, count)
         planned_count += start["length"]
@@ -120,9 +120,9 @@ def _place_walks(window: Window, service: Service, first: int, index: int, optio
 
 
 @inline_step
-def _describe_start(start: Record, fleet: Fleet, service: Service, index: int) -> None:
+def _describe_start(start: Record, fleet: Fleet, index: int) -> None:
     vehicle = fleet.vehicles[index]
-    write_state(start, state_of(fleet, service.requests, index))
+    write_state(start, state_of(fleet, index))
     is_working = vehicle["duty"] == ON_DUTY and vehicle["ready_s"] <= vehicle["end_time_s"]
     start["capacity"], start["return_s"] = capacity_of(vehicle) * is_working, 0.0
     # A rebalancer's destination gives way to any rider.

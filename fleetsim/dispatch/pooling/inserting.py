@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, IndexArray, Records, inline_step, kernel, wide
+from fleetsim.compiled import FlagArray, IndexArray, Records, kernel, step, wide
 from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.pooling.nearby import Nearby
 from fleetsim.dispatch.pooling.offers import (
     BASE,
     OFFER,
+    UNSET,
     BaseRoutes,
     Workspace,
     added_cost_s,
@@ -46,6 +47,7 @@ def insert_requests(window: Window, nearby: Nearby, due: IndexArray) -> Insertio
             np.zeros(vehicle_count, np.bool_),
             np.zeros(len(window.requests), np.bool_),
         )
+        routes.bases["timetables"] = UNSET
         work = new_workspace(room)
         if len(due) == 0 or _insert_all(window, nearby, routes, work, due, placed, changed):
             return Insertions(routes.bases, stops, changed, placed)
@@ -65,8 +67,6 @@ def _insert_all(
     """Return whether every route fitted the room that `work` has."""
     window, nearby = by_reference(window), by_reference(nearby)
     routes, work = by_reference(routes), by_reference(work)
-    for vehicle in range(len(window.starts)):
-        _take_present_route(window, routes, work.search, vehicle)
     used, offers = len(window.planned), np.empty(1, OFFER)
     for position in due:
         placed[position] = cheapest_offers(window, nearby, routes, work, wide(position), offers) > 0
@@ -79,17 +79,7 @@ def _insert_all(
     return True
 
 
-@inline_step
-def _take_present_route(
-    window: Window, routes: BaseRoutes, search: RouteSearch, vehicle: int
-) -> None:
-    first, length = wide(window.starts[vehicle]["first"]), wide(window.starts[vehicle]["length"])
-    for position in range(length):
-        search.given[position] = window.planned[first + position]
-    set_base(window, routes, search, vehicle, first, length)
-
-
-@inline_step
+@step
 def _accept(
     window: Window, routes: BaseRoutes, search: RouteSearch, offers: Records, first: int
 ) -> int:

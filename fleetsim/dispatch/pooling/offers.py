@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import IndexArray, Record, Records, inline_step, step, wide
+from fleetsim.compiled import IndexArray, Record, Records, called_step, inline_step, step, wide
 from fleetsim.dispatch.pooling.nearby import SCAN, Nearby, begin_scan, next_in_reach
 from fleetsim.dispatch.pooling.route_search import (
     RouteSearch,
@@ -25,6 +25,8 @@ from fleetsim.fleet.stops import ROUNDING_S
 from fleetsim.network.routing import expect
 
 _NOT_YET = -2
+UNSET = -1
+"""As a base's `timetables`: it is the vehicle's present route, to be listed when first needed."""
 
 BASE = np.dtype(
     [
@@ -63,7 +65,7 @@ def new_workspace(most_stops: int) -> Workspace:
     return Workspace(new_route_search(most_stops), np.empty(1, SCAN))
 
 
-@step
+@called_step
 def set_base(
     window: Window, routes: BaseRoutes, search: RouteSearch, vehicle: int, first: int, length: int
 ) -> None:
@@ -105,6 +107,8 @@ def cheapest_offers(
         by_s = min(request["latest_s"], dearest_s - request["least_s"]) + request["spread_s"]
         vehicle, following = following, next_in_reach(window, nearby, request, work.scan[0], by_s)
         if following != NO_VEHICLE:
+            if routes.bases[following]["timetables"] == UNSET:
+                _take_present_route(window, routes, work.search, following)
             expect_offer(window, routes, following, wide(request["first_stop"]))
         if vehicle == _NOT_YET or vehicle == request["vehicle"]:
             continue
@@ -121,12 +125,22 @@ def cheapest_offers(
     return count
 
 
+@step
+def _take_present_route(
+    window: Window, routes: BaseRoutes, search: RouteSearch, vehicle: int
+) -> None:
+    first, length = wide(window.starts[vehicle]["first"]), wide(window.starts[vehicle]["length"])
+    for position in range(length):
+        search.given[position] = window.planned[first + position]
+    set_base(window, routes, search, vehicle, first, length)
+
+
 @inline_step
 def expect_offer(window: Window, routes: BaseRoutes, vehicle: int, pickup: int) -> None:
     """Have the times loaded that adding an option to a vehicle's base route will need."""
     base, origin = routes.bases[vehicle], window.stops[pickup]["node"]
-    for position in range(base["first"], base["first"] + base["length"]):
-        node = window.stops[routes.stops[position]]["node"]
+    for number in range(base["length"] if base["timetables"] else 0):
+        node = routes.timetables.lines[base["first_line"] + 1 + number]["node"]
         expect(window.routes, node, origin)
         expect(window.routes, node, window.stops[pickup + 1]["node"])
 
@@ -147,7 +161,7 @@ def added_cost_s(
     if base["timetables"] > 0:
         listing = Listing(wide(base["first_line"]), wide(base["timetables"]), length)
         lines, cutoff_s = routes.timetables.lines, sunk_s + below_s
-        return best_insertion(window, search, lines, listing, pickup, cutoff_s) - sunk_s
+        return best_insertion(window, search, start, lines, listing, pickup, cutoff_s) - sunk_s
     for position in range(length):
         search.given[position] = routes.stops[base["first"] + position]
     count = add_option(search, length, pickup)

@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FloatArray, IndexArray, Record, Records, inline_step, step, wide
+from fleetsim.compiled import (
+    FloatArray,
+    IndexArray,
+    Record,
+    Records,
+    called_step,
+    inline_step,
+    natural,
+    wide,
+)
 from fleetsim.dispatch.pooling.window import NO_STOP, Window, add_to_cost
 from fleetsim.fleet.service import drive_to_s
 from fleetsim.fleet.stops import (
@@ -69,14 +78,14 @@ def new_route_search(most_stops: int) -> RouteSearch:
     return RouteSearch(
         given=np.empty(most_stops, np.int32),
         best=np.empty(most_stops, np.int32),
-        made_s=np.empty(most_stops + 1),
+        made_s=np.empty(most_stops),
         progress=np.empty(most_stops, _PROGRESS),
         levels=np.empty(most_stops + 1, _LEVEL),
         drives_s=np.empty((most_stops + 1, most_stops)),
     )
 
 
-@step
+@called_step
 def best_route(
     window: Window, search: RouteSearch, start: Record, count: int, kept: int, cutoff_s: float
 ) -> float:
@@ -96,6 +105,24 @@ def best_route(
         best_s, cutoff_s, depth = cost_s, cost_s, count
 
 
+@called_step
+def given_route_s(window: Window, search: RouteSearch, start: Record, count: int) -> float:
+    """Return the cost of the first `count` given stops in their order, or infinity."""
+    state, drop_offs_s, end_s = read_state(start), 0.0, start["clock_s"] + start["return_s"]
+    for position in range(count):
+        index, partner = wide(search.given[position]), partner_in(window, search.given, position)
+        stop, partner_s = (
+            window.stops[natural(index)],
+            np.inf if partner == NO_STOP else search.made_s[partner],
+        )
+        state, rule = serve(state, stop, drive_to_s(window.routes, state, stop), partner_s)
+        if rule != KEPT:
+            return np.inf
+        search.made_s[position] = state.clock_s
+        drop_offs_s, end_s = add_to_cost(window, index, state.clock_s, drop_offs_s, end_s)
+    return float(drop_offs_s + window.vehicle_time_weight * end_s)
+
+
 @inline_step
 def add_option(search: RouteSearch, count: int, pickup: int) -> int:
     """Put a pickup and its drop-off after the first `count` given stops; return the new count."""
@@ -104,7 +131,7 @@ def add_option(search: RouteSearch, count: int, pickup: int) -> int:
     return count + 2
 
 
-@step
+@called_step
 def begin(window: Window, search: RouteSearch, start: Record, count: int, kept: int) -> None:
     """Get ready for `next_order`."""
     for position in range(count):
@@ -113,7 +140,7 @@ def begin(window: Window, search: RouteSearch, start: Record, count: int, kept: 
         progress["after"], progress["done"] = progress["partner"], False
         progress["least_gap_s"] = window.roles[index]["least_gap_s"]
         if 0 < position < kept:
-            before, stop = window.stops[search.given[position - 1]], window.stops[index]
+            before, stop = window.stops[search.given[position - 1]], window.stops[natural(index)]
             drive_s = travel_time_s(window.routes, before["node"], stop["node"])
             progress["after"] = position - 1
             progress["least_gap_s"] = least_gap_s(before, stop, drive_s)
@@ -134,7 +161,7 @@ def partner_in(window: Window, route: IndexArray, position: int) -> int:
     return position
 
 
-@step
+@called_step
 def next_order(
     window: Window, search: RouteSearch, count: int, depth: int, cutoff_s: float, lenient: bool
 ) -> float:
@@ -172,7 +199,7 @@ def _lower_bound_s(window: Window, search: RouteSearch, count: int, depth: int) 
         search.drives_s[depth, position] = np.inf
         if progress["done"]:
             continue
-        stop, partner_s = window.stops[index], np.inf
+        stop, partner_s = window.stops[natural(index)], np.inf
         if progress["partner"] != NO_STOP and search.progress[progress["partner"]]["done"]:
             partner_s = search.made_s[progress["partner"]] + level["waited_s"]
         if progress["after"] != NO_STOP and not search.progress[progress["after"]]["done"]:
@@ -211,7 +238,7 @@ def _make_stop(window: Window, search: RouteSearch, depth: int, lenient: bool) -
     before, after = search.levels[depth], search.levels[depth + 1]
     state, position = read_state(before), before["choice"]
     index, drive_s = wide(search.given[position]), search.drives_s[depth, position]
-    stop = window.stops[index]
+    stop = window.stops[natural(index)]
     there, _ = serve(state, stop, drive_s, np.inf)
     write_state(after, there)
     after["drop_offs_s"], after["end_s"] = add_to_cost(

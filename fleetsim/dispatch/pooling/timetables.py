@@ -5,8 +5,9 @@ request more contains one of those, so trying the request's two stops at every p
 timetable finds the best order.
 
 Each line sums up what follows it: the slack of Savelsbergh (1992), which waiting adds to, and what
-a delay would cost. That rules out most places in constant time. The few that might be the best are
-driven through `serve`, so the sums need only be bounds, and know nothing of ride limits or loads.
+a delay would cost. That bounds the cost of each place in constant time. A route that might be the
+best is then driven through `serve`, so the sums need know nothing of ride limits or other rules.
+Only where all stops are plain and nobody waits are they exact, and taken as they are.
 
 A ride that is too long because the vehicle waits on the way may fit once a detour has put off its
 pickup. So such orders have timetables too, though they do not hold as they are.
@@ -16,21 +17,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import LongArray, Record, Records, inline_step, step, wide
-from fleetsim.dispatch.pooling.route_search import RouteSearch, begin, next_order, partner_in
+from fleetsim.compiled import (
+    IndexArray,
+    LongArray,
+    Record,
+    Records,
+    called_step,
+    inline_step,
+    step,
+    wide,
+)
+from fleetsim.dispatch.pooling.route_search import (
+    RouteSearch,
+    begin,
+    given_route_s,
+    next_order,
+    partner_in,
+)
 from fleetsim.dispatch.pooling.window import NO_STOP, Window, add_to_cost
+from fleetsim.fleet.loads import fits
 from fleetsim.fleet.service import drive_to_s
 from fleetsim.fleet.stops import (
     ALIGHT,
     KEPT,
     LATE,
     ROUNDING_S,
-    STATE_FIELDS,
     State,
+    alone,
     arrival_s,
+    is_plain,
     read_state,
     serve,
-    write_state,
 )
 
 MAX_TIMETABLES = 32
@@ -38,17 +55,21 @@ MAX_TIMETABLES = 32
 
 _LINE = np.dtype(
     [
-        *STATE_FIELDS,
-        ("drive_s", np.float64),  # from the line before
+        ("clock_s", np.float64),  # the vehicle's state after the stop
+        ("leave_s", np.float64),
+        ("room", np.int64),
         ("wait_s", np.float64),  # for the stop's time window to open
-        ("slack_s", np.float64),  # how much later the vehicle may be, and keep all later windows
-        ("next_due_s", np.float64),  # the latest for the next stop, likewise
-        ("later_drop_offs_s", np.float64),  # their times, summed
+        ("in_time_s", np.float64),  # a vehicle that arrives by then leaves no later for it
+        ("due_s", np.float64),  # one that arrives later misses this time window, or one to come
+        ("drop_offs_s", np.float64),  # the times of this and later drop-offs, summed
         ("end_s", np.float64),  # of the route, were it to end here
-        ("delayed", np.int32),  # how many later drop-offs come before the vehicle next waits
+        ("node", np.int32),
         ("stop", np.int32),
-        ("partner", np.int32),  # its position in the route, or NO_STOP
+        ("delayed", np.int32),  # how many of those drop-offs come before the vehicle next waits
+        ("anywhere", np.bool_),
+        ("is_drop_off", np.bool_),
         ("holds", np.bool_),  # no rule is broken up to here
+        ("is_exact", np.bool_),  # and the sums are more than bounds
     ],
     align=True,
 )
@@ -72,12 +93,21 @@ class Listing(NamedTuple):
     """How many stops each has."""
 
 
+class _Places(NamedTuple):
+    """A timetable's first line, those that a new pickup and its drop-off follow, and its last."""
+
+    head: int
+    before: int
+    after: int
+    last: int
+
+
 def new_timetables(room: int) -> Timetables:
     """Allocate a store of `room` lines."""
     return Timetables(np.empty(room, _LINE), np.zeros(1, np.int64))
 
 
-@step
+@called_step
 def list_routes(
     window: Window, search: RouteSearch, store: Timetables, start: Record, count: int, kept: int
 ) -> Listing:
@@ -106,38 +136,46 @@ def _add_timetable(
     if head + length >= len(lines):
         return False
     line = lines[head]
-    write_state(line, state)
-    line["end_s"], line["holds"] = start["clock_s"] + start["return_s"], True
+    line["clock_s"], line["leave_s"], line["room"] = state.clock_s, state.leave_s, state.room
+    line["node"], line["end_s"] = state.node, start["clock_s"] + start["return_s"]
+    line["holds"], line["is_exact"] = True, start["end_time_s"] == np.inf
     for position in range(length):
         before, line, index = line, lines[head + 1 + position], wide(search.best[position])
         stop, partner = window.stops[index], partner_in(window, search.best, position)
         drive_s = drive_to_s(window.routes, state, stop)
-        line["stop"], line["partner"], line["drive_s"] = index, partner, drive_s
-        line["wait_s"] = max(stop["earliest_s"] - arrival_s(state, stop, drive_s), 0.0)
+        wait_s = max(stop["earliest_s"] - arrival_s(state, stop, drive_s), 0.0)
         partner_s = np.inf if partner == NO_STOP else lines[head + 1 + partner]["clock_s"]
         state, rule = serve(state, stop, drive_s, partner_s)
-        write_state(line, state)
+        line["clock_s"], line["leave_s"], line["room"] = state.clock_s, state.leave_s, state.room
+        line["node"], line["stop"], line["wait_s"] = state.node, index, wait_s
+        line["in_time_s"] = state.leave_s - (alone(stop).leave_s - max(stop["earliest_s"], 0.0))
+        line["anywhere"], line["is_drop_off"] = stop["anywhere"], stop["kind"] == ALIGHT
         line["holds"] = before["holds"] and rule == KEPT
+        is_rigid = wait_s == 0 and line["in_time_s"] == state.clock_s
+        line["is_exact"] = before["is_exact"] and is_plain(stop) and is_rigid
         _, line["end_s"] = add_to_cost(window, index, state.clock_s, 0.0, before["end_s"])
-    line["slack_s"] = line["next_due_s"] = np.inf
-    line["later_drop_offs_s"], line["delayed"] = 0.0, 0
-    for number in range(head + length, head, -1):
-        _sum_up(lines[number - 1], lines[number], window.stops[lines[number]["stop"]])
+    _sum_up(window, lines, head, head + length)
     store.used[0] += length + 1
     return True
 
 
 @inline_step
-def _sum_up(line: Record, following: Record, stop: Record) -> None:
-    """Fill in what comes after `line`, from the line `following` and its `stop`."""
-    latest_s = stop["latest_s"] + ROUNDING_S
-    line["slack_s"] = following["wait_s"] + min(
-        latest_s - following["clock_s"], following["slack_s"]
-    )
-    line["next_due_s"] = min(latest_s, following["leave_s"] + following["slack_s"])
-    is_drop_off = stop["kind"] == ALIGHT
-    line["later_drop_offs_s"] = following["later_drop_offs_s"] + following["clock_s"] * is_drop_off
-    line["delayed"] = 0 if following["wait_s"] > 0 else following["delayed"] + is_drop_off
+def _sum_up(window: Window, lines: Records, head: int, last: int) -> None:
+    """Fill in what follows each line, from the last to the first."""
+    slack_s, drop_offs_s, delayed = np.inf, 0.0, 0
+    for number in range(last, head, -1):
+        line = lines[number]
+        if line["anywhere"]:
+            # A detour before it moves it, and so may leave the stops after it no later.
+            slack_s, delayed = np.inf, 0
+        drop_offs_s += line["clock_s"] * line["is_drop_off"]
+        delayed += line["is_drop_off"]
+        latest_s = window.stops[line["stop"]]["latest_s"] + ROUNDING_S
+        line["due_s"] = min(latest_s, line["in_time_s"] + slack_s)
+        line["drop_offs_s"], line["delayed"] = drop_offs_s, delayed
+        slack_s = line["wait_s"] + min(latest_s - line["clock_s"], slack_s)
+        delayed *= line["wait_s"] == 0
+    lines[head]["drop_offs_s"] = drop_offs_s
 
 
 @inline_step
@@ -159,7 +197,7 @@ def best_listed(window: Window, search: RouteSearch, lines: Records, listing: Li
     for number in range(listing.orders):
         head = listing.first + number * (listing.length + 1)
         last = lines[head + listing.length]
-        cost_s = lines[head]["later_drop_offs_s"] + window.vehicle_time_weight * last["end_s"]
+        cost_s = lines[head]["drop_offs_s"] + window.vehicle_time_weight * last["end_s"]
         if last["holds"] and cost_s < best_s:
             best_s = cost_s
             for position in range(listing.length):
@@ -171,6 +209,7 @@ def best_listed(window: Window, search: RouteSearch, lines: Records, listing: Li
 def best_insertion(
     window: Window,
     search: RouteSearch,
+    start: Record,
     lines: Records,
     listing: Listing,
     pickup: int,
@@ -182,116 +221,103 @@ def best_insertion(
         The least cost below `cutoff_s`, with its order in `search.best`, or else infinity.
     """
     board, ride_s, best_s = window.stops[pickup], window.roles[pickup + 1]["least_gap_s"], cutoff_s
-    best_head = best_boarding = best_alighting = wide(0)
+    best = _Places(wide(0), wide(0), wide(0), wide(0))
     for number in range(listing.orders):
         head = listing.first + number * (listing.length + 1)
         last = head + listing.length
-        without_s = lines[head]["later_drop_offs_s"] + _least_for_end_s(window, lines[last])
+        # A request more cannot bring the route's end forward.
+        for_end_s = window.vehicle_time_weight * (lines[last]["end_s"] - ROUNDING_S)
         for before in range(head, last + 1):
-            state = read_state(lines[before])
-            search.made_s[before - head] = state.clock_s
-            if board["earliest_s"] > lines[before]["next_due_s"]:
+            if before < last and board["earliest_s"] > lines[before + 1]["due_s"]:
                 continue
+            state = _state_after(start, lines[before], 0.0, wide(0))
             state, rule = serve(state, board, drive_to_s(window.routes, state, board), np.inf)
             # No later place gets the rider there sooner.
-            if rule >= LATE or without_s + state.clock_s + ride_s >= best_s:
+            least_s = lines[head]["drop_offs_s"] + for_end_s + state.clock_s + ride_s
+            if rule >= LATE or least_s >= best_s:
                 break
-            if (
-                rule == KEPT
-                and lines[before]["holds"]
-                and _can_go_on(window, lines, before, last, state)
-            ):
+            if rule == KEPT:
+                places = _Places(head, before, before, last)
                 cost_s, after = _best_drop_off(
-                    window, search, lines, (head, before, last), pickup + 1, state, best_s
+                    window, search, start, lines, places, pickup, state, best_s
                 )
                 if cost_s < best_s:
-                    best_s, best_head, best_boarding, best_alighting = cost_s, head, before, after
+                    best_s, best = cost_s, _Places(head, before, after, last)
     if best_s >= cutoff_s:
         return np.inf
-    best = search.best
-    for number in range(best_head + 1, best_head + listing.length + 1):
-        moved_by = (number > best_boarding) + (number > best_alighting)
-        best[number - best_head - 1 + moved_by] = lines[number]["stop"]
-    best[best_boarding - best_head], best[best_alighting - best_head + 1] = pickup, pickup + 1
+    _write_route(lines, best, pickup, search.best)
     return best_s
-
-
-@inline_step
-def _can_go_on(window: Window, lines: Records, before: int, last: int, state: State) -> bool:
-    """Tell whether a vehicle that has turned off after line `before` is back in time."""
-    if before == last:
-        return True
-    stop = window.stops[lines[before + 1]["stop"]]
-    back_s = arrival_s(state, stop, drive_to_s(window.routes, state, stop))
-    return bool(back_s <= lines[before]["next_due_s"] or stop["anywhere"])
 
 
 @inline_step
 def _best_drop_off(
     window: Window,
     search: RouteSearch,
+    start: Record,
     lines: Records,
-    numbers: tuple[int, int, int],
-    drop_off: int,
+    places: _Places,
+    pickup: int,
     state: State,
     best_s: float,
 ) -> tuple[float, int]:
     """Return the least cost, if below `best_s`, and the line after which to drop the rider off.
 
-    `numbers` are the timetable's first line, the one before the pickup and the last. `state` is the
-    vehicle after the pickup.
+    `state` is the vehicle after the pickup. Further on it is only the soonest that it could be.
     """
-    head, before, last = numbers
-    alight, boarded_s, best_after = window.stops[drop_off], state.clock_s, before
-    for_end_s, later_s = _least_for_end_s(window, lines[last]), lines[before]["later_drop_offs_s"]
-    drop_offs_s = lines[head]["later_drop_offs_s"] - later_s
+    head, before, best_after, last = places
+    board, alight, boarded_s = window.stops[pickup], window.stops[pickup + 1], state.clock_s
+    is_exact = lines[last]["is_exact"] and is_plain(board) and is_plain(alight)
+    weight, others_s, late_s = window.vehicle_time_weight, lines[head]["drop_offs_s"], 0.0
+    if before < last:
+        late_s = _late_s(window, state, lines[before + 1])
     for after in range(before, last + 1):
         if after > before:
-            state, later_s = _serve_line(window, search, lines, head, after, state)
-            index = wide(lines[after]["stop"])
-            drop_offs_s, _ = add_to_cost(window, index, state.clock_s, drop_offs_s, 0.0)
-            if later_s == np.inf:
+            if not fits(board["load"], lines[after]["room"]):
                 break
-        out, rule = serve(state, alight, drive_to_s(window.routes, state, alight), boarded_s)
-        so_far_s, end_s = add_to_cost(window, drop_off, out.clock_s, drop_offs_s, 0.0)
-        if rule != KEPT or so_far_s + later_s + for_end_s >= best_s:
+            state = _state_after(start, lines[after], late_s, board["load"])
+            others_s += late_s * lines[after]["is_drop_off"]
+            late_s = max(late_s - lines[after + 1]["wait_s"], 0.0) if after < last else 0.0
+        if late_s == np.inf:
             break
-        for number in range(after + 1, last + 1):
-            out, rest_s = _serve_line(window, search, lines, head, number, out)
-            index = wide(lines[number]["stop"])
-            so_far_s, end_s = add_to_cost(window, index, out.clock_s, so_far_s, end_s)
-            if so_far_s + rest_s + for_end_s >= best_s:
-                so_far_s = np.inf
-                break
-        if so_far_s + window.vehicle_time_weight * end_s < best_s:
-            best_s, best_after = so_far_s + window.vehicle_time_weight * end_s, after
+        out, rule = serve(state, alight, drive_to_s(window.routes, state, alight), boarded_s)
+        cost_s, end_s = add_to_cost(window, pickup + 1, out.clock_s, others_s, 0.0)
+        if rule != KEPT or cost_s + weight * (lines[last]["end_s"] - ROUNDING_S) >= best_s:
+            break
+        if after < last:
+            later_s = _late_s(window, out, lines[after + 1])
+            if later_s == np.inf:
+                continue
+            cost_s, end_s = cost_s + later_s * lines[after + 1]["delayed"], lines[last]["end_s"]
+            if is_exact and weight:
+                at_s = lines[last]["clock_s"] + later_s
+                _, end_s = add_to_cost(window, wide(lines[last]["stop"]), at_s, 0.0, end_s)
+        cost_s += weight * end_s
+        if cost_s < best_s and not is_exact:
+            _write_route(lines, _Places(head, before, after, last), pickup, search.given)
+            cost_s = given_route_s(window, search, start, last - head + 2)
+        if cost_s < best_s:
+            best_s, best_after = cost_s, after
     return best_s, best_after
 
 
 @inline_step
-def _serve_line(
-    window: Window, search: RouteSearch, lines: Records, head: int, number: int, state: State
-) -> tuple[State, float]:
-    """Make a line's stop after a detour. Return the state, and the least for later drop-offs.
-
-    That is the sum of their times, or infinity if a rule is broken here or must be later.
-    """
-    line = lines[number]
-    stop, drive_s = window.stops[line["stop"]], line["drive_s"]
-    if state.node != lines[number - 1]["node"]:
-        drive_s = drive_to_s(window.routes, state, stop)
-    partner_s = np.inf if line["partner"] == NO_STOP else search.made_s[line["partner"] + 1]
-    state, rule = serve(state, stop, drive_s, partner_s)
-    search.made_s[number - head] = state.clock_s
-    late_s = min(state.clock_s - line["clock_s"], state.leave_s - line["leave_s"])
-    # A stop that is made anywhere may now be nearer to the next.
-    late_s *= state.node == line["node"]
-    if rule != KEPT or late_s > line["slack_s"]:
-        return state, np.inf
-    return state, line["later_drop_offs_s"] + late_s * line["delayed"]
+def _late_s(window: Window, state: State, line: Record) -> float:
+    """Return the least by which a detour puts off a line's stop, or infinity if by too much."""
+    at_s = arrival_s(state, line, drive_to_s(window.routes, state, line))
+    return max(at_s - line["in_time_s"], 0.0) if at_s <= line["due_s"] else np.inf
 
 
 @inline_step
-def _least_for_end_s(window: Window, last: Record) -> float:
-    """Bound what a timetable's end costs with a request more, which cannot bring it forward."""
-    return float(window.vehicle_time_weight * (last["end_s"] - ROUNDING_S))
+def _state_after(start: Record, line: Record, late_s: float, load: int) -> State:
+    """Return the vehicle after a line's stop, were it later and had it a load more."""
+    clock_s, leave_s, room = line["clock_s"] + late_s, line["leave_s"] + late_s, line["room"] - load
+    node, vehicle = wide(line["node"]), wide(start["vehicle"])
+    return State(clock_s, leave_s, start["end_time_s"], room, node, vehicle)
+
+
+@inline_step
+def _write_route(lines: Records, places: _Places, pickup: int, route: IndexArray) -> None:
+    head, before, after, last = places
+    for number in range(head + 1, last + 1):
+        route[number - head - 1 + (number > before) + (number > after)] = lines[number]["stop"]
+    route[before - head], route[after - head + 1] = pickup, pickup + 1

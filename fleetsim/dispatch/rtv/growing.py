@@ -13,6 +13,7 @@ import numpy as np
 from fleetsim.compiled import (
     IndexArray,
     Record,
+    called_step,
     inline_step,
     kernel,
     step,
@@ -24,6 +25,7 @@ from fleetsim.dispatch.pooling.offers import expect_offer
 from fleetsim.dispatch.pooling.route_search import (
     add_option,
     best_route,
+    given_route_s,
 )
 from fleetsim.dispatch.pooling.timetables import (
     Listing,
@@ -33,7 +35,7 @@ from fleetsim.dispatch.pooling.timetables import (
 )
 from fleetsim.dispatch.pooling.window import FIXED, Window
 from fleetsim.dispatch.rtv.links import Links
-from fleetsim.dispatch.rtv.pairs import can_pair, expect_pair
+from fleetsim.dispatch.rtv.pairs import can_fetch, can_pair
 from fleetsim.dispatch.rtv.trip_store import (
     IS_FULL,
     NO_TRIP,
@@ -61,6 +63,8 @@ def grow_vehicles(
     counts = store.counts
     for done in range(len(vehicles)):
         vehicle = wide(vehicles[done])
+        if done + 1 < len(vehicles):
+            _expect_links(window, links, wide(vehicles[done + 1]))
         has_links = links.first[vehicle + 1] > links.first[vehicle]
         if (
             not has_links
@@ -76,21 +80,27 @@ def grow_vehicles(
         if counts[IS_FULL]:
             counts[TRIP_COUNT], counts[STOP_COUNT] = counts[ROOT], stop_count
             return done
+        store.trip_counts[vehicle] = counts[TRIP_COUNT] - counts[ROOT]
     return len(vehicles)
+
+
+@inline_step
+def _expect_links(window: Window, links: Links, vehicle: int) -> None:
+    """Have the travel times loaded that a vehicle's first trips will need."""
+    for link in range(links.first[vehicle], links.first[vehicle + 1]):
+        pickup = wide(links.links[link]["pickup"])
+        expect(window.routes, window.starts[vehicle]["node"], window.stops[pickup]["node"])
+        expect_offer(window, links.fixed, vehicle, pickup)
 
 
 @step
 def _grow_vehicle(window: Window, links: Links, store: TripStore, vehicle: int) -> None:
     counts, root = store.counts, store.counts[ROOT]
-    for link in range(links.first[vehicle], links.first[vehicle + 1]):
-        pickup = wide(links.links[link]["pickup"])
-        expect(window.routes, window.starts[vehicle]["node"], window.stops[pickup]["node"])
-        expect_offer(window, links.fixed, vehicle, pickup)
     _add_root(window, links, store, vehicle)
     if counts[IS_FULL]:
         return
     for rank in range(links.first[vehicle + 1] - links.first[vehicle]):
-        _try_child(window, links, store, root, rank)
+        _try_child(window, links, store, root, wide(rank))
         store.partners[rank % RANK_BITS] = 0
     singles_end = counts[TRIP_COUNT]
     level_first, tries_left, is_complete = root + 1, store.limits.max_trips, True
@@ -118,13 +128,10 @@ def _grow_level(
                 break
             if tries >= allowed or store.counts[IS_FULL]:
                 return tries
-            if trips[parent]["size"] == 1 and parent + 1 < single:
-                links_first = links.first[trips[root]["vehicle"]]
-                one = links.links[links_first + trips[parent + 1]["rank"]]["pickup"]
-                expect_pair(window, store.pairs, one, links.links[links_first + rank]["pickup"])
             if _could_be_feasible(window, links, store, parent, rank, end):
-                _try_child(window, links, store, parent, rank)
                 tries += 1
+                if _is_worth_trying(window, links, trips[parent], rank):
+                    _try_child(window, links, store, parent, rank)
     return tries
 
 
@@ -153,6 +160,16 @@ def _could_be_feasible(
         store.ranks[later] = trip["rank"]
         trip = store.trips[root + trip["parent"]]
     return True
+
+
+@inline_step
+def _is_worth_trying(window: Window, links: Links, trip: Record, rank: int) -> bool:
+    """Most pairs fail on the pickups alone, which is quicker to see than by trying routes."""
+    if trip["size"] > 1:
+        return True
+    first = links.first[trip["vehicle"]]
+    one, other = links.links[first + trip["rank"]]["pickup"], links.links[first + rank]["pickup"]
+    return can_fetch(window, window.starts[trip["vehicle"]], wide(one), wide(other))
 
 
 @step
@@ -190,7 +207,7 @@ def _add_root(window: Window, links: Links, store: TripStore, vehicle: int) -> N
         trip["first_line"], trip["timetables"] = listing.first, listing.orders
 
 
-@step
+@called_step
 def _try_child(window: Window, links: Links, store: TripStore, parent: int, rank: int) -> None:
     """Add the trip of `parent` and one more request, if a route serves them all."""
     base = store.trips[parent]
@@ -226,7 +243,7 @@ def _extended_route_s(window: Window, store: TripStore, base: Record, pickup: in
         return best_route(window, search, start, add_option(search, length, pickup), kept, np.inf)
     listing = Listing(wide(base["first_line"]), wide(base["timetables"]), length)
     lines = store.timetables.lines
-    return best_insertion(window, search, lines, listing, pickup, np.inf)
+    return best_insertion(window, search, start, lines, listing, pickup, np.inf)
 
 
 @step
@@ -274,7 +291,7 @@ def _add_present_plan(
     if is_same:
         store.trips[grown]["is_promised"] = store.trips[grown]["is_unchanged"] = True
         return grown
-    cost_s = best_route(window, search, start, length, length, np.inf) - sunk_s
+    cost_s = given_route_s(window, search, start, length) - sunk_s
     index = grown
     if grown == NO_TRIP:
         index = append_trip(store, length)

@@ -27,10 +27,11 @@ from fleetsim.dispatch.pooling.offers import (
     new_workspace,
     set_base,
 )
-from fleetsim.dispatch.pooling.route_search import RouteSearch, best_route
+from fleetsim.dispatch.pooling.route_search import RouteSearch, given_route_s
 from fleetsim.dispatch.pooling.timetables import new_timetables
 from fleetsim.dispatch.pooling.window import FIXED, Window
 from fleetsim.fleet.state import NO_VEHICLE
+from fleetsim.network.routing import expect
 
 _CROWD_PER_VEHICLE = 2
 """More requests at one node than this for each vehicle that one is linked to are a crowd."""
@@ -88,7 +89,7 @@ def link_requests(
     _route_fixed_stops(window, fixed, work[0].search)
     _split_crowds(window.requests, vehicle_count, max_vehicles)
     # More parts than threads, since one of those may still be busy. Each part has its own rows.
-    parts = iter(np.array_split(sequence, 4 * shares) if shares > 1 else [sequence])
+    parts = iter(np.array_split(sequence, 2 * shares) if shares > 1 else [sequence])
 
     def fill_parts(share: int) -> None:
         for part in parts:
@@ -128,13 +129,26 @@ def _route_fixed_stops(window: Window, fixed: BaseRoutes, search: RouteSearch) -
     window, fixed = by_reference(window), by_reference(fixed)
     search = by_reference(search)
     for vehicle in range(len(window.starts)):
-        start = window.starts[vehicle]
-        count = wide(0)
+        start, count = window.starts[vehicle], wide(0)
+        if vehicle + 1 < len(window.starts):
+            _expect_fixed_stops(window, window.starts[vehicle + 1])
         for position in range(start["first"], start["first"] + start["length"]):
             if window.roles[window.planned[position]]["open"] == FIXED:
                 search.given[count] = window.planned[position]
                 count += 1
         set_base(window, fixed, search, vehicle, wide(start["first"]), count)
+
+
+@inline_step
+def _expect_fixed_stops(window: Window, start: Record) -> None:
+    """Have the travel times loaded that ordering a vehicle's fixed stops will need."""
+    for position in range(start["first"], start["first"] + start["length"]):
+        index = window.planned[position]
+        if window.roles[index]["open"] == FIXED:
+            node = window.stops[index]["node"]
+            expect(window.routes, start["node"], node)
+            for other in range(start["first"], position):
+                expect(window.routes, window.stops[window.planned[other]]["node"], node)
 
 
 @kernel
@@ -200,7 +214,7 @@ def _tie_if_needed(
             search.given[count] = window.planned[position]
             count, ties = count + 1, ties + (request != FIXED)
     is_part = ties > 0 and count < start["length"]
-    if is_part and best_route(window, search, start, count, count, np.inf) == np.inf:
+    if is_part and given_route_s(window, search, start, count) == np.inf:
         for position in range(start["first"], start["first"] + start["length"]):
             request = window.roles[window.planned[position]]["open"]
             if request != FIXED:

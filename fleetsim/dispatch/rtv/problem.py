@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, FloatArray, IndexArray, kernel
-from fleetsim.dispatch.pooling.window import Window
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, kernel, natural
+from fleetsim.dispatch.pooling.window import FIXED, NO_STOP, Window
 from fleetsim.dispatch.rtv.links import Links
 from fleetsim.dispatch.rtv.trips import Trips
 from fleetsim.fleet.state import NO_VEHICLE
-from fleetsim.fleet.stops import BOARD
 
 
 class Problem(NamedTuple):
@@ -62,11 +61,11 @@ def _list_members(window: Window, trips: Trips, is_tied: FlagArray, problem: Pro
     for index in range(len(trips.trips)):
         trip = trips.trips[index]
         for position in range(trip["first"], trip["first"] + trip["length"]):
-            stop = trips.stops[position]
-            if window.stops[stop]["kind"] == BOARD:
+            role = window.roles[natural(trips.stops[position])]
+            if role["partner"] == NO_STOP and role["open"] != FIXED:
                 problem.size[index] += 1
-                if not is_tied[window.roles[stop]["open"]]:
-                    problem.members[count] = window.roles[stop]["open"]
+                if not is_tied[role["open"]]:
+                    problem.members[count] = role["open"]
                     count += 1
 
 

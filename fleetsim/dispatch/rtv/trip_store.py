@@ -20,7 +20,7 @@ from fleetsim.dispatch.pooling.timetables import (
     new_timetables,
 )
 from fleetsim.dispatch.pooling.window import Window
-from fleetsim.dispatch.rtv.pairs import Pairs, new_pairs
+from fleetsim.dispatch.rtv.pairs import Pairs
 
 NO_TRIP = -1
 TRIP = np.dtype(
@@ -66,6 +66,8 @@ class TripStore(NamedTuple):
     trips: Records
     stops: IndexArray
     counts: LongArray
+    trip_counts: IndexArray
+    """By vehicle."""
     ranks: IndexArray
     partners: LongArray
     """By rank modulo `RANK_BITS`, the bits of the earlier requests that it has a trip with."""
@@ -75,18 +77,21 @@ class TripStore(NamedTuple):
     limits: TripLimits
 
 
-def new_trip_store(window: Window, limits: TripLimits, room: int, longest: int) -> TripStore:
+def new_trip_store(
+    window: Window, limits: TripLimits, pairs: Pairs, room: int, longest: int
+) -> TripStore:
     """Allocate `room` for trips, where the `longest` route so far has that many stops."""
     most_stops = longest + 16
     return TripStore(
         np.empty(room, TRIP),
         np.empty(8 * room, np.int32),
         np.zeros(4, np.int64),
+        np.zeros(len(window.starts), np.int32),
         np.empty(most_stops, np.int32),
         np.empty(RANK_BITS, np.int64),
         new_route_search(most_stops),
         new_timetables(_LINES),
-        new_pairs(window),
+        pairs,
         limits,
     )
 

@@ -16,16 +16,19 @@ from fleetsim.dispatch.pooling.inserting import Insertions
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.dispatch.rtv.growing import grow_vehicles
 from fleetsim.dispatch.rtv.links import Links
+from fleetsim.dispatch.rtv.pairs import new_pairs
 from fleetsim.dispatch.rtv.trip_store import (
     STOP_COUNT,
     TRIP,
     TRIP_COUNT,
     TripLimits,
+    TripStore,
     enlarged,
     new_trip_store,
 )
 
 _LINKS_PER_SHARE = 400
+_BLOCK = 64
 _ANYTIME_SLICE = 16
 """How many vehicles are handled between two looks at the wall clock."""
 
@@ -51,24 +54,24 @@ def grow_trips(
     The vehicles are taken in `sequence`, which otherwise changes only how long that takes.
     """
     shares = workers.shares_for(int(links.first[-1]), _LINKS_PER_SHARE)
-    parts = [sequence]
-    if shares > 1:
-        # With about as many links each.
-        so_far = np.cumsum(np.diff(links.first)[sequence])
-        parts = np.split(
-            sequence, np.searchsorted(so_far, np.arange(1, shares) * so_far[-1] / shares)
-        )
+    # Blocks of neighbours are dealt out in turn, so that each thread has some of every district.
+    turn = np.arange(len(sequence)) // _BLOCK % shares
+    parts = [sequence[turn == share] for share in range(shares)]
+    lengths = np.where(inserted.changed, inserted.routes["length"], window.starts["length"])
+    room, pairs = (8 * int(links.first[-1]) + 2 * len(sequence)) // shares + 64, new_pairs(window)
+    stores = [new_trip_store(window, limits, pairs, room, int(lengths.max())) for _ in parts]
     grown = workers.run(
-        lambda share: _grow_share(window, links, inserted, limits, parts[share], deadline), shares
+        lambda share: _grow_share(window, links, inserted, stores[share], parts[share], deadline),
+        shares,
     )
-    counts = sum(np.bincount(part.trips["vehicle"], minlength=len(sequence)) for part in grown)
+    counts = sum(store.trip_counts for store in grown)
     ends = np.cumsum(counts)
-    trips, firsts, offset = np.empty(ends[-1], TRIP), ends - counts, 0
-    for part in grown:
-        _sort_by_vehicle(part.trips, offset, firsts, trips)
-        offset += len(part.stops)
-    stops = grown[0].stops if shares == 1 else np.concatenate([part.stops for part in grown])
-    return Trips(trips, stops)
+    trips, firsts, stops = np.empty(ends[-1], TRIP), ends - counts, []
+    for store in grown:
+        part, offset = store.trips[: store.counts[TRIP_COUNT]], sum(map(len, stops))
+        _sort_by_vehicle(part, offset, firsts, trips)
+        stops.append(store.stops[: store.counts[STOP_COUNT]])
+    return Trips(trips, stops[0] if shares == 1 else np.concatenate(stops))
 
 
 @kernel
@@ -84,19 +87,16 @@ def _grow_share(
     window: Window,
     links: Links,
     inserted: Insertions,
-    limits: TripLimits,
+    store: TripStore,
     vehicles: IndexArray,
     deadline: float | None,
-) -> Trips:
-    room = int(8 * (links.first[vehicles + 1] - links.first[vehicles]).sum()) + 2 * len(vehicles)
-    lengths = np.where(inserted.changed, inserted.routes["length"], window.starts["length"])
-    store = new_trip_store(window, limits, room + 64, int(lengths.max()))
+) -> TripStore:
     while len(vehicles):
         some = vehicles if deadline is None else vehicles[:_ANYTIME_SLICE]
         if deadline is not None and time.monotonic() > deadline:
-            store = store._replace(limits=limits._replace(max_trips=0))
+            store = store._replace(limits=store.limits._replace(max_trips=0))
         done = grow_vehicles(window, links, inserted, store, some)
         vehicles = vehicles[done:]
         if done < len(some):
             store = enlarged(store)
-    return Trips(store.trips[: store.counts[TRIP_COUNT]], store.stops[: store.counts[STOP_COUNT]])
+    return store

@@ -36,6 +36,7 @@ class Case:
             FIXED,
         )
         dwell_s, per_rider_s = rng.choice([0, 20]), rng.choice([0, 15])
+        extras_s = [math.inf] if rng.random() < 0.3 else [10, 60, 150, math.inf]
         for request in range(requests + 1):
             seats, spaces = rng.choice([1, 1, 2]), int(rng.random() < 0.3)
             ends = stops[2 * request : min(2 * request + 2, 2 * requests + 1)]
@@ -52,7 +53,7 @@ class Case:
                 role = roles[2 * request + 1]
                 role["partner"] = 2 * request
                 role["least_gap_s"] = least_gap_s(pickup, drop_off, drive_s)
-                drop_off["max_gap_s"] = role["least_gap_s"] + rng.choice([10, 60, 150, math.inf])
+                drop_off["max_gap_s"] = role["least_gap_s"] + rng.choice(extras_s)
         if without_rider is not None:
             rest = stops[-1]
             rest["earliest_s"], rest["duration_s"] = rng.choice([0, 200]), rng.choice([0, 100])
@@ -119,7 +120,10 @@ def insert(window, search, store, count, kept, pickup):
     listing = timetables.list_routes(window, search, store, window.starts[0], count, kept)
     if listing.orders == 0:
         return np.nan
-    return timetables.best_insertion(window, search, store.lines, listing, wide(pickup), np.inf)
+    start = window.starts[0]
+    return timetables.best_insertion(
+        window, search, start, store.lines, listing, wide(pickup), np.inf
+    )
 
 
 def cases(seed, count, requests, **options):
