@@ -40,7 +40,7 @@ STOP = np.dtype(
         ("node", np.int32),
         ("kind", np.int8),
         ("anywhere", np.bool_),  # it is made wherever the vehicle is, which `node` then records
-        ("pinned", np.bool_),  # it has no rider, yet does not give way to one
+        ("pinned", np.bool_),  # it has no rider, and dispatchers must keep it
         ("own_means", np.bool_),  # the rider's own way is not on foot
         ("request", np.int32),  # a request's pickup and drop-off are partners
         ("vehicle", np.int32),  # as last planned

@@ -157,7 +157,7 @@ def _check_names(service: Service, stops: Records) -> tuple[int, int]:
         if not (0 <= stop["node"] < len(service.roads.first) - 1 and stop["earliest_s"] < np.inf):
             return _NODE, request
         is_open = 0 <= request < len(service.riders) and service.riders[request]["status"] < ARRIVED
-        if BOARD <= stop["kind"] <= TAKE_OVER and not is_open:
+        if not (is_open if BOARD <= stop["kind"] <= TAKE_OVER else request == NO_REQUEST):
             return _REQUEST, request
     return KEPT, NO_REQUEST
 

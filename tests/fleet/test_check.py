@@ -6,6 +6,7 @@ import pytest
 import fleetsim
 from fleetsim import Decision, PlanError, Stop
 from fleetsim.fleet.loads import ENTRY_BITS, fits, most_of_each
+from fleetsim.fleet.plans import plans_from_stops
 from tests import support
 
 RIDE = [Stop(1, board=[0]), Stop(3, alight=[0])]
@@ -51,6 +52,13 @@ def test_a_rider_may_leave_a_plan_only_along_with_one_that_takes_them():
         assert "never dropped" in batch.check(0, []).rule
         assert "picked up once" in batch.check(1, RIDE).rule
         assert batch.check(1, RIDE, along_with={0: [], 1: [Stop(99)]}).times_s == (30, 150)
+
+
+def test_a_stop_without_riders_that_names_a_request_is_refused():
+    plans = plans_from_stops({0: [Stop(2)]})
+    plans.stops["request"] = 10**9
+    with simulation() as run, pytest.raises(PlanError, match="open or under way"):
+        run.step(Decision(plans))
 
 
 def test_a_batch_that_is_out_of_date_is_refused():

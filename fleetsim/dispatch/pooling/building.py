@@ -161,7 +161,8 @@ def _add_plan(
             role["partner"], without_rider = without_rider, index
             stop["latest_s"] = stop["at_s"] if stop["latest_s"] == np.inf else stop["latest_s"]
     if without_rider != NO_STOP and not _can_drive(window, start, first_fixed, count):
-        # Wherever the vehicle is without its open requests, it is too far from what comes next.
+        # If its open requests go to others, a break taken where the vehicle then is would be too
+        # far from the next stop, such as the depot. So the break stays where it was planned.
         for index in range(first_fixed, count):
             window.stops[index]["anywhere"] = False
     return count

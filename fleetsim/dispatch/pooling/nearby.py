@@ -18,8 +18,10 @@ from fleetsim.network.units import cost_limit, cost_time_s
 
 MAX_CATCHMENT_NODES = 8192
 """Beyond so many nodes it is quicker to ask every vehicle."""
-_KEPT_ENTRIES = 1 << 23
-"""With this many entries (64 MB) in store, old catchments are forgotten."""
+_KEPT_ENTRIES = 1 << 24
+"""With this many entries (128 MB) in store, old catchments are forgotten."""
+_SPARE_FOR_BOOKINGS = 1.05
+"""The next booking at a node may be seen a few seconds further ahead of its time."""
 
 _CATCHMENT = np.dtype(
     [
@@ -93,6 +95,8 @@ def _find_catchments(
             return used, False
         # The whole wait, not what is left of it, so that it serves the next request here too.
         catchment["radius_s"] = max(by_s - min(request["since_s"], window.now_s), 0.0)
+        if request["since_s"] > window.now_s:
+            catchment["radius_s"] *= _SPARE_FOR_BOOKINGS
         catchment["first"] = used
         limit = cost_limit(catchment["radius_s"])
         begin(search)

@@ -72,7 +72,7 @@ def set_base(
     """Make the first `length` of `search.given` a vehicle's base route, stored from `first` on."""
     start, base = window.starts[vehicle], routes.bases[vehicle]
     if length == routes.max_reordered + 1:
-        # Its own order may still change, though not with one more request.
+        # With a request more the order will be kept, so this is the last chance to improve it.
         best_route(window, search, start, length, 0, np.inf)
         for position in range(length):
             search.given[position] = search.best[position]
@@ -101,8 +101,8 @@ def cheapest_offers(
     request = window.requests[position]
     begin_scan(window, nearby, request, work.scan[0])
     count, dearest_s, following = 0, np.inf, wide(_NOT_YET)
-    # An offer costs at least the rider's own delay, so far vehicles cannot enter a full list, and
-    # none can where all that are listed would be there in time, as for most bookings.
+    # An offer costs at least the rider's own delay, so far vehicles cannot enter a full list. A
+    # booking's list soon fills with vehicles that cost just that least delay, which none can beat.
     while following != NO_VEHICLE and dearest_s > request["least_delay_s"] + ROUNDING_S:
         by_s = min(request["latest_s"], dearest_s - request["least_s"]) + request["spread_s"]
         vehicle, following = following, next_in_reach(window, nearby, request, work.scan[0], by_s)

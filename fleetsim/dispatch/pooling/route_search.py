@@ -167,8 +167,9 @@ def next_order(
 ) -> float:
     """Put the next order below `cutoff_s` in `search.best`, and return its cost or infinity.
 
-    `depth` is 0 for the first order, and `count` to go on from the last. If `lenient`, a gap does
-    not count the time that the vehicle stands at its first stop, or waits on the way.
+    `depth` is 0 for the first order, and `count` to go on from the last. If `lenient`, a ride does
+    not count the dwell at its pickup or any waiting on the way. That lets through the orders whose
+    rides would be short enough if a further request put off their pickups.
     """
     while True:
         bound_s = _lower_bound_s(window, search, count, depth) if depth < count else np.inf

@@ -7,7 +7,8 @@ timetable finds the best order.
 Each line sums up what follows it: the slack of Savelsbergh (1992), which waiting adds to, and what
 a delay would cost. That bounds the cost of each place in constant time. A route that might be the
 best is then driven through `serve`, so the sums need know nothing of ride limits or other rules.
-Only where all stops are plain and nobody waits are they exact, and taken as they are.
+If every stop `is_plain` and the vehicle never waits, a detour delays all later stops alike. The
+bound is then the true cost, and the route need not be driven.
 
 A ride that is too long because the vehicle waits on the way may fit once a detour has put off its
 pickup. So such orders have timetables too, though they do not hold as they are.
@@ -69,7 +70,7 @@ _LINE = np.dtype(
         ("anywhere", np.bool_),
         ("is_drop_off", np.bool_),
         ("holds", np.bool_),  # no rule is broken up to here
-        ("is_exact", np.bool_),  # and the sums are more than bounds
+        ("is_exact", np.bool_),  # up to here, a detour delays every stop alike
     ],
     align=True,
 )

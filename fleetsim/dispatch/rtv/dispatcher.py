@@ -33,7 +33,7 @@ from fleetsim.scenario.section import count_limit
 
 BUSY_IDLE_SHARE = 0.05
 """With fewer of its vehicles idle than this, the fleet is busy."""
-_LEAST_SHARE = 0.25
+_LEAST_SHARE = 1 / 6
 
 
 class RtvPolicy(Policy):

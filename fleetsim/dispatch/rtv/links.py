@@ -113,7 +113,7 @@ def threads_for(window: Window, workers: Workers) -> int:
 
 
 def _split_crowds(requests: Records, vehicle_count: int, max_vehicles: int) -> None:
-    """Deal out the requests of a crowded node among the fleet, lest all ask the same few."""
+    """Give groups of a crowd at one node their own parts of the fleet, or all get the same cars."""
     group_size = _CROWD_PER_VEHICLE * max_vehicles
     if len(requests) <= group_size:
         return

@@ -28,9 +28,9 @@ class RtvSettings(PoolingSettings):
     """How many of its cheapest vehicles a request is linked to."""
     max_trips_per_vehicle: CountLimit = 200
     """How many trips of two or more requests are tried for one vehicle in one window."""
-    many_bookings: Annotated[CountLimit, Field(ge=1)] = 200
+    many_bookings: Annotated[CountLimit, Field(ge=1)] = 150
     """With more bookings than this waiting for their time, a vehicle's trips fall in proportion, to
-    a quarter at the least, and the assignment is solved only to within `solver_gap`."""
+    a sixth at the least, and the assignment is solved only to within `solver_gap`."""
     max_solver_columns: CountLimit = 900
     """SCIP takes on an unproved assignment only if at most so many trips could improve it."""
     max_solver_nodes: Annotated[CountLimit, Field(ge=1)] = 50

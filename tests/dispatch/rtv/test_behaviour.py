@@ -192,7 +192,7 @@ def test_the_greedy_solver_prefers_a_larger_trip_to_a_cheaper_pair_of_trips():
 
 
 @pytest.mark.parametrize(
-    ("many", "booked", "trips"), [(8, 8, 40), (4, 8, 20), (1, 8, 10), (1, 0, 40), (np.inf, 8, 40)]
+    ("many", "booked", "trips"), [(8, 8, 40), (4, 8, 20), (1, 8, 7), (1, 0, 40), (np.inf, 8, 40)]
 )
 def test_many_waiting_bookings_narrow_the_search_in_proportion(monkeypatch, many, booked, trips):
     limits, grow = [], dispatcher.grow_trips
