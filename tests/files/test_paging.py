@@ -21,7 +21,7 @@ def test_a_paged_run_resumes_to_the_tables_of_one_in_memory(monkeypatch, tmp_pat
     scenario = fleetsim.Scenario.demo({**SHORT, **EVERYTHING})
     in_memory = fleetsim.run(scenario)
     monkeypatch.setattr(paging, "MAX_ROWS_IN_MEMORY", 0)
-    for module in ("paging", "fleet.pool"):
+    for module in ("files.paging", "fleet.pool"):
         monkeypatch.setattr(f"fleetsim.{module}.BLOCK_ROWS", 7)
     interrupt(scenario, tmp_path)
     support.assert_same_tables(fleetsim.run(scenario, tmp_path, resume=True), in_memory)
