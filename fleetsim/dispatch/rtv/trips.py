@@ -66,11 +66,11 @@ def grow_trips(
     )
     counts = sum(store.trip_counts for store in grown)
     ends = np.cumsum(counts)
-    trips, firsts, stops = np.empty(ends[-1], TRIP), ends - counts, []
-    for store in grown:
-        part, offset = store.trips[: store.counts[TRIP_COUNT]], sum(map(len, stops))
-        _sort_by_vehicle(part, offset, firsts, trips)
-        stops.append(store.stops[: store.counts[STOP_COUNT]])
+    trips, firsts, offset = np.empty(ends[-1], TRIP), ends - counts, 0
+    stops = [store.stops[: store.counts[STOP_COUNT]] for store in grown]
+    for store, routes in zip(grown, stops, strict=True):
+        _sort_by_vehicle(store.trips[: store.counts[TRIP_COUNT]], offset, firsts, trips)
+        offset += len(routes)
     return Trips(trips, stops[0] if shares == 1 else np.concatenate(stops))
 
 
