@@ -23,7 +23,15 @@ from fleetsim.fleet.plans import Plans, plans_to_go
 from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.repair import repair, time_plans
 from fleetsim.fleet.service import Service
-from fleetsim.fleet.state import ASSIGNED, FINISHED, NOT_STARTED, ON_DUTY, Fleet, new_fleet
+from fleetsim.fleet.state import (
+    ASSIGNED,
+    FINISHED,
+    NOT_STARTED,
+    ON_DUTY,
+    Fleet,
+    is_planned,
+    new_fleet,
+)
 from fleetsim.fleet.stops import NO_REQUEST
 from fleetsim.fleet.transfers import Transfers
 from fleetsim.network.search import NO_NODE
@@ -262,8 +270,7 @@ class Operator:
         wanted = self.fleet.plans["request"][vehicles] != NO_REQUEST
         if pinned:
             wanted |= self.fleet.plans["pinned"][vehicles]
-        is_planned = np.arange(wanted.shape[1]) < self.fleet.vehicles["stop_count"][vehicles, None]
-        return np.asarray((is_planned & wanted).any(axis=1))
+        return np.asarray((is_planned(self.fleet, vehicles) & wanted).any(axis=1))
 
     @contextmanager
     def _blaming(self, author: str) -> Iterator[None]:

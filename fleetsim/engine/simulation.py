@@ -151,7 +151,8 @@ class Simulation:
         Args:
             decision: Takes the place of the dispatcher's, for this window.
             destinations: A node by vehicle, in place of the rebalancer's. A vehicle without riders
-                that this window's dispatch gives some is passed over.
+                is passed over if this window's dispatch gives it some, or a stop that does not
+                give way.
         """
         self._require_window(undispatched=decision is not None)
         operator, pool = self._operator, self._operator.pool

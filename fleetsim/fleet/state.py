@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, FloatArray, Records
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
 from fleetsim.fleet.stops import STOP
 from fleetsim.fleet.vehicles import VEHICLE, Vehicles
 from fleetsim.network.search import NO_NODE
@@ -114,9 +114,10 @@ def new_fleet(vehicles: Vehicles) -> Fleet:
     return Fleet(state, np.zeros((len(state), 2), STOP), np.zeros((len(state), seats), RIDE))
 
 
-def is_planned(fleet: Fleet) -> FlagArray:
-    """Tell which records of `fleet.plans` are part of a plan."""
-    return np.asarray(np.arange(fleet.plans.shape[1]) < fleet.vehicles["stop_count"][:, None])
+def is_planned(fleet: Fleet, vehicles: IndexArray | slice = slice(None)) -> FlagArray:
+    """Tell which records of `fleet.plans[vehicles]` are part of a plan."""
+    counts = fleet.vehicles["stop_count"][vehicles]
+    return np.asarray(np.arange(fleet.plans.shape[1]) < counts[:, None])
 
 
 def with_room_for(fleet: Fleet, stop_count: int) -> Fleet:

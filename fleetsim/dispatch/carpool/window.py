@@ -179,16 +179,14 @@ def _fill_routes(
     routes["previous"] = np.arange(len(routes))
     stops["kind"][starts], stops["node"][starts] = START, vehicles["node"]
     stops["arrived_s"][starts] = _arrived_s(vehicles, batch)
-    _fill_starts(batch.fleet, batch.requests, on_road, stops, starts.copy())
+    _fill_starts(batch.fleet, on_road, stops, starts.copy())
     ends = starts + sizes - 1
     stops["kind"][ends], stops["node"][ends] = END, vehicles["end_node"]
     stops["next"][ends] = NO_STOP
 
 
 @kernel
-def _fill_starts(
-    fleet: Fleet, requests: Records, on_road: IndexArray, stops: Records, starts: LongArray
-) -> None:
+def _fill_starts(fleet: Fleet, on_road: IndexArray, stops: Records, starts: LongArray) -> None:
     for driver in range(len(on_road)):
         state, start = state_of(fleet, wide(on_road[driver])), stops[starts[driver]]
         start["at_s"], start["leave_s"], start["room"] = state.clock_s, state.leave_s, state.room
@@ -204,7 +202,7 @@ def _arrived_s(vehicles: Records, batch: Batch) -> FloatArray:
 
 def _fill_planned_stops(stops: Records, batch: Batch, on_road: IndexArray) -> None:
     """Copy the stops that are planned already, and link each rider's transfers in order."""
-    drivers, positions = np.nonzero(is_planned(batch.fleet)[on_road])
+    drivers, positions = np.nonzero(is_planned(batch.fleet, on_road))
     planned = batch.fleet.plans[on_road[drivers], positions]
     _limit_transfers(planned, batch)
     # A stop with neither a rider nor a time window, such as a controller's, may not be put off.

@@ -1,6 +1,9 @@
 """What an on-demand dispatcher needs to set up each window."""
 
+from functools import cached_property
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from fleetsim.compiled import IndexArray
@@ -27,9 +30,7 @@ class WindowBuilder:
         self._firm_pickups = firm_pickups
         self._walks = WalkFinder(network, scenario.service.walk_speed_kph)
         self._finder = NearbyFinder(network.reversed_roads)
-        rank = np.argsort(KDTree(network.points_m).indices)
-        # numpy sorts short integers several times as fast.
-        self._district = (rank * _DISTRICTS // len(rank)).astype(np.int16)
+        self._network = network
 
     def by_place(self, nodes: IndexArray) -> IndexArray:
         """Return the positions in `nodes`, so that those near each other mostly come together.
@@ -52,3 +53,9 @@ class WindowBuilder:
         if self._return_share:
             add_return_times(window, batch, self._return_share)
         return window, self._finder.prepare(window)
+
+    @cached_property
+    def _district(self) -> NDArray[np.int16]:
+        rank = np.argsort(KDTree(self._network.points_m).indices)
+        # numpy sorts short integers several times as fast.
+        return np.asarray(rank * _DISTRICTS // len(rank), np.int16)
