@@ -19,7 +19,7 @@ from fleetsim.demand.naming import file_labels, request_ids, skipped_rows
 from fleetsim.demand.placing import Placer, Reason
 from fleetsim.demand.profile import DailyProfile
 from fleetsim.demand.reader import TripReader, Trips
-from fleetsim.demand.requests import REQUEST, Demand, Hub, released_s
+from fleetsim.demand.requests import PLAIN_REQUEST, REQUEST, Demand, Hub, released_s
 from fleetsim.demand.zones import Zones
 from fleetsim.errors import InputError
 from fleetsim.files.columns import column_error, read_guessed
@@ -265,6 +265,8 @@ def _fill(requests: Records, scenario: Scenario, frame: pd.DataFrame, picks: _Pi
     def column(name: str, default: float) -> np.ndarray | float:
         return trips[name].fillna(default).to_numpy() if name in trips else default
 
+    for name, value in PLAIN_REQUEST.items():
+        requests[name] = value
     requests["time_s"], requests["lead_s"] = picks.time_s, _leads_s(scenario, trips, keys)
     requests["willing"] = draw(scenario.seed, "willing", keys) < scenario.demand.willing_share
     if "willing" in trips:

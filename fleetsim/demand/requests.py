@@ -18,14 +18,33 @@ REQUEST = np.dtype(
         ("max_delay_s", np.float64),
         ("max_delay_ratio", np.float64),
         ("max_walk_s", np.float64),
+        ("max_ride_s", np.float64),  # NaN where the scenario's limit holds
+        ("arrive_after_s", np.float64),  # at the destination, after any walk; 0 for none
+        ("arrive_by_s", np.float64),  # infinity for none
         ("origin", np.int32),
         ("destination", np.int32),
         ("party_size", np.int32),
+        ("wheelchairs", np.int16),  # how many of the party take a space, and no seat
         ("willing", np.bool_),
+        ("has_pickup_time", np.bool_),  # else `time_s` was worked out from `arrive_by_s`
+        ("at_door", np.bool_),  # else it gets in and out only at the service's stops
     ],
     align=True,
 )
 """One request. Its limits are its own where it has them, and else the scenario's."""
+
+PLAIN_REQUEST = {
+    "max_ride_s": np.nan,
+    "arrive_after_s": 0.0,
+    "arrive_by_s": np.inf,
+    "wheelchairs": 0,
+    "has_pickup_time": True,
+    "at_door": True,
+}
+"""The fields of a request that asks for nothing special."""
+
+WITHDRAWAL = np.dtype([("cancel_s", np.float64), ("no_show", np.bool_)], align=True)
+"""Whether a rider backs out. It is kept apart from `REQUEST`, which dispatchers are shown."""
 
 
 def released_s(time_s: FloatArray, lead_s: FloatArray, horizon_s: float) -> FloatArray:
@@ -57,6 +76,8 @@ class Demand:
     """Those of `notes` that are about the files' columns, and hold whatever the span is."""
     has_times: bool = True
     """False where the trips were counts, and their times are drawn."""
+    withdrawals: Records | None = None
+    """A `WITHDRAWAL` beside each request, if anybody backs out. `cancel_s` may be infinite."""
 
 
 class Hub(NamedTuple):

@@ -23,6 +23,7 @@ from fleetsim.scenario.section import MAX_SEATS, MAX_VEHICLES
 from fleetsim.scenario.seeds import random_stream
 
 NO_RIDER_CAP = np.iinfo(np.int32).max
+NO_SHIFT = -1
 _GIVEN = "the vehicles DataFrame"
 _MANY_PARTIES = 0.1
 """A few parties that are too large are part of any demand. More than this share is a warning."""
@@ -31,14 +32,21 @@ VEHICLE = np.dtype(
     [
         ("start_time_s", np.float64),  # it enters service at the first window from then on
         ("end_time_s", np.float64),  # it picks nobody up after that
+        ("return_by_s", np.float64),  # it is at its depot by then; infinity for no limit
+        ("break_s", np.float64),  # 0 for none; it lies wholly between the next two
+        ("break_start_s", np.float64),
+        ("break_end_s", np.float64),
         ("depot_node", np.int32),  # where it goes after its shift, or NO_NODE
-        ("capacity", np.int32),
+        ("previous_shift", np.int32),  # the position of this vehicle's shift before, or NO_SHIFT
+        ("capacity", np.int32),  # seats
+        ("wheelchair_spaces", np.int32),
         ("start_node", np.int32),
         ("end_node", np.int32),  # a driver's own destination, or NO_NODE
         ("max_riders", np.int32),  # how many requests may board it in the whole run
     ],
     align=True,
 )
+"""One shift of a vehicle. To the simulator and its dispatchers, each shift is a vehicle."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,7 @@ class Vehicles:
     records: Records
     """`VEHICLE` records."""
     ids: pd.Index
+    """The shifts of one vehicle share its id."""
     on_call: bool = False
     """Each vehicle exists only while it has a plan. Those that never get one are not reported."""
     table: Table | None = None
@@ -66,7 +75,8 @@ def new_vehicles(start_nodes: IndexArray, capacity: int) -> Records:
     records["capacity"] = capacity
     records["start_node"] = start_nodes
     records["end_node"] = records["depot_node"] = NO_NODE
-    records["end_time_s"] = np.inf
+    records["end_time_s"] = records["return_by_s"] = np.inf
+    records["previous_shift"] = NO_SHIFT
     records["max_riders"] = NO_RIDER_CAP
     return records
 

@@ -32,11 +32,18 @@ class Changes:
 
 
 RECORDS: dict[str, Changes] = {
-    "requests": Changes(),
+    "requests": Changes(
+        added={"max_ride_s": np.nan, "arrive_after_s": 0, "arrive_by_s": np.inf, "wheelchairs": 0}
+        | dict.fromkeys(("has_pickup_time", "at_door"), True)
+    ),
     "riders": Changes(retired=("planned_boardings", "planned_alightings")),
     "history": Changes(),
     # As they are read, and their state.
-    "vehicles": Changes(renamed={"visit_count": "stop_count"}),
+    "vehicles": Changes(
+        renamed={"visit_count": "stop_count"},
+        added={"return_by_s": np.inf, "previous_shift": -1}
+        | dict.fromkeys(("break_s", "break_start_s", "break_end_s", "wheelchair_spaces"), 0),
+    ),
     "plans": Changes(
         renamed={"action": "kind", "not_before_s": "earliest_s"},
         # Riders' stops get their own values from the riders, when the run is resumed.

@@ -44,6 +44,14 @@ BOOKINGS = _named("demand", "booked_share", "booking_lead_s").union(
 )
 HOURLY_TIMES = _named("network", "hourly_times", "fixed_hour", "hourly_speed_factors")
 SHIFTS = _place("vehicles.depot") | {"vehicles.end_time"}
+BREAKS = _named("vehicles", "break_s", "break_start", "break_end", "return_by")
+WHEELCHAIRS = _named("service", "wheelchair_dwell_s").union(
+    {"demand.wheelchair_share", "requests.wheelchairs", "vehicles.wheelchair_spaces"}
+)
+ARRIVALS = _named("requests", "arrive_by", "arrive_after", "max_ride_s")
+WITHDRAWALS = _named("demand", "cancel_share", "no_show_share").union(
+    _named("requests", "cancel_time", "no_show"), _named("service", "no_show_wait_s", "give_up_s")
+)
 DRIVERS = _place("vehicles.end").union(
     {"fleet.driver_share", "fleet.max_riders", "vehicles.max_riders"}
 )

@@ -61,6 +61,12 @@ class ServiceSettings(Section):
     """How long a vehicle stands at a stop, however many riders use it."""
     dwell_per_rider_s: Annotated[Amount, Field(le=3600)] = 0.0
     """How much longer it stands for each person who gets in or out."""
+    wheelchair_dwell_s: Annotated[Amount, Field(le=3600)] = 120.0
+    """How much longer again it stands for each wheelchair that gets in or out."""
+    no_show_wait_s: Annotated[Amount, Field(le=3600)] = 120.0
+    """How long a vehicle waits for a rider who does not come."""
+    give_up_s: Limit = math.inf
+    """A rider who has no vehicle this long after asking gives up."""
     max_ride_ratio: Annotated[Amount, Field(ge=1)] | None = None
     """Limits the time on board to this many times the direct drive, plus `max_ride_extra_s`."""
     max_ride_extra_s: Amount | None = None

@@ -16,6 +16,8 @@ class DispatchSettings(Section):
     """This policy's defaults for keys of other sections, by dotted name."""
     honours: ClassVar[frozenset[str]] = frozenset()
     """The keys of other sections, and the columns, that it keeps to besides `EVERY_POLICY`."""
+    plans_ahead: ClassVar[bool] = False
+    """Whether it may give a plan to a vehicle whose shift is still to come."""
 
     policy: str
     window_s: Annotated[Amount, Field(ge=1, le=86_400)] = 30.0

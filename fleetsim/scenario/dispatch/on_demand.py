@@ -5,7 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from fleetsim.scenario.dispatch.common import DispatchSettings
-from fleetsim.scenario.honoured import BOOKINGS, HOURLY_TIMES, RIDE_LIMIT, SHIFTS, WALKING
+from fleetsim.scenario.honoured import (
+    ARRIVALS,
+    BOOKINGS,
+    BREAKS,
+    HOURLY_TIMES,
+    RIDE_LIMIT,
+    SHIFTS,
+    WALKING,
+    WHEELCHAIRS,
+    WITHDRAWALS,
+)
 from fleetsim.scenario.section import Amount, CountLimit, Share
 
 
@@ -13,7 +23,8 @@ class OnDemandSettings(DispatchSettings):
     """Policies whose every limit the simulator itself checks on each plan."""
 
     honours = (BOOKINGS | RIDE_LIMIT | SHIFTS | HOURLY_TIMES | WALKING).union(
-        {"service.dwell_s", "service.dwell_per_rider_s", "rebalance.policy", "summary.warm_up_s"}
+        {"service.dwell_s", "service.dwell_per_rider_s", "rebalance.policy", "summary.warm_up_s"},
+        BREAKS | WHEELCHAIRS | ARRIVALS | WITHDRAWALS,
     )
 
 
