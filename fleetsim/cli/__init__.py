@@ -5,7 +5,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from fleetsim.cli import data, failures, report, runs, sweeps
+from fleetsim.cli import data, failures, report, runs, size, sweeps
 from fleetsim.errors import InputError, PlanError
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ for command in (
     runs.audit,
     report.report,
     sweeps.sweep,
-    sweeps.size,
+    size.size,
     data.data,
 ):
     app.command()(failures.explaining_eof(command))

@@ -56,11 +56,11 @@ def sweep(
         )
     listed = [{}] if cases is None else read_cases(cases)
     refuse_twice_named(grid, listed, overrides or [])
-    folder = out or _default_folder(scenario, "sweep")
+    folder = out or default_folder(scenario, "sweep")
 
     from fleetsim.sweeps import sweeping
 
-    with _resumable(), _naming(cases):
+    with resumable(), _naming(cases):
         outcome = sweeping.sweep(
             settings,
             grid if cases is None else crossed(listed, grid),
@@ -80,56 +80,6 @@ def sweep(
             err=True,
         )
         raise typer.Exit(1)
-
-
-def size(
-    scenario: options.ScenarioFile = None,
-    service_rate: Annotated[
-        float, typer.Option(metavar="SHARE", help="The share of requests to serve.")
-    ] = 0.95,
-    tolerance: Annotated[
-        float,
-        typer.Option(metavar="SHARE", help="How near is near enough; 0 for a single vehicle."),
-    ] = 0.01,
-    seeds: Seeds = 1,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The folder to write; by default runs/NAME-size."),
-    ] = None,
-    overrides: options.Overrides = None,
-    data: options.DataFolder = None,
-    scheduler: Scheduler = None,
-    workers: WorkerCount = None,
-    threads: Threads = None,
-) -> None:
-    """Find the smallest fleet that reaches a service rate."""
-    settings = options.open_scenario(scenario, overrides, data)
-    folder = out or _default_folder(scenario, "size")
-
-    from fleetsim.sweeps.runner import ClusterOptions
-    from fleetsim.sweeps.sizing import FailedRunError, size_fleet
-
-    cluster = ClusterOptions(scheduler, None, workers, threads, progress=True)
-    try:
-        with _resumable():
-            found = size_fleet(
-                settings, service_rate, folder, cluster, seeds=seeds, tolerance=tolerance
-            )
-    except FailedRunError as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(1) from None
-    typer.echo(means_text(found.sweep, curve=True) + f"\n\nWrote {folder}.")
-    rates = found.sweep.means("service_rate").set_index("fleet.size")["service_rate"]
-    target = f"{service_rate * 100:g}%"
-    if found.size is None:
-        typer.echo(
-            f"No fleet reaches {target}: the service rate levels off at {rates.max():.2%}. "
-            "The runs' reject reasons say why."
-        )
-        raise typer.Exit(1)
-    typer.echo(f"Smallest fleet for {target}: {found.size:,}, serving {rates[found.size]:.2%}.")
-    if len(smaller := rates[rates.index < found.size]):
-        typer.echo(f"A fleet of {smaller.index[-1]:,} serves {smaller.iloc[-1]:.2%}.")
 
 
 def audit_sweep(folder: Path, *, verbose: bool) -> bool:
@@ -155,7 +105,8 @@ def audit_sweep(folder: Path, *, verbose: bool) -> bool:
 
 
 @contextmanager
-def _resumable() -> Iterator[None]:
+def resumable() -> Iterator[None]:
+    """Say how to resume, if the runs are interrupted or the cluster is lost."""
     try:
         yield
     except KeyboardInterrupt:
@@ -176,5 +127,6 @@ def _naming(cases: Path | None) -> Iterator[None]:
         raise InputError(f"{cases}, {error}") from None
 
 
-def _default_folder(scenario: Path | None, kind: str) -> Path:
+def default_folder(scenario: Path | None, kind: str) -> Path:
+    """Return runs/NAME-KIND, for the scenario in NAME.toml."""
     return Path(f"{options.named_folder(scenario)}-{kind}")
