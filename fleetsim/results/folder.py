@@ -22,6 +22,10 @@ PROVENANCE = "provenance.json"
 NETWORK = "network"
 GIVEN_REQUESTS = "given_requests.parquet"
 GIVEN_VEHICLES = "given_vehicles.parquet"
+STOPS = "service/stops.parquet"
+STOP_GROUPS = "service/stop_groups.parquet"
+AREA = "service/area.geojson"
+AREA_RULES = "service/rules.parquet"
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="fleetsim">'
 """Stands at the top of a report. A page without it is somebody else's."""
@@ -41,6 +45,7 @@ _OWN_FILES = (
     TIMINGS,
     GIVEN_REQUESTS,
     GIVEN_VEHICLES,
+    *(STOPS, STOP_GROUPS, AREA, AREA_RULES),
     *(f"{table}.parquet" for table in TABLES),
     *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, HOURLY_FILE)),
 )

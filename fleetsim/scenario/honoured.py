@@ -52,6 +52,9 @@ ARRIVALS = _named("requests", "arrive_by", "arrive_after", "max_ride_s")
 WITHDRAWALS = _named("demand", "cancel_share", "no_show_share").union(
     _named("requests", "cancel_time", "no_show"), _named("service", "no_show_wait_s", "give_up_s")
 )
+PLACES = _named("service", "stops", "stop_routes", "wheelchairs_at_door").union(
+    _named("service", "area", "area_routes", "area_date")
+)
 DRIVERS = _place("vehicles.end").union(
     {"fleet.driver_share", "fleet.max_riders", "vehicles.max_riders"}
 )

@@ -1,10 +1,11 @@
 """The `[fleet]` and `[service]` sections."""
 
+import datetime as dt
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from fleetsim.scenario.section import (
     MAX_SEATS,
@@ -17,6 +18,16 @@ from fleetsim.scenario.section import (
     Section,
     Share,
 )
+
+
+def _route_names(value: Any) -> list[str]:
+    names = value if isinstance(value, list | tuple) else [value]
+    if not names or not all(isinstance(name, str | int) for name in names):
+        raise ValueError('write the ids or names of routes, such as ["North", "12"]')
+    return [str(name) for name in names]
+
+
+RouteNames = Annotated[list[str], BeforeValidator(_route_names)]
 
 
 class FleetSettings(Section):
@@ -47,6 +58,8 @@ class FleetSettings(Section):
 class ServiceSettings(Section):
     """What riders are promised. A request's own limits take the place of these."""
 
+    path_keys = ("stops", "area")
+
     max_wait_s: Limit = 300.0
     """The longest time from request to pickup."""
     max_delay_s: Limit = 600.0
@@ -73,9 +86,34 @@ class ServiceSettings(Section):
     """The constant of that limit. Given alone, the ratio is 1."""
     booking_horizon_s: Limit = 900.0
     """A request that was booked further ahead is held back until this long before its time."""
+    stops: Path | None = None
+    """A table of stops, or a GTFS feed. Riders get in and out only there, within `max_walk_s`."""
+    stop_routes: RouteNames | None = None
+    """Only the stops of these routes of that feed, by id or name."""
+    area: Path | None = None
+    """Outlines, or a GTFS-Flex feed. Trips that it does not cover are skipped."""
+    area_routes: RouteNames | None = None
+    """Only these routes of that feed, by id or name."""
+    area_date: dt.date | None = None
+    """The day of that feed to go by, if not the trips' own. With no date at all, a usual day."""
+    wheelchairs_at_door: bool = True
+    """With stops or an area, a party with a wheelchair is served at the door, and never walks."""
+
+    @property
+    def has_places(self) -> bool:
+        """Whether the service keeps to stops or to an area."""
+        return self.stops is not None or self.area is not None
 
     def max_ride_s(self, direct_s: Any) -> Any:
         """Return the longest time on board for direct drives of `direct_s`."""
         if self.max_ride_ratio is None and self.max_ride_extra_s is None:
             return direct_s + math.inf
         return direct_s * (self.max_ride_ratio or 1.0) + (self.max_ride_extra_s or 0.0)
+
+    @model_validator(mode="after")
+    def _places_are_given(self) -> Self:
+        if self.stops is None:
+            self.refuse_changed(["stop_routes"], "service.stops")
+        if self.area is None:
+            self.refuse_changed(["area_routes", "area_date"], "service.area")
+        return self
