@@ -1,0 +1,69 @@
+"""The streets that a run's moves were driven along."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetsim.compiled import FloatArray, IndexArray, LongArray, kernel
+from fleetsim.network import Network
+from fleetsim.network.routing import Routes, next_arc
+from fleetsim.network.search import Graph
+from fleetsim.network.units import on_grid_s
+from fleetsim.results.result import Tables
+
+
+class Traced(NamedTuple):
+    """The moves that were driven under one hour's travel times."""
+
+    network: Network
+    moves: LongArray
+    """Their positions among all that were asked for."""
+    arcs: IndexArray
+    """The arcs of `network.roads` that they took, one move after another."""
+    counts: IndexArray
+    """How many arcs each took."""
+
+
+def trace_moves(
+    run: Tables, origins: IndexArray, ends: IndexArray, start_s: FloatArray
+) -> Iterator[Traced]:
+    """Find the fastest path of each move again, an hour at a time."""
+    traffic = run.traffic
+    # Times change at the first window of each hour.
+    window_s = on_grid_s(run.scenario.dispatch.window_s)
+    hours = (start_s // window_s * window_s // 3600).astype(np.int64) % 24 * traffic.varies
+    for hour in np.unique(hours).tolist():
+        moves, network = np.flatnonzero(hours == hour), traffic.at(hour)
+        arcs, counts = _trace(network.routes(), network.roads, origins[moves], ends[moves])
+        yield Traced(network, moves, arcs, counts)
+
+
+def edges_of_arcs(network: Network) -> LongArray:
+    """Return the edge that each arc is: of parallel ones, the fastest and then the shortest."""
+    edges = network.edges[["travel_time_s", "length_m"]]
+    edges = edges.assign(tail=network.edge_tail, head=network.edge_head)
+    edges = edges[edges["tail"] != edges["head"]]
+    edges = edges.sort_values(["tail", "head", "travel_time_s", "length_m"], kind="stable")
+    return edges.drop_duplicates(["tail", "head"]).index.to_numpy()
+
+
+@kernel
+def _trace(
+    routes: Routes, roads: Graph, origins: IndexArray, ends: IndexArray
+) -> tuple[IndexArray, IndexArray]:
+    counts = np.zeros(len(origins), np.int32)
+    for move in range(len(origins)):
+        node = origins[move]
+        while node != ends[move]:
+            node = roads.head[next_arc(routes, roads, node, ends[move])]
+            counts[move] += 1
+    arcs = np.empty(counts.sum(), np.int32)
+    taken = 0
+    for move in range(len(origins)):
+        node = origins[move]
+        while node != ends[move]:
+            arcs[taken] = next_arc(routes, roads, node, ends[move])
+            node = roads.head[arcs[taken]]
+            taken += 1
+    return arcs, counts
