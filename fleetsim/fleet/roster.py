@@ -24,25 +24,46 @@ from fleetsim.files.notes import warning
 from fleetsim.files.stamps import Stamps, parse_stamps
 from fleetsim.fleet.roster_days import filled, on_end_dates, whole_day_notes, without_days_off
 from fleetsim.fleet.shifts import likely_unit, time_unit_doubts, unread_time_doubts
-from fleetsim.fleet.vehicle_headings import DATE, END_DATE, TIMES
+from fleetsim.fleet.table_cells import in_order
+from fleetsim.fleet.vehicle_headings import (
+    BREAK_END,
+    BREAK_START,
+    DATE,
+    END_DATE,
+    RETURN_BY,
+    TIMES,
+    is_given,
+)
 from fleetsim.scenario.scenario import Scenario
-from fleetsim.scenario.time import DAY_S
+from fleetsim.scenario.time import DAY_S, HOUR_S
+
+_LONGEST_RETURN_S = 6 * HOUR_S
+_LONGEST_WORK_S = 16 * HOUR_S
+"""With these two, a clock time that is too early is told from one of the next day."""
 
 
 class Roster(NamedTuple):
-    """The rows that are simulated."""
+    """The rows that are simulated, in the order of the table."""
 
     table: Table
     ids: pd.Index
     start_s: FloatArray
-    """0 where a row has none."""
+    """0 where a row has none, and below 0 for last night's shift."""
     end_s: FloatArray
-    """Infinity where a row has none."""
+    """No later than `return_by_s`. Both are infinite where a row has none."""
+    return_by_s: FloatArray
+    break_start_s: FloatArray
+    break_end_s: FloatArray
+    """Both are NaN where a row has none."""
+    earlier: Table
+    """The rows of days before the simulated ones, in the order of time."""
+    doubts: list[str]
+    """The ways in which the times may have been misread."""
     notes: list[str]
 
 
 def read_roster(table: Table, scenario: Scenario, demand: Demand) -> Roster:
-    """Return the shifts of the simulated days, each under an id of its own."""
+    """Return the shifts of the simulated days."""
     label, date = PurePath(table.name).name, scenario.time.date or demand.first_date
     span = scenario.time.model_copy(update={"date": date})
     reader = TimeReader(span, lambda: [table], unit=scenario.fleet.time_unit)
@@ -57,35 +78,69 @@ def read_roster(table: Table, scenario: Scenario, demand: Demand) -> Roster:
     end = _read(table, "end_time", scenario, has_days, reader)
     if has_end_days:
         end = on_end_dates(table, start, end, reader)
-    notes += [f"{label}: {note}" for note in reader.notes]
-    if overnight := _carry_past_midnight(table, start, end, scenario):
+    if overnight := _carry_past_midnight(table, "end_time", start, end, scenario).sum():
         notes.append(f"{label}: {overnight:,} of {len(table):,} shifts end on the next day.")
     notes += whole_day_notes(table, start, end)
+    within = _times_in_shift(table, start, end, scenario, has_days, reader)
     dated_s = np.concatenate([each.clock_s[each.dated] for each in (start, end)])
     first_day = day_of(date) if date else int(min(dated_s, default=0) // DAY_S)
     start_s, end_s = (_elapsed_s(table, each, first_day, reader) for each in (start, end))
-    start_s, end_s = np.nan_to_num(start_s), np.where(np.isnan(end_s), np.inf, end_s)
+    return_by_s, *break_s = (_elapsed_s(table, each, first_day, reader) for each in within)
+    notes[:0] = [f"{label}: {note}" for note in dict.fromkeys(reader.notes)]
+    start_s, return_by_s = (
+        np.nan_to_num(start_s),
+        np.where(np.isnan(return_by_s), np.inf, return_by_s),
+    )
+    end_s = np.fmin(end_s, return_by_s)
 
-    ids = table.ids("vehicle_id")
-    kept = np.where(np.isfinite(end_s), (end_s > 0) | ~end.dated, (start_s >= 0) | (not has_days))
+    ids, ends_dated = table.ids("vehicle_id"), end.dated | within[0].dated
+    kept = np.where(np.isfinite(end_s), (end_s > 0) | ~ends_dated, (start_s >= 0) | (not has_days))
     if has_days or ids.has_duplicates:
         kept &= ~start.dated | (start_s < math.ceil(span.end_s / DAY_S) * DAY_S)
     if not kept.all():
         notes.append(_other_days(table, kept, dated_s, first_day, date, is_of_one_day))
     doubts = unread_time_doubts(table, start, scenario, demand)
+    by_time = np.argsort(start_s, kind="stable")
+    earlier = in_order(table, by_time[(~kept & (start_s < 0))[by_time]])
     table, start_s, end_s = table.take(kept), start_s[kept], end_s[kept]
+    return_by_s, break_start_s, break_end_s = (each[kept] for each in (return_by_s, *break_s))
     if has_days:
         table, end_s = _within_their_days(table, start_s, end_s, scenario)
-    _check(table, start_s, end_s, scenario, demand, date_of(first_day))
-    if (ids := ids[kept]).has_duplicates:
-        causes = doubts or time_unit_doubts(table, scenario, demand)
-        ids = _id_for_each_shift(table, ids, start_s, end_s, causes)
-        notes.append(
-            f"{label}: a vehicle's later shifts run as vehicles of their own, with #2, #3 and so "
-            "on after its id. Each starts at the place in its row."
-        )
+    _check(table, start_s, end_s, return_by_s, scenario, demand, date_of(first_day))
     notes += [warning(f"{label}: {doubt}") for doubt in doubts]
-    return Roster(table, ids, np.maximum(start_s, 0), end_s, notes)
+    doubts = doubts or time_unit_doubts(table, scenario, demand)
+    times_s = start_s, end_s, return_by_s, break_start_s, break_end_s
+    return Roster(table, ids[kept], *times_s, earlier, doubts, notes)
+
+
+def _times_in_shift(
+    table: Table, start: Stamps, end: Stamps, scenario: Scenario, has_days: bool, reader: TimeReader
+) -> tuple[Stamps, Stamps, Stamps]:
+    """Return `return_by`, `break_start` and `break_end`, each on the day that its shift implies."""
+    back, first, last = (
+        _read(table, column, scenario, has_days, reader)
+        if is_given(table, column)
+        else _none(table)
+        for column in (RETURN_BY, BREAK_START, BREAK_END)
+    )
+    start_s = np.nan_to_num(start.clock_s)
+    # In a shift of a day or more, the return is on the last day.
+    near_end_s = np.fmax(start_s, end.clock_s + _LONGEST_RETURN_S - DAY_S)
+    near_end = end._replace(clock_s=near_end_s, dated=start.dated | end.dated)
+    near_end = near_end._replace(utc_offset_s=np.fmax(start.utc_offset_s, end.utc_offset_s))
+    passed = _carry_past_midnight(table, RETURN_BY, near_end, back, scenario)
+    back.clock_s[passed & (back.clock_s > end.clock_s + _LONGEST_RETURN_S)] -= DAY_S
+    passed = _carry_past_midnight(table, BREAK_START, start, first, scenario, may_equal=True)
+    over_s = np.fmin(end.clock_s, back.clock_s)
+    over_s = np.where(np.isnan(over_s), start_s + _LONGEST_WORK_S, over_s)
+    first.clock_s[passed & (first.clock_s >= over_s)] -= DAY_S
+    _carry_past_midnight(table, BREAK_END, start, last, scenario)
+    return back, first, last
+
+
+def _none(table: Table) -> Stamps:
+    clock_s, offset_s = np.full((2, len(table)), np.nan)
+    return Stamps(clock_s, offset_s, np.zeros(len(table), np.bool_))
 
 
 def _read(
@@ -95,14 +150,14 @@ def _read(
     if has_days and column == "start_time":  # A day's shift with no start begins at its midnight.
         table = filled(table, column, np.ones(len(table), np.bool_), "00:00")
     if not table.has(column):
-        clock_s, offset_s = np.full((2, len(table)), np.nan)
-        return Stamps(clock_s, offset_s, np.zeros(len(table), np.bool_))
+        return _none(table)
     # Each column settles the unit of its own bare numbers.
     reader.unit = scenario.fleet.time_unit
     stamps, empty = reader.read(table, column), table.blank(column)
-    if column == "end_time":  # As a run's own tables write "no end".
+    if column in ("end_time", RETURN_BY):  # As a run's own tables write "no end".
         empty = empty | (table.numbers_or_nan(column) == np.inf)
-    fix = f"{time_forms(scenario.fleet.time_unit)}, or remove the row if it is a day off"
+    otherwise = "remove the row if it is a day off" if column in TIMES else "leave it empty"
+    fix = f"{time_forms(scenario.fleet.time_unit)}, or {otherwise}"
     table.check(np.isnan(stamps.clock_s) & ~empty, column, fix)
     if has_days:
         table.cells(DATE)
@@ -134,24 +189,37 @@ def _within_their_days(
     return table, end_s
 
 
-def _carry_past_midnight(table: Table, start: Stamps, end: Stamps, scenario: Scenario) -> int:
-    """Put each `end` that is a time of day after its start. Count those that pass a midnight."""
-    if not table.has("end_time"):
-        return 0
+def _carry_past_midnight(
+    table: Table,
+    column: str,
+    start: Stamps,
+    end: Stamps,
+    scenario: Scenario,
+    *,
+    may_equal: bool = False,
+) -> FlagArray:
+    """Put each `end` that is a time of day after its start. Flag those that pass a midnight."""
+    if np.isnan(end.clock_s).all():
+        return np.zeros(len(table), np.bool_)
     unit = scenario.fleet.time_unit
-    written = parse_stamps(table.cells("end_time"), "day_first", table.decimal_mark, unit)
-    is_seconds = np.isfinite(table.numbers_or_nan("end_time")) & (unit in (None, "seconds"))
-    is_clock = ~written.dated & (written.clock_s < DAY_S) & ~is_seconds
+    written = parse_stamps(table.cells(column), "day_first", table.decimal_mark, unit)
+    is_seconds = np.isfinite(table.numbers_or_nan(column)) & (unit in (None, "seconds"))
+    is_clock = ~written.dated & ~is_seconds
     start_s = np.nan_to_num(start.clock_s)
-    moved = is_clock & (end.clock_s <= start_s)
-    end.clock_s[moved] += ((start_s - end.clock_s)[moved] // DAY_S + 1) * DAY_S
+    # A time such as 26:00 counts from the midnight before its start.
+    counted = is_clock & (written.clock_s >= DAY_S) & start.dated & ~end.dated
+    carried = is_clock & (written.clock_s < DAY_S) & (end.clock_s <= start_s)
+    days = (start_s - end.clock_s) / DAY_S
+    days = np.where(counted, start_s // DAY_S, np.ceil(days) if may_equal else np.floor(days) + 1)
+    moved = counted | carried
+    end.clock_s[moved] += days[moved] * DAY_S
     end.dated[moved] |= start.dated[moved]
     # The clocks may change overnight.
     end.utc_offset_s[moved] = start.utc_offset_s[moved]
     if scenario.time.timezone:
         local = moved & end.dated
         end.utc_offset_s[local] = offsets_of_clock_s(end.clock_s[local], scenario.time.timezone)
-    return int((end.clock_s[moved] // DAY_S > start_s[moved] // DAY_S).sum())
+    return np.asarray(carried & (end.clock_s // DAY_S > start_s // DAY_S))
 
 
 def _elapsed_s(table: Table, stamps: Stamps, first_day: int, reader: TimeReader) -> FloatArray:
@@ -192,6 +260,7 @@ def _check(
     table: Table,
     start_s: FloatArray,
     end_s: FloatArray,
+    return_by_s: FloatArray,
     scenario: Scenario,
     demand: Demand,
     date: dt.date,
@@ -206,27 +275,5 @@ def _check(
         fix = f"it must be after {start}; past midnight, count on from 24:00, as in 26:00"
         if not scenario.fleet.time_unit and (unit := likely_unit(table, scenario, demand)):
             fix += f'. If these are not seconds, set fleet.time_unit = "{unit}"'
+        table.check(return_by_s <= start_s, RETURN_BY, fix)
         table.check(backwards, "end_time", fix)
-
-
-def _id_for_each_shift(
-    table: Table, ids: pd.Index, start_s: FloatArray, end_s: FloatArray, causes: list[str]
-) -> pd.Index:
-    """Number the shifts of a vehicle that has several, which must not overlap.
-
-    `causes` are the ways in which the times may have been misread.
-    """
-    shifts = pd.DataFrame({"id": ids, "start_s": start_s, "end_s": end_s})
-    shifts = shifts.sort_values("start_s", kind="stable")
-    overlaps = (shifts["start_s"] < shifts.groupby("id")["end_s"].shift()).sort_index()
-    nth = shifts.groupby("id").cumcount().sort_index() + 1
-    suffixes = ("#" + nth.astype("str")).where(nth > 1, "")
-    named: pd.Index = pd.Index(shifts["id"].sort_index().astype("str") + suffixes)
-    fix = "an earlier row has it too; give each vehicle its own, or shifts that do not overlap"
-    if causes:
-        fix = (
-            f"an earlier row has it too, and their times may be misread: {' Also, '.join(causes)} "
-            "If the rows are different vehicles, give each its own"
-        )
-    table.check(overlaps.to_numpy() | named.duplicated(), "vehicle_id", fix)
-    return named

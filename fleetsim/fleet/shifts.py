@@ -33,13 +33,13 @@ def shift_notes(
     # A request can be picked up from its time until its patience runs out.
     until_s = asked_s + np.minimum(demand.requests["max_wait_s"], demand.requests["max_delay_s"])
     meets = _overlaps(start_s, end_s, asked_s, until_s) > 0
-    requests = f"the requests are from {_stretch(asked_s.min(), asked_s.max())}"
+    requests = f"the requests are from {stretch_text(asked_s.min(), asked_s.max())}"
     if not meets.any():
         return [
             warning(
                 f"{label}: no shift meets any request. The shifts are from "
-                f"{_stretch(start_s.min(), end_s.max())}, and {requests}. Correct the times, or "
-                "time.date, time.start and time.end. For bare numbers that are not seconds, set "
+                f"{stretch_text(start_s.min(), end_s.max())}, and {requests}. Correct the times, "
+                "or time.date, time.start and time.end. For bare numbers that are not seconds, set "
                 "fleet.time_unit or demand.time_unit."
             )
         ]
@@ -51,7 +51,7 @@ def shift_notes(
             warning(
                 f"{label}: {idle.sum():,} of {len(idle):,} shifts meet no request, but are billed. "
                 f"The first is in row {table.row(first)}, "
-                f"{_stretch(start_s[first], end_s[first])}; {requests}. If that is not meant, "
+                f"{stretch_text(start_s[first], end_s[first])}; {requests}. If that is not meant, "
                 "correct or remove them."
             )
         )
@@ -149,6 +149,12 @@ def likely_unit(table: Table, scenario: Scenario, demand: Demand) -> TimeUnit | 
     return None
 
 
-def _stretch(from_s: float, until_s: float) -> str:
+def stretch_text(from_s: float, until_s: float) -> str:
+    """Return "06:00:00 to 14:00:00", or "06:00:00 on" for a time with no end."""
     until = f"to {units.clock_text(until_s)}" if np.isfinite(until_s) else "on"
     return f"{units.clock_text(from_s)} {until}"
+
+
+def with_doubts(problem: str, doubts: list[str]) -> str:
+    """Add to an error the ways in which the times behind it may have been misread."""
+    return f"{problem} The times may be misread: {' Also, '.join(doubts)}" if doubts else problem

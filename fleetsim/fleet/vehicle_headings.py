@@ -18,7 +18,18 @@ OF_A_RUN = (
 
 TIMES = ("start_time", "end_time")
 DATE, END_DATE = "shift_date", "shift_end_date"
+SPACES, RETURN_BY = "wheelchair_spaces", "return_by"
+BREAK_LENGTH, BREAK_START, BREAK_END = BREAK = ("break_s", "break_start", "break_end")
+SINCE_FIRST_RELEASE = (SPACES, RETURN_BY, *BREAK)
+"""Columns that the first release passed over."""
+BREAK_WORDS = ("break", "lunch", "meal", "lunch_break", "meal_break", "rest", "pause")
 
+
+def _of_breaks(*endings: str) -> tuple[str, ...]:
+    return tuple(f"{word}_{ending}" for word in BREAK_WORDS for ending in endings)
+
+
+_LENGTH_UNITS = ("s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hrs", "hours")
 _START = place_names("start", ("start", "origin", "from", "initial", "home"))
 _OTHER_NAMES: Names = {
     "vehicle_id": (
@@ -43,6 +54,33 @@ _OTHER_NAMES: Names = {
         *("shift_start_date", "date_from", "from_date"),
     ),
     END_DATE: ("end_date", "finish_date", "date_to", "to_date", "date_until", "until_date"),
+    SPACES: (
+        *(
+            "wheelchairs",
+            "wheelchair",
+            "wheelchair_space",
+            "wheelchair_capacity",
+            "wc",
+            "wc_spaces",
+        ),
+        *("wheelchair_places", "wheelchair_positions", "wheelchair_seats", "wc_capacity"),
+        *("wc_places", "wc_positions", "wc_seats", "wheelchair_bays", "num_wheelchairs"),
+    ),
+    BREAK_START: _of_breaks(
+        *("start", "start_s", "start_time", "starts", "from", "begin", "begins", "earliest")
+    ),
+    BREAK_END: _of_breaks(
+        *("end", "end_s", "end_time", "ends", "to", "until", "till", "finish", "latest")
+    ),
+    BREAK_LENGTH: _of_breaks(
+        *_LENGTH_UNITS,
+        *("length", "duration"),
+        *(f"{word}_{unit}" for word in ("length", "duration", "time") for unit in _LENGTH_UNITS),
+    ),
+    RETURN_BY: (
+        *("return_by_s", "return_time", "back_by", "back_at_depot", "back_at_depot_by"),
+        *("depot_by", "latest_return", "pull_in", "pull_in_time"),
+    ),
 }
 _OF_DRIVERS: Names = {**place_names("end", ("end", "destination", "dest", "to")), "max_riders": ()}
 BARE_WORDS = {
@@ -56,6 +94,11 @@ def day_headings(table: Table) -> list[str]:
     """Return the columns that are headed like the day of a shift."""
     spellings = {letters(name) for name in (DATE, *_OTHER_NAMES[DATE])}
     return [name for name in table.frame.columns if letters(name) in spellings and is_guessing()]
+
+
+def is_given(table: Table, column: str) -> bool:
+    """Tell whether to read one of `SINCE_FIRST_RELEASE`. A run begun without it goes on so."""
+    return table.has(column) and is_guessing()
 
 
 def _dated(table: Table, headings: Iterable[str]) -> list[str]:

@@ -10,23 +10,41 @@ from fleetsim.compiled import IndexArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.files import Table, read_table
 from fleetsim.files.frames import storable
-from fleetsim.files.notes import warning
-from fleetsim.fleet.roster import read_roster
+from fleetsim.fleet.breaks import read_breaks
+from fleetsim.fleet.fit import party_notes
+from fleetsim.fleet.further_shifts import NO_SHIFT, check_returns, link_shifts
+from fleetsim.fleet.roster import Roster, read_roster
 from fleetsim.fleet.shifts import shift_notes
+from fleetsim.fleet.table_cells import NO_COUNT, in_order, read_counts, read_places
 from fleetsim.fleet.undeclared import refuse_undeclared
-from fleetsim.fleet.vehicle_headings import OF_A_RUN, other_names, with_ids, without_made_up_starts
+from fleetsim.fleet.vehicle_headings import (
+    BREAK_LENGTH,
+    OF_A_RUN,
+    RETURN_BY,
+    SPACES,
+    is_given,
+    other_names,
+    with_ids,
+    without_made_up_starts,
+)
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
-from fleetsim.network.stopping import StoppingPlaces
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.scenario.section import MAX_SEATS, MAX_VEHICLES
 from fleetsim.scenario.seeds import random_stream
 
+__all__ = [
+    "NO_RIDER_CAP",
+    "NO_SHIFT",
+    "VEHICLE",
+    "Vehicles",
+    "load_vehicles",
+    "new_vehicles",
+    "party_notes",
+]
+
 NO_RIDER_CAP = np.iinfo(np.int32).max
-NO_SHIFT = -1
 _GIVEN = "the vehicles DataFrame"
-_MANY_PARTIES = 0.1
-"""A few parties that are too large are part of any demand. More than this share is a warning."""
 
 VEHICLE = np.dtype(
     [
@@ -67,6 +85,11 @@ class Vehicles:
 
     def __len__(self) -> int:
         return len(self.records)
+
+    @property
+    def count(self) -> int:
+        """How many vehicles there are. The length counts their shifts."""
+        return int(np.count_nonzero(self.records["previous_shift"] == NO_SHIFT))
 
 
 def new_vehicles(start_nodes: IndexArray, capacity: int) -> Records:
@@ -116,23 +139,6 @@ def load_vehicles(
     return Vehicles(records, pd.RangeIndex(settings.size), notes=party_notes(records, demand))
 
 
-def party_notes(records: Records, demand: Demand, key: str = "fleet.capacity") -> tuple[str, ...]:
-    """Warn where many parties are larger than every vehicle. `key` is what sets the seats."""
-    if not len(records):
-        return ()
-    seats, sizes = records["capacity"].max(), demand.requests["party_size"]
-    too_large = np.count_nonzero(sizes > seats)
-    if too_large <= _MANY_PARTIES * len(sizes):
-        return ()
-    return (
-        warning(
-            f"{too_large:,} of {len(sizes):,} parties fit no vehicle, and cannot be served: they "
-            f"have up to {sizes.max():,} riders, and the most seats are {seats}. Raise {key}, "
-            "correct the party sizes, or set demand.party_size = 1 to give each request one seat."
-        ),
-    )
-
-
 def _read_vehicles(
     table: Table, scenario: Scenario, network: Network, demand: Demand, drivers: bool
 ) -> Vehicles:
@@ -149,72 +155,45 @@ def _read_vehicles(
 
 def _from_table(table: Table, scenario: Scenario, network: Network, demand: Demand) -> Vehicles:
     table.require("vehicle_id", "capacity")
-    table, ids, start_s, end_s, notes = read_roster(table, scenario, demand)
-    max_snap_m = scenario.demand.max_snap_m
-    records = new_vehicles(_places(table, "start", network, max_snap_m, needed=True), 0)
-    records["capacity"] = _counts(table, "capacity", MAX_SEATS)
-    records["end_node"] = _places(table, "end", network, max_snap_m, needed=False)
-    if table.has("max_riders"):
-        records["max_riders"] = _counts(table, "max_riders", NO_RIDER_CAP, blank=NO_RIDER_CAP)
-    records["depot_node"] = _places(table, "depot", network, max_snap_m, needed=False)
-    records["start_time_s"], records["end_time_s"] = start_s, end_s
-    asks = {"end_time": np.isfinite(end_s), "max_riders": records["max_riders"] != NO_RIDER_CAP}
+    roster = read_roster(table, scenario, demand)
+    table, records = roster.table, _as_written(roster, scenario, network)
+    asks = {
+        "end_time": np.isfinite(roster.end_s) & ~np.isfinite(roster.return_by_s),
+        "max_riders": records["max_riders"] != NO_RIDER_CAP,
+        SPACES: records[SPACES] > 0,
+        RETURN_BY: np.isfinite(roster.return_by_s),
+    }
+    if is_given(table, BREAK_LENGTH):
+        asks[BREAK_LENGTH] = ~table.blank(BREAK_LENGTH) & (table.numbers_or_nan(BREAK_LENGTH) != 0)
     refuse_undeclared(table, scenario.dispatch, asks)
-    if (aimless := (records["depot_node"] != NO_NODE) & ~np.isfinite(end_s)).any():
+    if (aimless := (records["depot_node"] != NO_NODE) & ~np.isfinite(roster.end_s)).any():
         problem = "it has a depot but no end_time; say when it goes there, or remove the depot."
         column = "depot_node" if table.has("depot_node") else "depot_lat"
         table.fail(int(aimless.argmax()), problem, column, is_binding=table.fits(column, aimless))
-    notes += shift_notes(table, start_s, end_s, scenario, demand)
-    notes += party_notes(records, demand, f"capacity in {PurePath(table.name).name}")
+    notes = [*roster.notes, *read_breaks(roster, records)]
+    order, records, linking_notes = link_shifts(roster, records, scenario, network)
+    table, ids = in_order(table, order), roster.ids[order]
+    check_returns(table, records, network, roster.return_by_s[order], roster.doubts)
+    notes += linking_notes
+    notes += shift_notes(table, records["start_time_s"], records["end_time_s"], scenario, demand)
+    notes += party_notes(records, demand, PurePath(table.name).name)
     return Vehicles(records, ids, table=table, notes=tuple(notes))
 
 
-def _counts(table: Table, column: str, most: int, blank: int | None = None) -> IndexArray:
-    values = table.numbers(column, blank=blank)
-    bad = (values < 0) | (values > most) | (values != np.floor(values))
-    table.check(bad, column, f"write a whole number from 0 to {most:,}")
-    return values.astype(np.int32)
-
-
-def _places(
-    table: Table, prefix: str, network: Network, max_snap_m: float, *, needed: bool
-) -> IndexArray:
-    """Read `prefix_node`, or where a row has none, snap `prefix_lat` and `prefix_lon`."""
-    by_id, lat, lon = (f"{prefix}_{suffix}" for suffix in ("node", "lat", "lon"))
-    nodes = np.full(len(table), NO_NODE, np.int32)
-    if table.has(by_id):
-        given = ~table.blank(by_id)
-        ids = table.take(given).ids(by_id)
-        nodes[given] = network.find_nodes(ids)
-        for position, node_id in zip(np.flatnonzero(given).tolist(), ids, strict=True):
-            if nodes[position] == NO_NODE:
-                table.fail(
-                    position,
-                    f"{table.heading(by_id)} {node_id} {network.why_absent(node_id)}.",
-                    by_id,
-                    is_binding=table.fits(by_id, given & (nodes == NO_NODE)),
-                )
-    if table.has(lat) or table.has(lon):
-        table.require(lat, lon)
-        by_point = (nodes == NO_NODE) & ~(table.blank(lat) & table.blank(lon))
-        points = [table.numbers(column, blank=np.nan) for column in (lat, lon)]
-        for column, values in zip((lat, lon), points, strict=True):
-            table.check(by_point & ~np.isfinite(values), column, "write a number of degrees")
-        nodes[by_point], off_road_m = StoppingPlaces(network).nearest(
-            *(values[by_point] for values in points)
-        )
-        too_far = by_point.copy()
-        too_far[by_point] = off_road_m > max_snap_m
-        if too_far.any():
-            table.check(
-                too_far,
-                lat,
-                f"with {table.heading(lon)} that is {off_road_m[too_far[by_point]][0]:,.0f} m from "
-                "the nearest node off the motorways. Check that the two are degrees and not "
-                f"swapped, give {by_id}, or raise demand.max_snap_m from {max_snap_m:g}",
-            )
-    elif needed:
-        table.require(by_id, otherwise=f"{lat} and {lon}")
-    if needed and (nodes == NO_NODE).any():
-        table.fail(int((nodes == NO_NODE).argmax()), f"give {by_id}, or {lat} and {lon}.")
-    return nodes
+def _as_written(roster: Roster, scenario: Scenario, network: Network) -> Records:
+    """Return a record a row, with `NO_NODE` and `NO_COUNT` where its cells are empty."""
+    table, max_snap_m = roster.table, scenario.demand.max_snap_m
+    if not (table.has("start_lat") or table.has("start_lon")):
+        table.require("start_node", otherwise="start_lat and start_lon")
+    records = new_vehicles(read_places(table, "start", network, max_snap_m), 0)
+    records["capacity"] = read_counts(table, "capacity", MAX_SEATS)
+    if is_given(table, SPACES):
+        records[SPACES] = read_counts(table, SPACES, MAX_SEATS)
+    records["end_node"] = read_places(table, "end", network, max_snap_m)
+    if table.has("max_riders"):
+        most = read_counts(table, "max_riders", NO_RIDER_CAP)
+        records["max_riders"] = np.where(most == NO_COUNT, NO_RIDER_CAP, most)
+    records["depot_node"] = read_places(table, "depot", network, max_snap_m)
+    records["start_time_s"], records["end_time_s"] = np.maximum(roster.start_s, 0), roster.end_s
+    records["return_by_s"] = roster.return_by_s
+    return records

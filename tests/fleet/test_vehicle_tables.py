@@ -182,7 +182,7 @@ def test_a_van_has_a_shift_on_each_of_its_days(roster, header, row):
     text = "\n".join([header, *(row.format(f"2025-03-0{n}") for n in (5, 3, 4, 6))])
     assert list(roster(text, MARCH_4).ids) == ["a"]
     vehicles = roster(text, MARCH_4, **{"time.end": "48:00"})
-    assert (list(vehicles.ids), shifts_h(vehicles)) == (["a#2", "a"], [(30, 46), (6, 22)])
+    assert (list(vehicles.ids), shifts_h(vehicles)) == (["a", "a"], [(6, 22), (30, 46)])
 
 
 def test_a_van_cannot_work_two_shifts_at_once(roster):

@@ -1,0 +1,54 @@
+"""Whether the parties of the demand fit the vehicles."""
+
+import numpy as np
+
+from fleetsim.compiled import FlagArray, Records
+from fleetsim.demand.requests import Demand
+from fleetsim.files.notes import warning
+
+_MANY_PARTIES = 0.1
+"""A few parties that are too large are part of any demand. More than this share is a warning."""
+
+
+def fits_none(records: Records, requests: Records) -> FlagArray:
+    """Flag the requests for which no one vehicle has both the seats and the wheelchair spaces."""
+    chairs = requests["wheelchairs"]
+    seats = requests["party_size"] - chairs
+    fits = np.zeros(len(requests), np.bool_)
+    for spaces in np.unique(records["wheelchair_spaces"]):
+        most_seats = records["capacity"][records["wheelchair_spaces"] == spaces].max()
+        fits |= (chairs <= spaces) & (seats <= most_seats)
+    return ~fits
+
+
+def party_notes(records: Records, demand: Demand, file: str | None = None) -> tuple[str, ...]:
+    """Warn of parties that fit no vehicle. `file` is the vehicles table, if there is one."""
+    if not len(records):
+        return ()
+    sizes, chairs = demand.requests["party_size"], demand.requests["wheelchairs"]
+    unfit, notes = fits_none(records, demand.requests), []
+    if (too_large := unfit & (chairs == 0)).sum() > _MANY_PARTIES * len(sizes):
+        seats = records["capacity"].max()
+        key = f"capacity in {file}" if file else "fleet.capacity"
+        one_seat = ", or set demand.party_size = 1 to give each request one seat" * bool(seats)
+        notes.append(
+            f"{too_large.sum():,} of {len(sizes):,} parties fit no vehicle, and cannot be served: "
+            f"they have up to {sizes[too_large].max():,} riders, and the most seats are {seats}. "
+            f"Raise {key}{', ' if seats else ' or '}correct the party sizes{one_seat}."
+        )
+    if (unequipped := unfit & (chairs > 0)).any():
+        spaces, needed = records["wheelchair_spaces"].max(), chairs[unequipped].max()
+        if not spaces:
+            why = "none has a wheelchair space"
+        elif needed > spaces:
+            why = f"they need up to {needed} spaces, and the most in a vehicle are {spaces}"
+        else:
+            why = "those with the spaces have too few seats for the rest of the party"
+        fix = "Set fleet.path to a vehicles table with wheelchair_spaces"
+        if file:
+            fix = f"Raise {'capacity or ' * bool(spaces)}wheelchair_spaces in {file}"
+        notes.append(
+            f"{unequipped.sum():,} of {np.count_nonzero(chairs):,} requests with a wheelchair fit "
+            f"no vehicle, and cannot be served: {why}. {fix}."
+        )
+    return tuple(map(warning, notes))
