@@ -8,7 +8,7 @@ import tomli_w
 from fleetsim.engine.inputs import Inputs
 from fleetsim.files.frames import storable
 from fleetsim.files.saved_network import HOURLY_FILE, save_network
-from fleetsim.fleet.vehicle_headings import with_ids
+from fleetsim.fleet.roster.headings import with_ids
 from fleetsim.results import folder as layout
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.passed import CONTROLLER

@@ -10,14 +10,11 @@ from fleetsim.compiled import IndexArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.files import Table, read_table
 from fleetsim.files.frames import storable
-from fleetsim.fleet.breaks import read_breaks
 from fleetsim.fleet.fit import party_notes
-from fleetsim.fleet.further_shifts import NO_SHIFT, check_returns, link_shifts
-from fleetsim.fleet.roster import Roster, read_roster
-from fleetsim.fleet.shifts import shift_notes
-from fleetsim.fleet.table_cells import NO_COUNT, in_order, read_counts, read_places
-from fleetsim.fleet.undeclared import refuse_undeclared
-from fleetsim.fleet.vehicle_headings import (
+from fleetsim.fleet.roster.breaks import read_breaks
+from fleetsim.fleet.roster.cells import NO_COUNT, in_order, read_counts, read_places
+from fleetsim.fleet.roster.further_shifts import NO_SHIFT, check_returns, link_shifts
+from fleetsim.fleet.roster.headings import (
     BREAK_LENGTH,
     OF_A_RUN,
     RETURN_BY,
@@ -27,6 +24,9 @@ from fleetsim.fleet.vehicle_headings import (
     with_ids,
     without_made_up_starts,
 )
+from fleetsim.fleet.roster.notes import shift_notes
+from fleetsim.fleet.roster.times import Roster, read_roster
+from fleetsim.fleet.undeclared import refuse_undeclared
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error

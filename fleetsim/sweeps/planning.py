@@ -20,7 +20,7 @@ from fleetsim.engine.inputs import Inputs, Recent, load_inputs, with_given_vehic
 from fleetsim.errors import InputError
 from fleetsim.files.numbers import as_text
 from fleetsim.files.sources import index_as_columns
-from fleetsim.fleet.vehicle_headings import with_ids
+from fleetsim.fleet.roster.headings import with_ids
 from fleetsim.network import Network
 from fleetsim.network.all_pairs import MAX_TABLE_NODES
 from fleetsim.results.provenance import file_digest

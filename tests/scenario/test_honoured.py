@@ -9,7 +9,7 @@ from fleetsim import InputError, Scenario
 from fleetsim.demand import layouts
 from fleetsim.demand.loading import load_demand
 from fleetsim.fleet import vehicles
-from fleetsim.fleet.roster import read_roster
+from fleetsim.fleet.roster.times import read_roster
 from fleetsim.scenario.demand import COLUMNS
 from fleetsim.scenario.dispatch import POLICY_SETTINGS, common
 from fleetsim.scenario.dispatch.on_demand import CustomSettings

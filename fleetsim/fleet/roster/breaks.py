@@ -11,9 +11,9 @@ from fleetsim.files import Table
 from fleetsim.files.notes import warning
 from fleetsim.files.stamps import parse_stamps
 from fleetsim.files.time_numbers import UNIT_S
-from fleetsim.fleet.roster import Roster
-from fleetsim.fleet.shifts import stretch_text, with_doubts
-from fleetsim.fleet.vehicle_headings import BREAK_END, BREAK_LENGTH, BREAK_START, is_given
+from fleetsim.fleet.roster.headings import BREAK_END, BREAK_LENGTH, BREAK_START, is_given
+from fleetsim.fleet.roster.notes import stretch_text, with_doubts
+from fleetsim.fleet.roster.times import Roster
 
 _FEW_SECONDS = 90
 """A break that is no longer than this was likely written in minutes."""

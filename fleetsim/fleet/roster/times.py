@@ -22,10 +22,9 @@ from fleetsim.files import Table
 from fleetsim.files.columns import column_error, is_guessing
 from fleetsim.files.notes import warning
 from fleetsim.files.stamps import Stamps, parse_stamps
-from fleetsim.fleet.roster_days import filled, on_end_dates, whole_day_notes, without_days_off
-from fleetsim.fleet.shifts import likely_unit, time_unit_doubts, unread_time_doubts
-from fleetsim.fleet.table_cells import in_order
-from fleetsim.fleet.vehicle_headings import (
+from fleetsim.fleet.roster.cells import in_order
+from fleetsim.fleet.roster.days import filled, on_end_dates, whole_day_notes, without_days_off
+from fleetsim.fleet.roster.headings import (
     BREAK_END,
     BREAK_START,
     DATE,
@@ -34,6 +33,7 @@ from fleetsim.fleet.vehicle_headings import (
     TIMES,
     is_given,
 )
+from fleetsim.fleet.roster.notes import likely_unit, time_unit_doubts, unread_time_doubts
 from fleetsim.scenario.scenario import Scenario
 from fleetsim.scenario.time import DAY_S, HOUR_S
 

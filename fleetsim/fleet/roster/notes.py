@@ -13,7 +13,7 @@ from fleetsim.files.contents import days_in, has_clock_times
 from fleetsim.files.notes import warning
 from fleetsim.files.stamps import Stamps, bare_numbers
 from fleetsim.files.time_numbers import TimeUnit
-from fleetsim.fleet.vehicle_headings import BARE_WORDS, DATE, END_DATE, OF_A_RUN, TIMES
+from fleetsim.fleet.roster.headings import BARE_WORDS, DATE, END_DATE, OF_A_RUN, TIMES
 from fleetsim.scenario.scenario import Scenario
 
 

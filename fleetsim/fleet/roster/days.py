@@ -10,7 +10,7 @@ from fleetsim.demand.times import DATE_FORM, TimeReader
 from fleetsim.files import Table
 from fleetsim.files.notes import warning
 from fleetsim.files.stamps import Stamps
-from fleetsim.fleet.vehicle_headings import DATE, END_DATE, TIMES, day_headings
+from fleetsim.fleet.roster.headings import DATE, END_DATE, TIMES, day_headings
 from fleetsim.scenario.time import DAY_S
 
 _LONGEST_SHIFT_DAYS = 31

@@ -8,10 +8,10 @@ import pandas as pd
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, LongArray, Records
 from fleetsim.demand.units import clock_text
 from fleetsim.files import Table
-from fleetsim.fleet.roster import Roster
-from fleetsim.fleet.shifts import stretch_text, with_doubts
-from fleetsim.fleet.table_cells import NO_COUNT, in_order, read_counts, read_places
-from fleetsim.fleet.vehicle_headings import RETURN_BY, SPACES
+from fleetsim.fleet.roster.cells import NO_COUNT, in_order, read_counts, read_places
+from fleetsim.fleet.roster.headings import RETURN_BY, SPACES
+from fleetsim.fleet.roster.notes import stretch_text, with_doubts
+from fleetsim.fleet.roster.times import Roster
 from fleetsim.network import Network
 from fleetsim.network.routing import travel_times_s
 from fleetsim.network.search import NO_NODE

@@ -1,0 +1,1 @@
+"""Reading a vehicles table. `fleet.vehicles` puts the parts together."""
