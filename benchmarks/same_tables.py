@@ -89,7 +89,9 @@ CASES: dict[str, Callable[[Path], fleetsim.Result]] = {
 def differences(before: fleetsim.Result, after: fleetsim.Result) -> list[str]:
     """Name the parts of two runs that are not the same."""
     tables = [name for name in TABLES if not before.table(name).equals(after.table(name))]
-    return tables + ["summary"] * (before.summary != after.summary)
+    # A metric that has been added since is no difference.
+    kept = {name: after.summary[name] for name in before.summary.keys() & after.summary.keys()}
+    return tables + ["summary"] * (before.summary != kept)
 
 
 def main() -> None:

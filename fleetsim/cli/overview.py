@@ -11,7 +11,7 @@ from fleetsim.demand.units import clock_text
 from fleetsim.engine.inputs import Inputs
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
-from fleetsim.results.describe import counted
+from fleetsim.results.describe import reason_lines
 from fleetsim.results.hours import planned_hours
 from fleetsim.scenario.time import DAY_S, HOUR_S
 
@@ -29,7 +29,7 @@ def overview(inputs: Inputs) -> list[tuple[str, str]]:
         *_speed(inputs),
         ("Requests", f"{len(demand.requests):,}"),
         *(_requests(inputs) if len(demand.requests) else ()),
-        ("Skipped rows", counted({str(reason): count for reason, count in reasons.items()})),
+        *reason_lines("Skipped rows", {str(reason): count for reason, count in reasons.items()}),
         ("Outside the span", f"{demand.outside_span:,}"),
         *_fleet(inputs),
     ]

@@ -13,6 +13,18 @@ from fleetsim.results import folder as layout
 from fleetsim.results.migration import read_run_table
 from fleetsim.scenario import Scenario
 
+_SHIFTS = {
+    **dict.fromkeys(("vehicle_id", "shift"), "int64"),
+    **dict.fromkeys(("start_time_s", "end_time_s"), "float64"),
+    "has_start_time": "bool",
+    "start_node": "int64",
+    "depot_node": "Int64",
+    **dict.fromkeys(("return_by_s", "break_s", "break_start_s", "break_end_s"), "float64"),
+    **dict.fromkeys(("break_from_s", "break_until_s"), "float64"),
+    "break_node": "Int64",
+    **dict.fromkeys(("returned_s", "vehicle_hours", "overtime_hours"), "float64"),
+}
+
 
 class StoredRun:
     """The files of a run's folder, each read when first asked for."""
@@ -41,6 +53,11 @@ class StoredRun:
         return self.table("vehicles")
 
     @cached_property
+    def shifts(self) -> pd.DataFrame:
+        """A row for each shift; none unless a vehicle has a break, a return or a further shift."""
+        return self.table("shifts")
+
+    @cached_property
     def windows(self) -> pd.DataFrame:
         """A row for each dispatch window."""
         return self.table("windows")
@@ -52,7 +69,7 @@ class StoredRun:
 
     @cached_property
     def retimings(self) -> pd.DataFrame:
-        """A row for each stop that was planned when travel times changed."""
+        """A row for each stop that was planned when its plan had to get new times."""
         return self.table("retimings")
 
     @cached_property
@@ -79,8 +96,11 @@ class StoredRun:
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Read a table afresh, or to save memory only some of its columns."""
-        if name not in layout.TABLES:
-            raise InputError(f"No table {name!r}. The tables are {', '.join(layout.TABLES)}.")
+        if name not in (names := dict.fromkeys((*layout.TABLES, "shifts"))):
+            raise InputError(f"No table {name!r}. The tables are {', '.join(names)}.")
+        if name == "shifts" and not (self.path / "shifts.parquet").exists():
+            empty = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _SHIFTS.items()})
+            return empty if columns is None else empty[list(columns)]
         path = self._file(f"{name}.parquet")
         try:
             return read_run_table(path, columns)

@@ -1,18 +1,20 @@
 """The metrics of summary.json, worked out from the tables once they are written."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
+from fleetsim.compiled import FlagArray, FloatArray
 from fleetsim.demand.requests import Demand
+from fleetsim.results.blocks import RequestColumns, table_blocks
 from fleetsim.results.folder import FORMAT_VERSION
 from fleetsim.results.hours import counted_from_s
 from fleetsim.results.policies import METRICS
 from fleetsim.results.result import Tables
+from fleetsim.results.revenue import revenue_metrics
 
 _PERCENTILES = (50, 90, 95, 99)
 
@@ -20,39 +22,46 @@ _PERCENTILES = (50, 90, 95, 99)
 def summarise(run: Tables, demand: Demand) -> dict[str, Any]:
     """Return the summary. A metric that is undefined, such as a mean of nothing, is `None`."""
     from_s = counted_from_s(run.scenario)
-    counted = _column(run, "request_time_s") >= from_s
-
-    def column(name: str) -> np.ndarray:
-        return np.asarray(_column(run, name)[counted])
-
-    served = ~np.isnan(column("pickup_time_s"))
-    passenger_s = np.nansum(column("ride_s") * column("party_size"))
+    requests = RequestColumns(run, from_s)
+    served, rejected = ~np.isnan(requests["pickup_time_s"]), _is_rejected(requests)
+    rides = int(served.sum())
+    on_time = served & ~_is_late(requests, run.scenario.summary.on_time_wait_s)
+    passenger_s = np.nansum(requests["ride_s"] * requests["party_size"])
     fleet = _fleet_metrics(run, from_s)
+    cost = fleet["operating_cost"]
     policy_metrics = METRICS.get(run.scenario.dispatch.policy)
     return {
         "format_version": FORMAT_VERSION,
         "requests": len(served),
-        "served": int(served.sum()),
-        "rejected": int((~served).sum()),
+        "served": rides,
+        "rejected": int(rejected.sum()),
+        **_withdrawals(requests, ~served & ~rejected),
         "skipped": len(demand.skipped),
         "outside_span": demand.outside_span,
         "added": demand.added,
-        "warm_up_requests": int((~counted).sum()),
-        "service_rate": ratio(served.sum(), len(served)),
+        "warm_up_requests": requests.left_out,
+        "service_rate": ratio(rides, (served | rejected).sum()),
+        "served_passengers": int(requests["party_size"][served].sum()),
         "served_direct_time_share": ratio(
-            column("direct_time_s")[served].sum(), column("direct_time_s").sum()
+            requests["direct_time_s"][served].sum(),
+            requests["direct_time_s"][served | rejected].sum(),
         ),
-        **_spread("wait_s", column("wait_s")[served]),
-        **_spread("delay_s", column("delay_s")[served]),
-        **_spread("in_vehicle_delay_s", column("in_vehicle_delay_s")[served]),
-        "mean_walk_s": ratio(column("walk_s").sum(), served.sum()),
-        "shared_rate": ratio(column("shared").sum(), served.sum()),
-        "late": int((column("late_s") > 0).sum()),
-        "max_late_s": float(column("late_s")[served].max(initial=0.0)),
+        **_spread("wait_s", requests["wait_s"][served]),
+        **_spread("delay_s", requests["delay_s"][served]),
+        **_spread("in_vehicle_delay_s", requests["in_vehicle_delay_s"][served]),
+        **_walking(run, requests, served),
+        "shared_rate": ratio(requests["shared"].sum(), rides),
+        "on_time_rate": ratio(on_time.sum(), rides),
+        "late": int((requests["late_s"] > 0).sum()),
+        "max_late_s": float(requests["late_s"][served].max(initial=0.0)),
+        **_by_wheelchair(requests, served, rejected, on_time),
         "mean_passengers": ratio(passenger_s, fleet["vehicle_hours"] * 3600),
         **fleet,
+        **revenue_metrics(run, from_s),
+        "rides_per_vehicle_hour": ratio(rides, fleet["vehicle_hours"]),
+        "cost_per_ride": None if cost is None else ratio(cost, rides),
         **(policy_metrics(run) if policy_metrics else {}),
-        "reject_reasons": _tally(_reject_reasons(run, counted)),
+        "reject_reasons": _tally(requests.blocks("reject_reason")),
         "skip_reasons": _tally([demand.skipped["reason"]]),
     }
 
@@ -62,28 +71,72 @@ def ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole > 0 else None
 
 
-def _column(run: Tables, name: str) -> np.ndarray:
-    """Read a column of the requests a block at a time, which takes far less memory."""
-    with pq.ParquetFile(run.path / "requests.parquet") as file:
-        kind = file.schema_arrow.field(name).type.to_pandas_dtype()
-        values, end = np.empty(file.metadata.num_rows, kind), 0
-        for group in range(file.num_row_groups):
-            block = file.read_row_group(group, [name], use_threads=False)[name].to_numpy()
-            values[end : end + len(block)] = block
-            end += len(block)
-    return values
+def _is_rejected(requests: RequestColumns) -> FlagArray:
+    blocks = [(block == "rejected").to_numpy() for block in requests.blocks("status")]
+    return np.concatenate([np.empty(0, np.bool_), *blocks])
 
 
-def _reject_reasons(run: Tables, counted: np.ndarray) -> Iterator[pd.Series]:
-    with pq.ParquetFile(run.path / "requests.parquet") as file:
-        for group in range(file.num_row_groups):
-            block = file.read_row_group(group, ["reject_reason"])["reject_reason"].to_pandas()
-            yield block[counted[: len(block)]]
-            counted = counted[len(block) :]
+def _is_late(requests: RequestColumns, on_time_wait_s: float) -> FlagArray:
+    return np.asarray((requests["late_s"] > 0) | (requests["wait_s"] > on_time_wait_s))
+
+
+def _withdrawals(requests: RequestColumns, backed_out: FlagArray) -> dict[str, int]:
+    if "no_show_time_s" not in requests:
+        return {}
+    no_shows = int(np.isfinite(requests["no_show_time_s"]).sum())
+    return {"cancelled": int(backed_out.sum()) - no_shows, "no_shows": no_shows}
+
+
+def _walking(run: Tables, requests: RequestColumns, served: FlagArray) -> dict[str, float | None]:
+    walk_s = requests["walk_s"][served]
+    metrics = {"mean_walk_s": _mean(walk_s)}
+    if run.scenario.service.max_walk_s > 0 or requests["max_walk_s"].any() or walk_s.any():
+        walk_m = _walked_m(run, requests)[served]
+        metrics |= {"walking_rate": _mean(walk_s > 0), "mean_walk_m": _mean(walk_m)}
+        for name, values in (("p95_walk_s", walk_s), ("p95_walk_m", walk_m)):
+            metrics[name] = float(np.percentile(values, 95)) if len(values) else None
+    return metrics
+
+
+def _walked_m(run: Tables, requests: RequestColumns) -> FloatArray:
+    legs = table_blocks(run, "legs", ["request_id", "mode", "distance_m"])
+    walks = [block[block["mode"] == "walk"] for block in legs]
+    if not walks:
+        return np.zeros(len(requests["walk_s"]))
+    total_m = pd.concat(walks).groupby("request_id")["distance_m"].sum()
+    own_m = [total_m.reindex(ids, fill_value=0.0) for ids in requests.blocks("request_id")]
+    return np.concatenate([np.empty(0), *own_m])
+
+
+def _by_wheelchair(
+    requests: RequestColumns, served: FlagArray, rejected: FlagArray, on_time: FlagArray
+) -> dict[str, float | None]:
+    """Return the service that parties with a wheelchair got, and that the others got."""
+    if "wheelchairs" not in requests:
+        return {}
+    has_wheelchair, metrics = requests["wheelchairs"] > 0, {}
+    for group, members in (("wheelchair", has_wheelchair), ("ambulatory", ~has_wheelchair)):
+        rode = members & served
+        own = {
+            "requests": int(members.sum()),
+            "served": int(rode.sum()),
+            "service_rate": _mean(served[members & (served | rejected)]),
+            "mean_wait_s": _mean(requests["wait_s"][rode]),
+            "mean_ride_s": _mean(requests["ride_s"][rode]),
+            "on_time_rate": _mean(on_time[rode]),
+        }
+        metrics |= {f"{group}_{name}": value for name, value in own.items()}
+    return metrics
+
+
+def _mean(values: np.ndarray) -> float | None:
+    return ratio(np.nansum(values), (~np.isnan(values)).sum())
 
 
 def _spread(name: str, values: np.ndarray) -> dict[str, float | None]:
     labels = [f"mean_{name}", *(f"p{rank}_{name}" for rank in _PERCENTILES), f"max_{name}"]
+    # A rider who asked only for an arrival has no wait and no delay.
+    values = values[~np.isnan(values)]
     if len(values) == 0:
         return dict.fromkeys(labels)
     numbers = [values.mean(), *np.percentile(values, [*_PERCENTILES, 100], overwrite_input=True)]

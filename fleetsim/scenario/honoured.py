@@ -24,6 +24,7 @@ EVERY_POLICY = frozenset({"seed"}).union(
     _named("service", "max_wait_s", "max_delay_s", "walk_speed_kph"),
     _named("dispatch", "policy", "window_s", "from_python"),
     _named("summary", "cost_per_km", "cost_per_hour", "co2_kg_per_km", "co2_kg_per_hour"),
+    _named("summary", "on_time_wait_s"),
     _named("requests", "request_id", "time", "date", "hour", "trips", "party_size"),
     _named("requests", "max_wait_s", "max_delay_s", "origin_zone", "destination_zone"),
     _place("requests.origin"),

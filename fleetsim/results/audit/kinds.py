@@ -16,6 +16,12 @@ def is_billed_by_windows(run: StoredRun) -> bool:
     return "vehicle_hours" not in run.vehicles and "overtime_hours" not in run.summary
 
 
+def has_first_metrics_only(run: StoredRun) -> bool:
+    """Tell whether the run was stored before summaries had costs per ride and revenue hours."""
+    later = {"cost_per_ride", "rides_per_vehicle_hour", "revenue_hours", "on_time_rate"}
+    return later.isdisjoint(run.summary)
+
+
 def may_board_anywhere(run: StoredRun) -> bool:
     """Tell whether the first release began the run: it let riders in and out on motorways."""
     kept_no_notes = (run.path / PROVENANCE).exists() and kept_notes(run.path) is None
