@@ -35,7 +35,7 @@ OTHER_NAMES = {
         "time_s request_time request_time_s request_datetime requested_time requested_at "
         "requested_pickup_time earliest_pickup_time pickup_time departure_time departure "
         "depart_time start_time started_at datetime timestamp desired_pickup_time "
-        "scheduled_pickup scheduled_pickup_time"
+        "scheduled_pickup scheduled_pickup_time pu_time requested_pickup"
     ),
     "date": _names("pickup_date trip_date service_date travel_date departure_date"),
     "hour": _names("hour_of_day hr start_hour pickup_hour departure_hour"),
@@ -56,8 +56,42 @@ OTHER_NAMES = {
     "max_delay_ratio": (),
     "max_walk_s": _names("max_walk_sec max_walk_seconds max_walk_time_s"),
     "willing": _names("willing_to_share"),
+    "wheelchairs": _names(
+        "wheelchair wc wcs wheelchair_count wc_count num_wheelchairs wheelchair_users "
+        "wheelchair_user wheelchair_riders wheelchair_passengers wheelchair_spaces wc_spaces "
+        "needs_wheelchair wheelchair_needed wheelchair_required wheelchair_y_n wc_y_n "
+        "mobility_aid mobility_device space_type"
+    ),
+    "arrive_by": _names(
+        "arrive_by_s arrive_by_time appointment appointment_time appt appt_time latest_arrival "
+        "latest_arrival_time latest_dropoff latest_dropoff_time requested_arrival "
+        "requested_arrival_time desired_arrival_time requested_dropoff requested_dropoff_time"
+    ),
+    "arrive_after": _names(
+        "arrive_after_s earliest_arrival earliest_arrival_time earliest_dropoff "
+        "earliest_dropoff_time"
+    ),
+    "max_ride_s": _names("max_ride_sec max_ride_seconds max_ride_time_s"),
+    "cancel_time": _names(
+        "cancel_time_s cancelled_at canceled_at cancelled_time canceled_time cancellation_time "
+        "cancel_datetime time_cancelled time_canceled"
+    ),
+    "cancel_date": _names(
+        "cancelled_on canceled_on cancelled_date canceled_date cancellation_date date_cancelled "
+        "date_canceled"
+    ),
+    "no_show": _names("is_no_show no_showed no_show_flag no_show_y_n"),
 }
 """The usual names. Left out are limits with no unit, and outcomes such as `pickup_time_s`."""
+
+FLAG_WORDS = {
+    "wheelchairs": (
+        _names("x t wc wch wheelchair manualwheelchair powerwheelchair powerchair scooter"),
+        _names("f am amb ambulatory ambulant walker cane"),
+    ),
+    "no_show": (_names("x t ns noshow"), ("f",)),
+}
+"""What a column may hold besides yes and no, for each of the two, without spaces and hyphens."""
 
 
 class Publisher(NamedTuple):
@@ -70,6 +104,9 @@ class Publisher(NamedTuple):
     names: Mapping[str, tuple[str, ...]] = {}
     """Its names for fleetsim's columns, beyond `PUBLISHED_NAMES`, the best first."""
 
+
+OF_A_RUN = ("request_time_s", "direct_time_s")
+"""The headings by which a run's own requests.parquet is known."""
 
 PUBLISHERS = (
     Publisher(  # NYC TLC
@@ -114,16 +151,18 @@ PUBLISHERS = (
         },
     ),
     Publisher(  # A run's own requests.parquet
-        marks=(("request_time_s", "direct_time_s"),),
+        marks=(OF_A_RUN,),
         spare=_names(
             "direct_time_s status reject_reason pickup_time_s arrival_time_s wait_s delay_s "
             "in_vehicle_delay_s ride_s walk_s transfers shared seen_time_s assigned_time_s "
-            "promised_pickup_s max_ride_s late_s"
+            "promised_pickup_s max_ride_s late_s no_show_time_s no_show_node no_show_vehicle_id "
+            "at_door has_pickup_time"
         ),
         names={
             "time": ("request_time_s",),
             "booking_time": ("booking_time_s",),
-            "willing": ("willing",),
+            **{name: (name,) for name in ("willing", "wheelchairs", "max_ride_s", "no_show")},
+            **{name: (f"{name}_s",) for name in ("arrive_by", "arrive_after", "cancel_time")},
         },
     ),
 )

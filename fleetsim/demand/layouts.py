@@ -5,7 +5,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
-from fleetsim.demand.headings import END_WORDS, OTHER_NAMES, PUBLISHED_NAMES, PUBLISHERS, Publisher
+from fleetsim.demand.headings import (
+    END_WORDS,
+    OF_A_RUN,
+    OTHER_NAMES,
+    PUBLISHED_NAMES,
+    PUBLISHERS,
+    Publisher,
+)
 from fleetsim.errors import InputError
 from fleetsim.files.columns import (
     PANDAS_INDEX,
@@ -23,7 +30,14 @@ from fleetsim.files.notes import warning
 from fleetsim.files.sources import TableSource
 from fleetsim.files.stamps import parse_stamps
 from fleetsim.files.time_numbers import TimeUnit
-from fleetsim.scenario.demand import COLUMNS, ENDS, LIMIT_COLUMNS, DemandSettings
+from fleetsim.scenario.demand import (
+    COLUMNS,
+    DATE_COLUMNS,
+    ENDS,
+    LIMIT_COLUMNS,
+    SERVICE_COLUMNS,
+    DemandSettings,
+)
 from fleetsim.scenario.time import DAY_S, HOUR_S
 
 PlaceKind = Literal["node", "point", "zone"]
@@ -34,12 +48,15 @@ _PARTS: dict[PlaceKind, tuple[str, ...]] = {
 }
 _OPTIONAL = (
     *("date", "booking_time", "booking_date", "request_id", "party_size"),
-    *(*LIMIT_COLUMNS, "willing"),
+    *(*LIMIT_COLUMNS, "willing", *SERVICE_COLUMNS),
 )
-_ALWAYS_GUESSED = ("willing", "booking_date")
+_ALWAYS_GUESSED = ("willing", "booking_date", "cancel_date")
 """Many tables use these headings for something else, so even an exact match is only a guess."""
 _HOURS: TimeUnit = "hours"
-_DATED = {"date": "time", "booking_date": "booking_time"}
+_DATED = {date: time for time, date in DATE_COLUMNS.items()}
+_SIDE_DATES = ("booking_date", "cancel_date")
+_TIMES = frozenset({"time", "hour", "arrive_by"})
+"""A row says when it is made by any of these."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +84,12 @@ class Layout:
     @property
     def has_times(self) -> bool:
         """Whether rows say when in the day their trips are made."""
-        return "time" in self.columns or "hour" in self.columns
+        return not _TIMES.isdisjoint(self.columns)
+
+    @property
+    def is_of_a_run(self) -> bool:
+        """Whether this is a run's own requests.parquet."""
+        return self.columns.get("time") == OF_A_RUN[0] and OF_A_RUN[1] in self.quiet
 
     @property
     def optional_guesses(self) -> dict[str, str]:
@@ -76,13 +98,16 @@ class Layout:
         # Without its dates, a month of trips would run as one day. So a guessed `date` may be
         # dropped only from a file whose time has a heading that needs no guess.
         needed = {"date"} if {"time", "hour"} & set(taken) or not self.has_times else set()
+        if "arrive_by" in self.columns and not {"time", "hour"} & set(self.columns):
+            needed |= {"arrive_by", "date"}
         needed |= set() if self.has_times and "hour" not in taken else {"trips"}
         return {name: taken[name] for name in taken if name in {*_OPTIONAL, "trips"} - needed}
 
     def without(self, guessed: Collection[str]) -> Self:
         """Return the layout that passes over some of the guessed columns."""
         dropped = set(guessed) & set(self.optional_guesses)
-        dropped |= {"booking_date"} if "booking_time" in dropped else set()
+        dropped |= {date for date in _SIDE_DATES if _DATED[date] in dropped}
+        dropped |= {"has_pickup_time"} if "arrive_by" in dropped else set()
         return replace(self, columns={k: v for k, v in self.columns.items() if k not in dropped})
 
     def unused(self, headings: Sequence[str]) -> list[str]:
@@ -136,11 +161,15 @@ class _Finder:
             if names is not False
         }
         self._refused = asked.keys() - self._mapped.keys()
+        if not is_guessing():
+            self._refused |= set(SERVICE_COLUMNS)
         self.columns = {name: self._mapped[name] for name in COLUMNS if name in self._mapped}
+        self._is_of_a_run = set(OF_A_RUN) <= set(source.columns)
+        guessed = (*_ALWAYS_GUESSED, *(SERVICE_COLUMNS if self._is_of_a_run else ()))
         for column in COLUMNS:
             for name in (column, *PUBLISHED_NAMES.get(column, ())):
                 is_free = name in source.columns and name not in self._mapped.values()
-                if is_free and column not in (*self._refused, *_ALWAYS_GUESSED):
+                if is_free and column not in (*self._refused, *guessed):
                     self.columns.setdefault(column, name)
         self._publisher = _publisher(source.columns)
         self.quiet = frozenset({PANDAS_INDEX, *self._refused, *self._mapped.values()})
@@ -165,10 +194,13 @@ class _Finder:
             if "time" not in columns and "hour" not in columns:
                 self._guess(column)
                 self._refuse_rivals(column)
-        if "time" not in columns and "hour" not in columns:
+        if _TIMES.isdisjoint(columns):
             self._guess("trips")
             self._refuse_rivals("trips")
-            if "trips" not in columns:
+        if _TIMES.isdisjoint(columns) and "trips" not in columns:
+            self._guess("arrive_by")
+            self._refuse_rivals("arrive_by")
+            if "arrive_by" not in columns:
                 raise self._no_times()
 
     def find_place(self, end: str) -> tuple[PlaceKind, ...]:
@@ -191,32 +223,46 @@ class _Finder:
 
     def find_the_rest(self) -> None:
         columns = self.columns
-        if "time" not in columns:
+        has_times = not _TIMES.isdisjoint(columns)
+        if "hour" in columns or not has_times:
             self._guess("trips")
-        if "time" not in columns and not {"trips", "party_size"} & {*columns, *self._refused}:
-            self._doubt_parties()
-        for column in _OPTIONAL:
-            if column != "booking_date" or "booking_time" in columns:
-                self._guess(column)
-        if "booking_time" not in columns:
-            if "booking_date" in self._mapped and "booking_time" not in self._refused:
-                raise self._missing("booking_time, which booking_date needs", "booking_time", "")
-            columns.pop("booking_date", None)
-            self._refused |= {"booking_date"}
-        has_times = "time" in columns or "hour" in columns
+            if not {"trips", "party_size"} & {*columns, *self._refused}:
+                self._doubt_parties()
+        self._find_optional(has_times=has_times)
         # Beside columns that fleetsim does not know, `total` may be a fare and no count of trips.
         if self.guesses.taken.get("trips") == "total" and self._spare():
             if not has_times:
                 raise self._no_times()
             del columns["trips"], self.guesses.taken["trips"]
         lacking = [name for name in (*_OPTIONAL, "trips") if name not in {*columns, *self._refused}]
-        is_time_open = not has_times or ("time" in self.guesses.taken and not self._publisher)
+        is_time_open = not {"time", "hour"} & set(columns) or (
+            "time" in self.guesses.taken and not self._publisher
+        )
         self.absent = {name: OTHER_NAMES[name] for name in lacking + ["time"] * is_time_open}
         if "booking_time" in self.absent:  # A column of booking dates may hold whole timestamps.
             likely = ("time_booked", "booking_date", *OTHER_NAMES["booking_date"])
             self.absent["booking_time"] = (*OTHER_NAMES["booking_time"], *likely)
         if "time" in columns and "trips" in self.absent:
             self.absent["trips"] = ("count", "trip_count", "num_trips")
+
+    def _find_optional(self, *, has_times: bool) -> None:
+        columns = self.columns
+        if not has_times:  # A time of day has no place beside one that is drawn.
+            self._refused |= {"arrive_by", "arrive_after", "cancel_time"}
+            for column in ("arrive_after", "cancel_time"):
+                columns.pop(column, None)
+        for column in _OPTIONAL:
+            if column not in _SIDE_DATES or _DATED[column] in columns:
+                self._guess(column)
+        for date in _SIDE_DATES:
+            if (time := _DATED[date]) not in columns:
+                if date in self._mapped and time not in self._refused:
+                    raise self._missing(f"{time}, which {date} needs", time, "")
+                columns.pop(date, None)
+                self._refused |= {date}
+        flag = "has_pickup_time"
+        if self._is_of_a_run and "arrive_by" in columns and flag in self._source.columns:
+            columns[flag] = flag
 
     def _guess_place(self, end: str) -> None:
         if self._by_zone and not any(f"{each}_zone" in self.columns for each in ENDS):

@@ -6,32 +6,28 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fleetsim.compiled import Records
-from fleetsim.demand.draws import draw, repeats, round_by_lot, sub_keys
+from fleetsim.demand.arrivals import with_arrival_rules
 from fleetsim.demand.generator import generate_trips
 from fleetsim.demand.layouts import Layout, recognise
 from fleetsim.demand.naming import file_labels, request_ids, skipped_rows
 from fleetsim.demand.placing import Placer, Reason
 from fleetsim.demand.profile import DailyProfile
 from fleetsim.demand.reader import TripReader, Trips
-from fleetsim.demand.requests import PLAIN_REQUEST, REQUEST, Demand, Hub, released_s
+from fleetsim.demand.records import pick, records_of
+from fleetsim.demand.requests import Demand, Hub
 from fleetsim.demand.zones import Zones
 from fleetsim.errors import InputError
 from fleetsim.files.columns import column_error, read_guessed
-from fleetsim.files.paging import blocks, paged_zeros
 from fleetsim.files.sources import TableSource
 from fleetsim.network.graph import Network
-from fleetsim.scenario.demand import ENDS, LIMIT_COLUMNS, MAX_REQUESTS
+from fleetsim.scenario.demand import ENDS, MAX_REQUESTS
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.scenario.time import DAY_S
 
-COPY_SHIFT_S = 600.0
-"""How far in time, either way, a copy may be from the trip that it enlarges."""
 _GIVEN = "the requests DataFrame"
 _FILE_KEYS = (
     "columns",
@@ -43,6 +39,13 @@ _FILE_KEYS = (
     "limit_unit",
     "daily_profile",
 )
+_STATED_BY = {
+    "booked_share": ("booking_time", "lead_s"),
+    "wheelchair_share": ("wheelchairs", "wheelchairs"),
+    "cancel_share": ("cancel_time", "cancel_in_s"),
+    "no_show_share": ("no_show", "no_show"),
+}
+"""The column that leaves a share nothing to draw, and its name among the trips."""
 
 
 def load_demand(
@@ -64,7 +67,7 @@ def load_demand(
     placer = partial(Placer, network, settings.max_snap_m, scenario.seed, hub=hub)
     if given is None and settings.path is None:
         trips = _generated(scenario, network, placer(None))
-        return _demand(scenario, trips, [], ())
+        return _demand(scenario, network, trips, [], ())
     files = () if given is not None else _trip_files(scenario)
     sources = (
         [TableSource(file) for file in files] if given is None else [TableSource(given, _GIVEN)]
@@ -81,7 +84,7 @@ def load_demand(
     def read(left_out: Collection[str]) -> Demand:
         kept = [layout.without(left_out) for layout in layouts]
         reader = TripReader(scenario, list(zip(sources, kept, strict=True)), name)
-        return _demand(scenario, reader.read(placer(zones)), names, files)
+        return _demand(scenario, network, reader.read(placer(zones)), names, files)
 
     guessed = {k: v for layout in layouts for k, v in layout.optional_guesses.items()}
     leave_out = "set demand.columns.{column} = false"
@@ -167,34 +170,19 @@ def _generated(scenario: Scenario, network: Network, placer: Placer) -> Trips:
     return Trips(frame.reset_index(drop=True), len(made) - len(frame), placer.notes)
 
 
-class _Picks(NamedTuple):
-    """The trips to simulate, in the order in which they enter the pool."""
-
-    positions: np.ndarray
-    """In the frame of trips."""
-    copy: np.ndarray
-    """0 for the trip itself."""
-    time_s: np.ndarray
-
-
-def _demand(scenario: Scenario, trips: Trips, names: list[str], files: tuple[Path, ...]) -> Demand:
-    frame, notes = trips.frame, trips.notes
-    usable = (frame["reason"] == Reason.NONE).to_numpy()
-    if "lead_s" in frame and scenario.demand.booked_share:
-        problem = (
-            "demand.booked_share has no effect on a file that has booking_time. Remove it and any "
-            "demand.booking_lead_s, or set demand.columns.booking_time = false."
-        )
-        raise column_error("booking_time", str(scenario_error(scenario, problem)))
-    picks = _pick(scenario, frame, usable)
+def _demand(
+    scenario: Scenario, network: Network, trips: Trips, names: list[str], files: tuple[Path, ...]
+) -> Demand:
+    _refuse_idle_shares(scenario, trips.frame)
+    usable = (trips.frame["reason"] == Reason.NONE).to_numpy()
+    frame, notes = with_arrival_rules(scenario, network, trips.frame, usable), trips.notes
+    picks = pick(scenario, frame, usable)
     if added := int(np.count_nonzero(picks.copy)):
         notes.append(f"demand.scale added {added:,} copies of trips, at slightly other times.")
-    requests, uncounted = paged_zeros(len(picks.positions), REQUEST), 0
-    for block in blocks(requests):
-        uncounted += _fill(
-            requests[block], scenario, frame, _Picks(*(part[block] for part in picks))
-        )
-    if uncounted:
+    requests, withdrawals = records_of(scenario, frame, picks)
+    if "party_size" in frame and (
+        uncounted := int((frame["party_size"] == 0).to_numpy()[picks.positions].sum())
+    ):
         notes.append(f"{uncounted:,} requests have a party size of 0 or none; each takes one seat.")
     if "nth" in frame:
         notes.append("Rows hold counts of trips, so the counts here are of trips, not of rows.")
@@ -212,71 +200,17 @@ def _demand(scenario: Scenario, trips: Trips, names: list[str], files: tuple[Pat
         trips.first_date,
         trips.column_notes,
         trips.has_times,
+        withdrawals,
     )
 
 
-def _pick(scenario: Scenario, frame: pd.DataFrame, usable: np.ndarray) -> _Picks:
-    """Thin the trips or copy them, and mark in `frame` those that are left out."""
-    copies = _copy_counts(scenario, frame, usable)
-    frame.loc[usable & (copies == 0), "reason"] = np.uint8(Reason.THINNED)
-    positions, copy = (part.astype(np.int32) for part in repeats(copies))
-    time_s, due_s = frame["time_s"].to_numpy()[positions], np.empty(len(positions))
-    for block in blocks(time_s):
-        keys = sub_keys(frame["key"].to_numpy()[positions[block]], copy[block])
-        shifted_s = _shifted_s(scenario, time_s[block], draw(scenario.seed, "copy time", keys))
-        time_s[block] = np.where(copy[block] > 0, shifted_s, time_s[block])
-        lead_s = _leads_s(scenario, frame.iloc[positions[block]], keys)
-        due_s[block] = released_s(time_s[block], lead_s, scenario.service.booking_horizon_s)
-    order = np.argsort(due_s, kind="stable")
-    return _Picks(positions[order], copy[order], time_s[order])
-
-
-def _leads_s(scenario: Scenario, trips: pd.DataFrame, keys: np.ndarray) -> np.ndarray:
-    """Return how long ahead each trip was booked."""
-    if "lead_s" in trips:
-        return trips["lead_s"].fillna(0).to_numpy()
-    settings = scenario.demand
-    return (draw(scenario.seed, "booked", keys) < settings.booked_share) * settings.booking_lead_s
-
-
-def _copy_counts(scenario: Scenario, frame: pd.DataFrame, usable: np.ndarray) -> np.ndarray:
-    """Return how often each trip is simulated."""
-    scale = scenario.demand.scale
-    if usable.sum() * scale > MAX_REQUESTS:
-        raise scenario_error(
-            scenario, f"demand.scale = {scale:g} makes over {MAX_REQUESTS:,} requests. Lower it."
-        )
-    draws = draw(scenario.seed, "scale", frame["key"].to_numpy())
-    return np.asarray(usable * round_by_lot(scale, draws))
-
-
-def _shifted_s(scenario: Scenario, time_s: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    earliest_s = np.maximum(time_s - COPY_SHIFT_S, np.minimum(time_s, scenario.time.start_s))
-    # When the clocks go back, trips come after the end of the span as it is written.
-    latest_s = np.minimum(time_s + COPY_SHIFT_S, np.maximum(time_s, scenario.time.end_s))
-    return np.asarray(earliest_s + np.floor(draws * (latest_s - earliest_s)))
-
-
-def _fill(requests: Records, scenario: Scenario, frame: pd.DataFrame, picks: _Picks) -> int:
-    """Write the picked trips into `requests`; return how many had no party size."""
-    trips = frame.iloc[picks.positions]
-    keys = sub_keys(trips["key"].to_numpy(), picks.copy)
-
-    def column(name: str, default: float) -> np.ndarray | float:
-        return trips[name].fillna(default).to_numpy() if name in trips else default
-
-    for name, value in PLAIN_REQUEST.items():
-        requests[name] = value
-    requests["time_s"], requests["lead_s"] = picks.time_s, _leads_s(scenario, trips, keys)
-    requests["willing"] = draw(scenario.seed, "willing", keys) < scenario.demand.willing_share
-    if "willing" in trips:
-        stated = trips["willing"].to_numpy()
-        requests["willing"] = np.where(np.isnan(stated), requests["willing"], stated == 1)
-    for end in ENDS:
-        requests[end] = trips[end].to_numpy()
-    for name in LIMIT_COLUMNS:
-        requests[name] = column(name, getattr(scenario.service, name))
-    requests["party_size"] = scenario.demand.party_size or column("party_size", 1)
-    uncounted = requests["party_size"] == 0
-    requests["party_size"][uncounted] = 1
-    return int(uncounted.sum())
+def _refuse_idle_shares(scenario: Scenario, frame: pd.DataFrame) -> None:
+    """Stop at a share of what the file itself says."""
+    for share, (column, read_as) in _STATED_BY.items():
+        if read_as in frame and getattr(scenario.demand, share):
+            also = " and any demand.booking_lead_s" * (share == "booked_share")
+            problem = (
+                f"demand.{share} has no effect on a file that has {column}. Remove it{also}, or "
+                f"set demand.columns.{column} = false."
+            )
+            raise column_error(column, str(scenario_error(scenario, problem)))

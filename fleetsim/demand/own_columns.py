@@ -1,15 +1,14 @@
-"""The optional columns of a trip file: ids, party sizes, limits, sharing and booking times."""
+"""The optional columns of a trip file: ids, parties, wheelchairs, limits, sharing, no-shows."""
 
 import numpy as np
 import pandas as pd
 
 from fleetsim.compiled import FlagArray, FloatArray
+from fleetsim.demand.headings import FLAG_WORDS
 from fleetsim.demand.layouts import mapping_fix
-from fleetsim.demand.times import DATE_FORM, TimeReader
 from fleetsim.files.columns import letters
-from fleetsim.files.stamps import Stamps
 from fleetsim.files.tables import Table
-from fleetsim.files.time_numbers import UNIT_S, in_seconds
+from fleetsim.files.time_numbers import UNIT_S
 from fleetsim.scenario.demand import LIMIT_COLUMNS, MAX_PARTY_SIZE, DemandSettings
 from fleetsim.scenario.scenario import Scenario
 from fleetsim.scenario.section import MAX_SEATS
@@ -25,18 +24,51 @@ def own_columns(settings: DemandSettings, table: Table) -> pd.DataFrame:
         own["request_id"] = table.ids("request_id", may_bind=False).astype("str")
     if table.has("party_size"):
         own["party_size"] = _party_sizes(table).astype(np.float32)
-    for column in filter(table.has, LIMIT_COLUMNS):
-        limits = table.numbers(column, blank=np.nan)
-        table.check(limits < 0, column, "write 0 or more, or leave it empty")
+    if table.has("wheelchairs"):
+        own["wheelchairs"] = _wheelchairs(settings, table).astype(np.float32)
+    for column in filter(table.has, (*LIMIT_COLUMNS, "max_ride_s")):
+        limits = table.numbers_or_nan(column)
+        may_bind = column in LIMIT_COLUMNS
+        if (unread := np.isnan(limits)).any():
+            fix = "write a number, without a unit or thousands marks"
+            table.check(unread & ~table.blank(column), column, fix, may_bind=may_bind)
+        table.check(limits < 0, column, "write 0 or more, or leave it empty", may_bind=may_bind)
         if column.endswith("_s"):
             limits *= UNIT_S[settings.limit_unit or "seconds"]
         own[column] = limits
-    if table.has("willing"):
-        words = table.text("willing").str.lower()
-        yes, no = words.isin(_YES).to_numpy(), words.isin(_NO).to_numpy()
-        table.check(~(yes | no | table.blank("willing")), "willing", "write true or false")
-        own["willing"] = np.where(yes | no, yes, np.nan).astype(np.float32)
+    for column in filter(table.has, ("willing", "no_show", "has_pickup_time")):
+        flags = _flags(table, column)
+        unread = np.isnan(flags) & ~table.blank(column)
+        table.check(unread, column, "write true or false", may_bind=column == "willing")
+        own[column] = flags.astype(np.float32)
     return own
+
+
+def _flags(table: Table, column: str) -> FloatArray:
+    """Return 1 for a yes, 0 for a no, and NaN for anything else."""
+    words = table.text(column).str.lower().str.replace(r"[\s_/-]+", "", regex=True)
+    more_yes, more_no = FLAG_WORDS.get(column, ((), ()))
+    yes, no = words.isin([*_YES, *more_yes]).to_numpy(), words.isin([*_NO, *more_no]).to_numpy()
+    return np.where(yes | no, yes, np.nan)
+
+
+def _wheelchairs(settings: DemandSettings, table: Table) -> FloatArray:
+    """Read a count, or a yes or no, which is for one rider."""
+    column = "wheelchairs"
+    count = _flags(table, column)
+    count = np.where(np.isnan(count), table.numbers_or_nan(column), count)
+    count[table.blank(column)] = 0
+    is_count = (count >= 0) & (count <= MAX_PARTY_SIZE) & (count == np.floor(count))
+    fix = "write how many of the party have a wheelchair, or yes or no"
+    table.check(~is_count, column, fix, may_bind=False)
+    if settings.party_size:
+        fix = "that is more than demand.party_size, so raise or remove that"
+        table.check(count > settings.party_size, column, fix, may_bind=False)
+    elif table.has("party_size"):
+        size, party = _party_sizes(table), table.heading("party_size")
+        fix = f"that is more than {party}, which counts riders in wheelchairs too, so correct one"
+        table.check((count > size) & (size > 0), column, fix, may_bind=False)
+    return count
 
 
 def _party_sizes(table: Table) -> FloatArray:
@@ -58,41 +90,6 @@ def refuse_unlikely_parties(table: Table) -> None:
     if letters(heading) == "seats" and not (size == 1).any():
         cause = "no row has 1, so it may be the size of a vehicle"
         table.check(size > 1, column, f"{cause}. {fix}", may_bind=False)
-
-
-def leads_s(reader: TimeReader, table: Table, times: Stamps) -> FloatArray:
-    """Return how long before its time each row was booked."""
-    column = "booking_time"
-    booked = reader.read(table, column, next(filter(table.has, ("booking_date", "date")), None))
-    is_booked = ~table.blank(column)
-    time = table.heading("time" if table.has("time") else "hour")
-    if table.has("booking_date"):
-        by_itself = reader.read(table, column)
-        needs_day = is_booked & ~by_itself.dated & ~np.isnan(by_itself.clock_s)
-        fix = f"give {time} a date too, or name the column that has it in demand.columns.date"
-        table.check(needs_day & ~times.dated, "booking_date", fix)
-        table.check(needs_day & np.isnan(booked.clock_s), "booking_date", DATE_FORM)
-    if np.isnan(booked.clock_s[is_booked]).any():
-        # What was booked before the first midnight has a negative time in a run's own table.
-        early_s = in_seconds(table.numbers_or_nan(column), reader.unit or "seconds")
-        is_early = np.isfinite(early_s) & (early_s < 0)
-        booked = booked._replace(clock_s=np.where(is_early, early_s, booked.clock_s))
-    unreadable = np.isnan(booked.clock_s) | (booked.dated != times.dated)
-    unread = f"or set demand.columns.{column} = false"
-    table.check(
-        is_booked & unreadable, column, f"write it the way that {time} is written, {unread}"
-    )
-    clock_change_s = np.nan_to_num(times.utc_offset_s - booked.utc_offset_s)
-    lead_s = np.where(is_booked, times.clock_s - booked.clock_s - clock_change_s, 0.0)
-    # A ride for "now", booked at 08:30:20, is often written down as one for 08:30.
-    lead_s[(lead_s < 0) & (lead_s > -60) & (times.clock_s % 60 == 0)] = 0
-    if (lead_s < 0).any():
-        fix = "correct one"
-        if not (table.has("booking_date") or reader.read(table, column).dated.any()):
-            fix += ", give both a date if it was booked on an earlier day (see booking_date)"
-        cause = f"that is after {time}, the earliest pickup"
-        table.check(lead_s < 0, column, f"{cause}, so {fix}, {unread}")
-    return lead_s.round(6)
 
 
 def refuse_unhonoured(scenario: Scenario, table: Table, own: pd.DataFrame) -> None:
@@ -118,4 +115,13 @@ def _asks(column: str, table: Table, own: pd.DataFrame, service: ServiceSettings
         return np.asarray(own["willing"] == 0)
     if column == "booking_time":
         return np.asarray(own["lead_s"] > 0)
+    if column in ("wheelchairs", "no_show"):
+        return np.asarray(own[column] > 0)
+    if column == "max_ride_s":
+        return np.asarray(np.isfinite(own[column]))
+    if column == "has_pickup_time":
+        return np.zeros(len(own), np.bool_)  # It goes with an `arrive_by`.
+    if column in ("arrive_by", "arrive_after", "cancel_time"):
+        in_s = own[f"{column.removesuffix('_time')}_in_s"]
+        return np.asarray(in_s > 0 if column == "arrive_after" else in_s.notna())
     return ~table.blank(column)

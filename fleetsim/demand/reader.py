@@ -14,15 +14,15 @@ from fleetsim.demand.column_notes import column_notes
 from fleetsim.demand.coverage import Coverage
 from fleetsim.demand.draws import Keys, draw, repeats, round_by_lot, sub_keys
 from fleetsim.demand.layouts import Layout
+from fleetsim.demand.other_times import OtherTimes, lacks_time, with_arrivals
 from fleetsim.demand.own_columns import (
-    leads_s,
     own_columns,
     refuse_unhonoured,
     refuse_unlikely_parties,
 )
 from fleetsim.demand.placing import NEARLY_ALL, Placer, Reason
 from fleetsim.demand.profile import DailyProfile
-from fleetsim.demand.times import DATE_FORM, TimeReader, date_of, time_forms
+from fleetsim.demand.times import DATE_FORM, DATED_COLUMNS, TimeReader, date_of, time_forms
 from fleetsim.errors import InputError
 from fleetsim.files.columns import ColumnError
 from fleetsim.files.notes import warning
@@ -145,9 +145,10 @@ class TripReader:
                 table, layout, rows, trips.keys[timed]
             )
             own = own_columns(self._scenario.demand, table)
-            if table.has("booking_time"):
-                times = Stamps._make(part[used] for part in stamps)
-                own["lead_s"] = leads_s(self._times, table, times)
+            times = Stamps._make(part[used] for part in stamps)
+            own = own.assign(**OtherTimes(self._times, table, times).read())
+            if layout.is_of_a_run and "max_ride_s" in own:  # Its table has a limit in every row.
+                own["max_ride_s"] = own["max_ride_s"].replace(np.inf, np.nan)
             refuse_unhonoured(self._scenario, table, own)
             frame = frame.join(own.iloc[rows].set_axis(frame.index[timed]))
         if "party_size" in frame:
@@ -156,7 +157,7 @@ class TripReader:
 
     def _stamps(self, table: Table, misfits: np.ndarray) -> Stamps:
         """Return the time of each row, or NaN."""
-        column = "time" if table.has("time") else "hour"
+        column = next(filter(table.has, ("time", "hour", "arrive_by")), "hour")
         if not table.has(column):
             # Counts with no time stand at midnight until `_expand` draws their times.
             table = replace(table, frame=table.frame.assign(hour=0))
@@ -165,6 +166,7 @@ class TripReader:
             timed = replace(table, frame=table.frame.astype("str"))
             timed.frame.loc[misfits, :] = None
         stamps = self._times.read(timed, column, "date" if table.has("date") else None)
+        stamps = with_arrivals(self._times, timed, stamps)
         known = ~np.isnan(stamps.clock_s)
         if known.any():
             dated = bool(stamps.dated[known].mean() >= 0.5)
@@ -189,6 +191,10 @@ class TripReader:
                 if not self._has_times and table.has("date"):
                     table.check(~known, "date", DATE_FORM)
                 forms = time_forms(self._times.unit)
+                if lacks_time(table)[position]:
+                    column = "arrive_by"
+                elif column != "arrive_by" and table.has("arrive_by"):
+                    forms += f", there or in {table.heading('arrive_by')}"
                 if column == "hour":
                     forms = "write the hour's start, such as 7 or 07:00"
                 if table.has("date"):
@@ -204,7 +210,7 @@ class TripReader:
         keys = sub_keys(np.full(len(table), file, np.uint64), table.frame.index.to_numpy())
         spread_s = self._scenario.demand.spread_s or (HOUR_S if table.has("hour") else 0)
         drawn_s = None
-        if not table.has("time") and not table.has("hour"):
+        if not any(map(table.has, ("time", "hour", "arrive_by"))):
             drawn_s = (0, DAY_S) if table.has("date") else (self._span.start_s, self._span.end_s)
             spread_s = drawn_s[1]
         rows, nth = np.arange(len(table)), np.zeros(len(table), np.int64)
@@ -284,7 +290,7 @@ class TripReader:
         return note
 
 
-_TIME_COLUMNS = {"time", "date", "hour", "booking_time", "booking_date"}
+_TIME_COLUMNS = {*DATED_COLUMNS, "hour"}
 
 
 def _no_trips() -> pd.DataFrame:

@@ -31,8 +31,9 @@ from fleetsim.scenario.time import DAY_S, TimeSettings
 
 DATE_FORM = "write a date such as 2024-03-31"
 _SAMPLE_ROWS = 5000
-_BOOKING_COLUMNS = ("booking_time", "booking_date")
-_DATE_COLUMNS = ("time", "date", *_BOOKING_COLUMNS)
+_OTHER_DAYS = ("booking_time", "booking_date", "cancel_time", "cancel_date")
+DATED_COLUMNS = ("time", "date", "arrive_by", "arrive_after", *_OTHER_DAYS)
+"""The columns of a trip file that may hold a date."""
 
 
 def read_times_s(
@@ -136,6 +137,17 @@ class TimeReader:
             return self.read(table, column, date_column)
         return self._on_local_clock(stamps)
 
+    def on_days(self, times: Stamps, days: FloatArray) -> Stamps:
+        """Return times of day as stamps of `days` since 1970."""
+        clock_s = np.where(times.dated, np.nan, times.clock_s + days * DAY_S)
+        no_offset_s = np.full(len(days), np.nan)
+        return self._on_local_clock(Stamps(clock_s, no_offset_s, np.ones(len(days), np.bool_)))
+
+    def note(self, text: str) -> None:
+        """Keep a note, once however many batches give cause for it."""
+        if text not in self.notes:
+            self.notes.append(text)
+
     def refuse_unfit_dates(
         self, table: Table, column: str, date_column: str, dated: Stamps
     ) -> None:
@@ -196,10 +208,10 @@ class TimeReader:
     def _find_order(self, table: Table, date: str, *columns: str | None) -> DateOrder:
         dates = []
         for batch in self._all_batches():
-            for column in filter(batch.has, {*filter(None, columns), *_DATE_COLUMNS}):
+            for column in filter(batch.has, {*filter(None, columns), *DATED_COLUMNS}):
                 if order := proven_order(batch.frame[column]):
                     return order
-                if column in columns and column not in _BOOKING_COLUMNS:
+                if column in columns and column not in _OTHER_DAYS:
                     dates.append(distinct_dates(batch.frame[column]))
         cells = pd.concat(dates or [pd.Series(dtype="str")])
         if self._span.date and (order := order_with_day(cells, day_of(self._span.date))):

@@ -22,6 +22,9 @@ _OF_THIS_RUN = (
     "demand.booked_share",
     "demand.booking_lead_s",
     "demand.daily_profile",
+    "demand.wheelchair_share",
+    "demand.cancel_share",
+    "demand.no_show_share",
 )
 
 

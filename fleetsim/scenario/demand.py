@@ -20,11 +20,19 @@ MAX_PARTY_SIZE = 10_000
 
 LIMIT_COLUMNS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
 ENDS = ("origin", "destination")
+DATE_COLUMNS = {"time": "date", "booking_time": "booking_date", "cancel_time": "cancel_date"}
+"""The column that gives the day of a time. Other times are of the day of `time`."""
+SERVICE_COLUMNS = (
+    *("wheelchairs", "arrive_by", "arrive_after", "max_ride_s"),
+    *("cancel_time", "cancel_date", "no_show"),
+)
+"""The columns that the first release did not read."""
 COLUMNS = (
     *("time", "date", "hour", "trips", "booking_time", "booking_date", "request_id", "party_size"),
     *(f"{end}_{part}" for end in ENDS for part in ("node", "lat", "lon", "zone")),
     *LIMIT_COLUMNS,
     "willing",
+    *SERVICE_COLUMNS,
 )
 """The columns of fleetsim's own trip table."""
 
@@ -45,10 +53,10 @@ class DemandSettings(Section):
     """The file's name for each of fleetsim's columns, such as `{ time = "Booked at" }`. A list
     suits files that differ, and `false` leaves a column unread."""
     time_unit: Literal["seconds", "minutes", "hours", "hhmm", "hh.mm", "days"] | None = None
-    """The unit of a `time` or `booking_time` that is a bare number. Left out, it is seconds, with
-    a warning where another fits better."""
+    """The unit of the file's times where they are bare numbers. Left out, it is seconds, with a
+    warning where another fits better."""
     limit_unit: Literal["seconds", "minutes", "hours"] | None = None
-    """The unit of the file's own limits on waiting, delay and walking. Left out, likewise."""
+    """The unit of the file's limits on waiting, delay, walking and riding. Left out, likewise."""
     daily_profile: tuple[Amount, ...] | None = None
     """How busy each of the 24 hours is, for a table of counts with no times. Left out, the day
     has two rush hours."""
@@ -70,11 +78,24 @@ class DemandSettings(Section):
     """The share of requests, drawn by the seed, that are booked ahead, if the file does not say."""
     booking_lead_s: Amount = 1800.0
     """How long before their time those requests are booked."""
+    wheelchair_share: Share = 0.0
+    """The share of requests, drawn by the seed, in which one rider has a wheelchair."""
+    cancel_share: Share = 0.0
+    """The share of requests, drawn by the seed, that are cancelled: between booking and pickup
+    time, or if made on demand, within the longest wait."""
+    no_show_share: Share = 0.0
+    """The share of requests, drawn by the seed from the others, whose riders do not come."""
 
     @model_validator(mode="after")
     def _lead_is_used(self) -> Self:
         if self.booked_share == 0:
             self.refuse_changed(["booking_lead_s"], "a booked_share above 0")
+        return self
+
+    @model_validator(mode="after")
+    def _shares_fit(self) -> Self:
+        if round(self.cancel_share + self.no_show_share, 9) > 1:
+            raise ValueError("cancel_share and no_show_share add up to more than 1; lower one")
         return self
 
     @field_validator("daily_profile")

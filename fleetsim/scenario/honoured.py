@@ -31,8 +31,8 @@ EVERY_POLICY = frozenset({"seed"}).union(
     _place("requests.destination"),
     _named("vehicles", "vehicle_id", "capacity", "start_time", "shift_date"),
     _place("vehicles.start"),
-    # These only give the day of `booking_time` and `end_time`, which are declared apart.
-    {"requests.booking_date", "vehicles.shift_end_date"},
+    # These only give the day of a time that is declared apart.
+    {"requests.booking_date", "requests.cancel_date", "vehicles.shift_end_date"},
 )
 """What all policies honour without saying so. Enter a name only once each of them does."""
 
