@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fleetsim.compiled import FloatArray, IndexArray
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray
 from fleetsim.errors import InputError
 from fleetsim.network.graph import Network
 from fleetsim.network.raw import WEIGHTS
@@ -63,9 +63,17 @@ class _Town(NamedTuple):
 
 
 def generate_trips(
-    network: Network, kind: Literal["commute", "uniform"], per_day: int, end_s: float, seed: int
+    network: Network,
+    kind: Literal["commute", "uniform"],
+    per_day: int,
+    end_s: float,
+    seed: int,
+    within: FlagArray | None = None,
 ) -> pd.DataFrame:
-    """Return `time_s`, `origin`, `destination` and `party_size` for each day up to `end_s`."""
+    """Return `time_s`, `origin`, `destination` and `party_size` for each day up to `end_s`.
+
+    Trips keep to the nodes that `within` flags, of which two at least must be stopping places.
+    """
     if len(network) < 2:
         raise InputError("The network has one node, so no trip can be generated. Add roads.")
     places = StoppingPlaces(network)
@@ -76,6 +84,10 @@ def generate_trips(
             f"streets, or {ALLOW_STOPS}."
         )
     own = _own_weights(network, places) if kind == "commute" else {}
+    if within is not None:
+        own = {name: weights[within[doors]] for name, weights in own.items()}
+        own = {name: weights for name, weights in own.items() if weights.any()}
+        doors = doors[within[doors]]
     town = _Town(network.points_m[doors], own)
     days = []
     for day in range(math.ceil(end_s / DAY_S)):

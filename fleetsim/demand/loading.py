@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fleetsim.compiled import FlagArray
 from fleetsim.demand.arrivals import with_arrival_rules
 from fleetsim.demand.generator import generate_trips
 from fleetsim.demand.layouts import Layout, recognise
-from fleetsim.demand.naming import file_labels, request_ids, skipped_rows
+from fleetsim.demand.naming import file_labels, request_ids, skipped_rows, source_rows
 from fleetsim.demand.placing import Placer, Reason
 from fleetsim.demand.profile import DailyProfile
 from fleetsim.demand.reader import TripReader, Trips
@@ -49,7 +50,13 @@ _STATED_BY = {
 
 
 def load_demand(
-    scenario: Scenario, network: Network, given: pd.DataFrame | None = None, hub: Hub | None = None
+    scenario: Scenario,
+    network: Network,
+    given: pd.DataFrame | None = None,
+    hub: Hub | None = None,
+    within: FlagArray | None = None,
+    *,
+    with_sources: bool = False,
 ) -> Demand:
     """Return the requests of `scenario`, and an account of the rows that are not among them.
 
@@ -58,16 +65,19 @@ def load_demand(
         network: The network to place the requests on.
         given: Trips in any known layout, in place of the scenario's source.
         hub: Where every request must start, or end.
+        within: The nodes to which generated trips keep. Files pay it no heed.
+        with_sources: Whether to say which row each request is of.
     """
     settings = scenario.demand
     if given is not None and not isinstance(given, pd.DataFrame):
         raise InputError(
             f"The requests are a {type(given).__name__}. Pass a DataFrame, or set demand.path."
         )
+    with_sources = with_sources or scenario.service.has_places
     placer = partial(Placer, network, settings.max_snap_m, scenario.seed, hub=hub)
     if given is None and settings.path is None:
-        trips = _generated(scenario, network, placer(None))
-        return _demand(scenario, network, trips, [], ())
+        trips = _generated(scenario, network, placer(None), within)
+        return _demand(scenario, network, trips, [], (), with_sources=with_sources)
     files = () if given is not None else _trip_files(scenario)
     sources = (
         [TableSource(file) for file in files] if given is None else [TableSource(given, _GIVEN)]
@@ -84,7 +94,8 @@ def load_demand(
     def read(left_out: Collection[str]) -> Demand:
         kept = [layout.without(left_out) for layout in layouts]
         reader = TripReader(scenario, list(zip(sources, kept, strict=True)), name)
-        return _demand(scenario, network, reader.read(placer(zones)), names, files)
+        trips = reader.read(placer(zones))
+        return _demand(scenario, network, trips, names, files, with_sources=with_sources)
 
     guessed = {k: v for layout in layouts for k, v in layout.optional_guesses.items()}
     leave_out = "set demand.columns.{column} = false"
@@ -143,12 +154,16 @@ def _trip_files(scenario: Scenario) -> tuple[Path, ...]:
     return files
 
 
-def _generated(scenario: Scenario, network: Network, placer: Placer) -> Trips:
+def _generated(
+    scenario: Scenario, network: Network, placer: Placer, within: FlagArray | None
+) -> Trips:
     settings, span = scenario.demand, scenario.time
     if settings.generate is None:
         raise scenario_error(scenario, "no demand. Set demand.path or demand.generate.")
     _refuse_set(scenario, _FILE_KEYS, "on generated demand")
-    if scenario.fleet.path is None:  # A vehicles table may have coordinates.
+    if (
+        scenario.fleet.path is None and not scenario.service.has_places
+    ):  # Vehicles and stops snap too.
         _refuse_set(scenario, ["max_snap_m"], "on generated demand")
     if settings.requests_per_day * span.end_s / DAY_S > MAX_REQUESTS:
         raise scenario_error(
@@ -157,7 +172,7 @@ def _generated(scenario: Scenario, network: Network, placer: Placer) -> Trips:
             "time.end.",
         )
     made = generate_trips(
-        network, settings.generate, settings.requests_per_day, span.end_s, scenario.seed
+        network, settings.generate, settings.requests_per_day, span.end_s, scenario.seed, within
     )
     frame = made[made["time_s"].between(span.start_s, span.end_s, inclusive="left")]
     origin, destination, reason = placer.place_nodes(
@@ -171,7 +186,13 @@ def _generated(scenario: Scenario, network: Network, placer: Placer) -> Trips:
 
 
 def _demand(
-    scenario: Scenario, network: Network, trips: Trips, names: list[str], files: tuple[Path, ...]
+    scenario: Scenario,
+    network: Network,
+    trips: Trips,
+    names: list[str],
+    files: tuple[Path, ...],
+    *,
+    with_sources: bool,
 ) -> Demand:
     _refuse_idle_shares(scenario, trips.frame)
     usable = (trips.frame["reason"] == Reason.NONE).to_numpy()
@@ -201,6 +222,7 @@ def _demand(
         trips.column_notes,
         trips.has_times,
         withdrawals,
+        source_rows(frame, picks.positions, picks.copy, labels) if with_sources else None,
     )
 
 

@@ -53,6 +53,16 @@ def request_ids(
     return index
 
 
+def source_rows(
+    frame: pd.DataFrame, positions: np.ndarray, copy: np.ndarray, labels: pd.Index | None
+) -> pd.DataFrame:
+    """Return where in the trip files each request was read."""
+    sources = pd.DataFrame({"row": frame["row"].to_numpy()[positions], "is_copy": copy > 0})
+    if labels is not None:
+        sources["file"] = pd.Categorical.from_codes(frame["file"].to_numpy()[positions], labels)
+    return sources
+
+
 def skipped_rows(frame: pd.DataFrame, labels: pd.Index | None) -> pd.DataFrame:
     """Return the `row` and `reason` of each trip that is not simulated."""
     rows = frame[frame["reason"] != Reason.NONE]

@@ -78,6 +78,9 @@ class Demand:
     """False where the trips were counts, and their times are drawn."""
     withdrawals: Records | None = None
     """A `WITHDRAWAL` beside each request, if anybody backs out. `cancel_s` may be infinite."""
+    sources: pd.DataFrame | None = None
+    """Beside each request its `row`, `is_copy` and, of several files, `file`, whose code is its
+    place in `files`. It is kept only for a service with stops or an area, or if asked for."""
 
 
 class Hub(NamedTuple):

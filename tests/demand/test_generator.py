@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 COMMUTE = {"demand__generate": "commute", "demand__requests_per_day": 5000}
@@ -17,11 +18,11 @@ def test_every_request_is_usable_even_on_four_nodes(load, make_grid, kind):
 def test_the_seed_decides_the_day_and_a_span_selects_from_it(load):
     day = load(**COMMUTE).requests
     hour = load(time__start="08:00", time__end="09:00", **COMMUTE)
-    assert hour.requests.tolist() == between(day, 8, 9).tolist()
+    assert pd.DataFrame(hour.requests).equals(pd.DataFrame(between(day, 8, 9)))
     assert len(hour.requests) + hour.outside_span == 5000
-    assert load(seed=1, **COMMUTE).requests.tolist() != day.tolist()
+    assert not pd.DataFrame(load(seed=1, **COMMUTE).requests).equals(pd.DataFrame(day))
     days = load(time__end="48:00", **COMMUTE).requests
-    assert days[:5000].tolist() == day.tolist()
+    assert pd.DataFrame(days[:5000]).equals(pd.DataFrame(day))
     assert list(between(days, 24, 48)["origin"]) != list(day["origin"])
     assert len(days) == 10_000
 

@@ -103,7 +103,7 @@ def test_a_file_that_can_be_read_without_a_guess_is_not_refused(load, heading, c
     plain["party_size" if heading == "id" else "request_id"] = [3, 2]
     text = plain.assign(**{heading: cells}).to_csv(index=False)
     demand = load(text)
-    assert demand.requests.tolist() == load(plain).requests.tolist()
+    assert pd.DataFrame(demand.requests).equals(pd.DataFrame(load(plain).requests))
     (warning,) = warnings_among(demand.notes)
     assert warning.split()[0] == heading
     assert "/trips.csv" not in warning
@@ -140,8 +140,8 @@ def test_a_known_layout_is_quiet_but_for_columns_added_to_it(load):
     header += "dropoff_longitude,passenger_count,fare_amount"
     row, day = "2,2015-12-01 08:00:01,40.70,-74,40.71,-74,2,9", {"time__date": "2015-12-01"}
     assert load(f"{header}\n{row}\n", **day).notes == []
-    added = load(f"{header},wheelchair\n{row},1\n", **day)
-    assert added.notes == ["trips.csv: columns not used: wheelchair."]
+    added = load(f"{header},luggage\n{row},1\n", **day)
+    assert added.notes == ["trips.csv: columns not used: luggage."]
 
 
 def test_fleetpys_requests_are_bookings_for_their_earliest_pickup(load):

@@ -203,7 +203,7 @@ def test_draws_depend_on_neither_the_span_nor_the_batches(load, monkeypatch):
     hour = load(text, time__start="08:00", time__end="09:00", **settings)
     inside = day.requests["time_s"] // 3600 == 8
     assert list(hour.ids) == list(day.ids[inside])
-    assert hour.requests.tolist() == day.requests[inside].tolist()
+    assert pd.DataFrame(hour.requests).equals(pd.DataFrame(day.requests[inside]))
 
 
 def test_spreading_is_offered_for_rounded_times(load):
@@ -254,4 +254,4 @@ def test_the_resolved_scenario_gives_the_same_demand(tmp_path, town, source, mon
     scenario = Scenario.from_settings({"demand": source})
     (tmp_path / "again.toml").write_text(scenario.to_toml())
     again = load_demand(Scenario.load("again.toml"), town)
-    assert again.requests.tolist() == load_demand(scenario, town).requests.tolist()
+    assert pd.DataFrame(again.requests).equals(pd.DataFrame(load_demand(scenario, town).requests))
