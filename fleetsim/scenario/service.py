@@ -34,7 +34,7 @@ class FleetSettings(Section):
     """The vehicles."""
 
     alternatives = (
-        ("path", "time_unit"),
+        ("path", "time_unit", "scale_to"),
         ("size", "capacity"),
         ("driver_share", "capacity", "max_riders"),
     )
@@ -49,6 +49,8 @@ class FleetSettings(Section):
     time_unit: Literal["seconds", "minutes", "hours", "hhmm", "hh.mm", "days"] | None = None
     """The unit of that table's times where they are bare numbers. Left out, it is seconds, with a
     warning where another fits better."""
+    scale_to: Annotated[Count, Field(le=MAX_VEHICLES)] | None = None
+    """Repeat that table's vehicles, or leave some out, in proportion, until there are this many."""
     driver_share: Share | None = None
     """The share of trips, drawn by the seed, that are made by a driver with seats to offer."""
     max_riders: Count | None = None
