@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from fleetsim.errors import InputError
 from fleetsim.plots import style
-from fleetsim.plots.names import measure_of, setting_label, setting_texts
+from fleetsim.results.names import measure_of, setting_label, setting_texts
 from fleetsim.sweeps.result import Sweep
 
 _MARKERS = "osD^vPX"

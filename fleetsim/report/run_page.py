@@ -11,13 +11,13 @@ from fleetsim import plots
 from fleetsim.files.notes import is_warning
 from fleetsim.plots import activity
 from fleetsim.plots.maps import End, fewest_in_cell, map_size_m
-from fleetsim.plots.names import value_text
 from fleetsim.plots.timeline import clock_text, requests_by_period, spans_days, stack_states
 from fleetsim.report import settings
 from fleetsim.report.charts import HALF_IN, THIRD_IN, WIDE_IN, Chart, chart
 from fleetsim.report.replay import Span, choose_span, replay_data, whole_span
 from fleetsim.report.settings import plural
 from fleetsim.results.describe import counted, summary_lines
+from fleetsim.results.names import value_text
 from fleetsim.results.result import Result
 
 _REASONS = {

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.files.notes import warnings_among
-from fleetsim.plots.names import measure_of, setting_label, setting_texts, value_text
 from fleetsim.plots.sweeps import is_number, layout_of, sweep_figure, varied_keys
 from fleetsim.report import settings
 from fleetsim.report.charts import HALF_IN, THIRD_IN, Chart, chart
+from fleetsim.results.names import measure_of, setting_label, setting_texts, value_text
 from fleetsim.results.provenance import kept_notes
 from fleetsim.sweeps.folder import RUNS
 from fleetsim.sweeps.result import FAILED, FINISHED, PENDING, Sweep

@@ -12,8 +12,8 @@ from scipy import stats
 
 import fleetsim
 from fleetsim import plots
-from fleetsim.plots.names import measure_of, setting_texts
 from fleetsim.report import sweep_page
+from fleetsim.results.names import measure_of, setting_texts
 from fleetsim.sweeps import folder as layout
 from tests.report import runs
 
