@@ -52,10 +52,10 @@ class Clock:
         """Go to the first window. If there is none, only the shifts remain to be ended."""
         operator = self.operator
         first_s = math.inf if self.finished else self.busy_s
-        begin_s = min(first_s, operator.next_depot_window_s())
+        begin_s = min(first_s, operator.next_own_window_s(first_s))
         if begin_s < math.inf:
             operator.begin(begin_s)
-            operator.drive_to_depots(first_s)
+            operator.work_without_riders(first_s)
         if not self.finished:
             self._run_from(first_s, is_at_window=False)
 
@@ -123,7 +123,8 @@ class Clock:
     def _is_done(self, census: Records, *, holds: bool) -> bool:
         """Tell whether no rider and no driver has anywhere left to go."""
         operator, pool = self.operator, self.operator.pool
-        at_work = census.sum() > census[movement.STANDING] + census[movement.REBALANCE]
+        at_ease = census[movement.STANDING] + census[movement.REBALANCE] + census[movement.ON_BREAK]
+        at_work = census.sum() > at_ease or pool.assigned_count > 0
         at_work = at_work or (len(pool.open) > 0 and (holds or self._shift_is_to_come()))
         drivers_out = (operator.fleet.vehicles["duty"][self._drivers] != FINISHED).any()
         if at_work or drivers_out or pool.admitted < len(pool.requests):

@@ -27,6 +27,7 @@ from fleetsim.errors import InputError
 from fleetsim.files.cache import Scratch
 from fleetsim.files.notes import log_warnings
 from fleetsim.fleet.batch import Batch
+from fleetsim.fleet.state import most_passengers
 from fleetsim.rebalance.policies import rebalancer_for
 from fleetsim.rebalance.protocol import Rebalancer
 from fleetsim.results import folder as layout
@@ -257,7 +258,7 @@ class Simulation:
             self._result = Result(folder)
 
     def _start(self, inputs: Inputs, dispatcher: Dispatcher, rebalancer: Rebalancer | None) -> None:
-        seats = int(inputs.vehicles.records["capacity"].max(initial=1))
+        seats = most_passengers(inputs.vehicles.records)
         recorder = self._resources.enter_context(
             closing(Recorder(self._folder / layout.WORK, seats))
         )
@@ -280,9 +281,8 @@ class Simulation:
         operator, folder = self._operator, self._folder
         inputs, recorder = operator.inputs, operator.recorder
         recorder.close()
-        write_tables(
-            folder, recorder, operator.pool, inputs.network, inputs.demand, inputs.vehicles
-        )
+        given = inputs.network, inputs.demand, inputs.vehicles
+        write_tables(folder, recorder, operator.pool, *given, operator.fleet.vehicles)
         summary = summarise(Tables(folder), inputs.demand)
         timings = {"threads": self._workers.count, **self._timings.as_dict()}
         layout.write_json(folder / layout.TIMINGS, timings)

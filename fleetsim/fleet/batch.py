@@ -13,13 +13,16 @@ from fleetsim.fleet.plan_check import PlanCheck
 from fleetsim.fleet.plans import Stop, Walk, plans_from_stops, rows_of, stops_from_records
 from fleetsim.fleet.positions import positions
 from fleetsim.fleet.service import Service
+from fleetsim.fleet.shift_stops import with_shift_stops
 from fleetsim.fleet.state import ON_DUTY, WAITING, Fleet
-from fleetsim.fleet.stops import NO_REQUEST
+from fleetsim.fleet.stops import BREAK, NO_REQUEST
 from fleetsim.fleet.transfers import Transfers
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, time_matrix_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.scenario.service import ServiceSettings
+
+_NO_TIME = "a destination gives way to the vehicle's break, and to its return to the depot"
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Batch:
     window_s: float
     plan_check: PlanCheck | None = field(default=None, repr=False, compare=False)
     """The run's own. Without it, riders walk at the default `service.walk_speed_kph`."""
+    wheelchair_dwell_s: float = 0.0
 
     @property
     def between_windows(self) -> bool:
@@ -78,15 +82,28 @@ class Batch:
 
     @property
     def idle(self) -> IndexArray:
-        """The vehicles in service that have neither a plan nor a destination of their own."""
+        """The vehicles in service that have neither a plan nor a destination of their own.
+
+        One that is on its break, or on its way back to the depot, is not among them.
+        """
         vehicles = self.vehicles
-        free = (vehicles["stop_count"] == 0) & (vehicles["end_node"] == NO_NODE)
+        free = (vehicles["stop_count"] == vehicles["shift_stop_count"]) & (
+            vehicles["end_node"] == NO_NODE
+        )
+        free &= ~(self.time_s < vehicles["break_from_s"] + vehicles["break_s"])
+        is_leaving = (vehicles["move_target"] != NO_NODE) | (vehicles["end_time_s"] <= self.time_s)
+        free &= ~(is_leaving & (vehicles["stop_count"] > 0))
         return np.flatnonzero(free & (vehicles["duty"] == ON_DUTY)).astype(np.int32)
 
     @property
     def stopping_places(self) -> FlagArray:
         """Whether riders may get in, get out or change vehicle, by node."""
         return self._plan_check.footways.may_stop
+
+    @property
+    def footways(self) -> Footways:
+        """Where riders may stop and walk, as the built-in dispatchers take it."""
+        return self._plan_check.footways
 
     def first_seen_within(self, span_s: float) -> int:
         """Return the position of the first request that entered the pool in the last `span_s`."""
@@ -115,9 +132,13 @@ class Batch:
         return {end: walk for end, walk in by_node if self.stopping_places[end]}
 
     def plan(self, vehicle: int) -> list[Stop]:
-        """Return a vehicle's plan, with a stop for each rider who gets in or out."""
+        """Return a vehicle's plan, with a stop for each rider who gets in or out.
+
+        Its break and its return to the depot are left out. They are fitted into any new plan.
+        """
         (vehicle,) = positions([vehicle], "vehicle", len(self.vehicles))
-        return stops_from_records(self.fleet.plans[vehicle, : self.vehicles[vehicle]["stop_count"]])
+        stops = self.fleet.plans[vehicle, : self.vehicles[vehicle]["stop_count"]]
+        return stops_from_records(stops[stops["kind"] < BREAK])
 
     def check(
         self,
@@ -135,16 +156,21 @@ class Batch:
             raise RuntimeError("This batch is out of date. Ask simulation.batch again.")
         others = {other: plan for other, plan in (along_with or {}).items() if other != vehicle}
         plans = plans_from_stops({vehicle: stops, **others})
+        given = plans.first[1]
+        plans = with_shift_stops(self.fleet, self.service, plans, self.time_s)
         if breach := self._plan_check.breach(self.fleet, self.service, plans, self.time_s):
             request = None if breach.request == NO_REQUEST else breach.request
             return Verdict(rule=breach.rule, request=request)
+        own = plans.stops[: plans.first[1]]
+        if len(own := own[own["kind"] < BREAK]) < given:
+            return Verdict(rule=_NO_TIME)
         ends = np.cumsum([sum(1 for _ in rows_of(stop)) for stop in stops], dtype=int)
-        return Verdict(tuple(plans.stops["at_s"][ends - 1].tolist()))
+        return Verdict(tuple(own["at_s"][ends - 1].tolist()))
 
     @cached_property
     def service(self) -> Service:
         """The roads, riders and settings, as kernels take them."""
-        dwell_s = self.dwell_s, self.dwell_per_rider_s
+        dwell_s = self.dwell_s, self.dwell_per_rider_s, self.wheelchair_dwell_s
         return Service(self.routes, self.network.roads, self.requests, self.riders, *dwell_s)
 
     def _nodes(self, nodes: object) -> IndexArray:

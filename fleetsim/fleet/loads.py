@@ -2,6 +2,7 @@
 
 Each entry has 16 bits, so loads are added and taken away as plain numbers, at no cost for entries
 that are not used. The first entry is seats, so a load of 3 seats and nothing else is just 3.
+The second is wheelchair spaces.
 """
 
 import numpy as np
@@ -16,13 +17,14 @@ _SIGN_BITS = int(np.sum(np.left_shift(1, _SHIFTS + ENTRY_BITS - 1)))
 @inline_step
 def load_of(request: Record) -> int:
     """Return the room that a request takes."""
-    return wide(request["party_size"])
+    wheelchairs = wide(request["wheelchairs"])
+    return wide(request["party_size"]) - wheelchairs + (wheelchairs << ENTRY_BITS)
 
 
 @inline_step
 def capacity_of(vehicle: Record) -> int:
     """Return the room in a vehicle that is empty."""
-    return wide(vehicle["capacity"])
+    return wide(vehicle["capacity"]) + (wide(vehicle["wheelchair_spaces"]) << ENTRY_BITS)
 
 
 @inline_step

@@ -4,16 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import LongArray, Record, Records, inline_step, kernel, step, wide
+from fleetsim.compiled import FlagArray, LongArray, Record, Records, inline_step, kernel, step, wide
 from fleetsim.fleet.service import Service, state_of
 from fleetsim.fleet.state import ARRIVED, FINISHED, ON_DUTY, PICKED_UP, RIDE, SHIFT_OVER, Fleet
-from fleetsim.fleet.stops import ALIGHT, BOARD, gets_in, has_rider, serve
-from fleetsim.network.routing import next_arc
+from fleetsim.fleet.stops import (
+    ALIGHT,
+    BOARD,
+    BREAK,
+    RETURN,
+    gets_in,
+    has_rider,
+    is_shift_stop,
+    serve,
+)
+from fleetsim.network.routing import next_arc, travel_time_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import CM_PER_M, LENGTH_MASK, cost_time_s
 
-PURPOSES = ("carry", "pickup", "rebalance", "own_trip", "depot")
-CARRY, PICKUP, REBALANCE, OWN_TRIP, DEPOT = range(len(PURPOSES))
+PURPOSES = ("carry", "pickup", "rebalance", "own_trip", "depot", "break")
+CARRY, PICKUP, REBALANCE, OWN_TRIP, DEPOT, ON_BREAK = range(len(PURPOSES))
 STANDING = len(PURPOSES)
 
 MOVE = np.dtype(
@@ -32,6 +41,7 @@ MOVE = np.dtype(
 )
 
 _MOVES, _RIDES = 0, 1
+NOBODY = np.empty(0, np.bool_)
 
 
 class _Log(NamedTuple):
@@ -41,21 +51,27 @@ class _Log(NamedTuple):
 
 
 def advance(
-    fleet: Fleet, service: Service, until_s: float, *, halt: bool = False
+    fleet: Fleet,
+    service: Service,
+    until_s: float,
+    *,
+    halt: bool = False,
+    absent: FlagArray = NOBODY,
 ) -> tuple[Records, Records]:
     """Carry out everything up to and including `until_s`; return the moves and rides that ended.
 
-    With `halt`, each vehicle instead ends its move at its next node, as at the end of a run.
+    With `halt`, each vehicle instead ends its move at its next node, as at the end of a run. A
+    vehicle goes no further than the pickup of a rider who is `absent`, which is by request.
     """
     # A move ends at a stop, at a turn-off or at the end of the vehicle's day.
     most = int(fleet.vehicles["stop_count"].sum()) + 3 * len(fleet.vehicles)
     log = _Log(np.empty(most, MOVE), np.empty(most, RIDE), np.zeros(2, np.int64))
-    _advance_all(fleet, service, log, until_s, halt)
+    _advance_all(fleet, service, log, absent, until_s, halt)
     return log.moves[: log.counts[_MOVES]], log.rides[: log.counts[_RIDES]]
 
 
 @kernel
-def census(fleet: Fleet, on_call: bool) -> LongArray:
+def census(fleet: Fleet, service: Service, on_call: bool, now_s: float) -> LongArray:
     """Count vehicles: the empty ones at their purpose or `STANDING`, the others after, by load."""
     counts = np.zeros(STANDING + 1 + fleet.rides.shape[1], np.int64)
     for index in range(len(fleet.vehicles)):
@@ -63,26 +79,34 @@ def census(fleet: Fleet, on_call: bool) -> LongArray:
         if not _is_out(vehicle) or (on_call and vehicle["stop_count"] == 0):
             continue
         purpose = _purpose(fleet, index)
+        if now_s < vehicle["break_from_s"] + vehicle["break_s"]:
+            purpose = ON_BREAK
+        elif purpose != CARRY and _set_out_s(fleet, service, index) > now_s:
+            purpose = STANDING
         counts[STANDING + vehicle["passengers"] if purpose == CARRY else purpose] += 1
     return counts
 
 
 @kernel
-def _advance_all(fleet: Fleet, service: Service, log: _Log, until_s: float, halt: bool) -> None:
+def _advance_all(
+    fleet: Fleet, service: Service, log: _Log, absent: FlagArray, until_s: float, halt: bool
+) -> None:
     for index in range(len(fleet.vehicles)):
         vehicle = fleet.vehicles[index]
         if halt:
             _end_move(vehicle, index, log)
         elif _is_out(vehicle):
-            _advance_one(fleet, service, log, index, until_s)
+            _advance_one(fleet, service, log, absent, index, until_s)
             vehicle["ready_s"] = max(vehicle["ready_s"], until_s)
 
 
 @inline_step
-def _advance_one(fleet: Fleet, service: Service, log: _Log, index: int, until_s: float) -> None:
+def _advance_one(
+    fleet: Fleet, service: Service, log: _Log, absent: FlagArray, index: int, until_s: float
+) -> None:
     vehicle = fleet.vehicles[index]
-    while vehicle["ready_s"] <= until_s:
-        if vehicle["end_time_s"] <= until_s:
+    while vehicle["ready_s"] <= until_s and vehicle["duty"] != FINISHED:
+        if vehicle["end_time_s"] <= until_s and vehicle["shift_stop_count"] == 0:
             _end_shift_if_free(fleet, index)
         has_plan = vehicle["stop_count"] > 0
         target = fleet.plans[index, 0]["node"] if has_plan else _last_node(vehicle)
@@ -97,15 +121,33 @@ def _advance_one(fleet: Fleet, service: Service, log: _Log, index: int, until_s:
             if max(vehicle["ready_s"], vehicle["leave_s"]) >= until_s:
                 return
             if vehicle["move_target"] == NO_NODE:
+                set_out_s = _set_out_s(fleet, service, index)
+                if set_out_s >= until_s:
+                    return
+                vehicle["ready_s"] = max(vehicle["ready_s"], set_out_s)
                 _begin_move(fleet, index, target, purpose)
             _drive_one_edge(vehicle, service, target)
         elif not has_plan:
             vehicle["duty"] = FINISHED
-            return
-        elif fleet.plans[index, 0]["earliest_s"] <= until_s:
+        elif _is_due(fleet.plans[index, 0], absent, until_s):
             _make_stop(fleet, service, log, index)
         else:
             return
+
+
+@inline_step
+def _is_due(stop: Record, absent: FlagArray, until_s: float) -> bool:
+    is_missed = len(absent) > 0 and stop["kind"] == BOARD and absent[stop["request"]]
+    return bool(stop["earliest_s"] <= until_s and not is_missed)
+
+
+@step
+def _set_out_s(fleet: Fleet, service: Service, index: int) -> float:
+    """Return until when a vehicle that stands may stay where it is, by its plan."""
+    vehicle, stop = fleet.vehicles[index], fleet.plans[index, 0]
+    if vehicle["stop_count"] == 0 or not stop["just_in_time"] or vehicle["move_target"] != NO_NODE:
+        return -np.inf
+    return float(stop["earliest_s"] - travel_time_s(service.routes, vehicle["node"], stop["node"]))
 
 
 @inline_step
@@ -143,7 +185,10 @@ def _purpose(fleet: Fleet, index: int) -> int:
         return OWN_TRIP
     if vehicle["duty"] == SHIFT_OVER:
         return DEPOT
-    return REBALANCE if vehicle["stop_count"] > 0 else STANDING
+    first = fleet.plans[index, 0]
+    if vehicle["stop_count"] == 0 or (first["kind"] == BREAK and first["node"] == vehicle["node"]):
+        return STANDING
+    return DEPOT if first["kind"] == RETURN else REBALANCE
 
 
 @step
@@ -196,6 +241,12 @@ def _make_stop(fleet: Fleet, service: Service, log: _Log, index: int) -> None:
         _board(fleet, service, index, stop)
     elif has_rider(stop):
         _alight(fleet, service, log, index, stop)
+    elif stop["kind"] == BREAK:
+        vehicle["break_from_s"] = state.clock_s - stop["duration_s"]
+        vehicle["break_node"] = state.node
+    elif stop["kind"] == RETURN:
+        vehicle["returned_s"], vehicle["duty"] = state.clock_s, FINISHED
+    vehicle["shift_stop_count"] -= is_shift_stop(stop)
     vehicle["stop_count"] -= 1
     for position in range(vehicle["stop_count"]):
         fleet.plans[index, position] = fleet.plans[index, position + 1]

@@ -58,6 +58,12 @@ class Plans(NamedTuple):
     stops: Records
     """`STOP` records. Those of riders need only a node, a kind, a request and any wait or walk."""
 
+    def only(self, number: int) -> "Plans":
+        """Return one of the plans."""
+        first, end = self.first[number : number + 2]
+        ends = np.array([0, end - first], np.int32)
+        return Plans(self.vehicles[number : number + 1], ends, self.stops[first:end])
+
 
 def new_stops(count: int) -> Records:
     """Return `STOP` records that have no rider and no limit."""
@@ -76,6 +82,11 @@ def plans_from_stops(stops_by_vehicle: Mapping[int, Sequence[Stop]]) -> Plans:
     stops = new_stops(len(rows))
     stops[_GIVEN] = np.array(rows, [(name, STOP[name]) for name in _GIVEN])
     return Plans(positions(list(stops_by_vehicle), "vehicle"), np.array(first, np.int32), stops)
+
+
+def empty_plans(vehicles: IndexArray) -> Plans:
+    """Return a plan with no stop for each of `vehicles`."""
+    return Plans(vehicles, np.zeros(len(vehicles) + 1, np.int32), new_stops(0))
 
 
 def plans_to_go(vehicles: IndexArray, nodes: IndexArray) -> Plans:

@@ -7,11 +7,14 @@ take a rider over waits for them, which may in turn delay a rider whom it hands 
 
 import numpy as np
 
-from fleetsim.compiled import Records, kernel
+from fleetsim.compiled import IndexArray, Records, kernel, wide
 from fleetsim.fleet.service import Service, plan_stop, state_of
 from fleetsim.fleet.state import Fleet, is_planned
-from fleetsim.fleet.stops import ALIGHT, BOARD, ROUNDING_S, up_to_grid_s
+from fleetsim.fleet.stops import ALIGHT, BOARD, BREAK, RETURN, ROUNDING_S, up_to_grid_s
 from fleetsim.fleet.transfers import Journey, RideEnd, Transfers
+
+CAUSES = ("traffic", "no_show", "late_start")
+TRAFFIC, MISSED_PICKUP, LATE_START = range(len(CAUSES))
 
 RETIMING = np.dtype(
     [
@@ -24,19 +27,34 @@ RETIMING = np.dtype(
         ("to_node", np.int32),
         ("request", np.int32),
         ("action", np.int8),
+        ("cause", np.int8),
     ],
     align=True,
 )
 
 
-def repair(fleet: Fleet, service: Service, transfers: Transfers, now_s: float) -> Records:
-    """Make every plan hold as things now stand, and return a `RETIMING` record for each stop."""
-    planned = is_planned(fleet)
-    records = np.zeros(np.count_nonzero(planned), RETIMING)
-    records["time_s"] = now_s
-    records["vehicle"], records["stop"] = np.nonzero(planned)
+def repair(
+    fleet: Fleet,
+    service: Service,
+    transfers: Transfers,
+    now_s: float,
+    vehicles: IndexArray | None = None,
+    cause: int = TRAFFIC,
+) -> Records:
+    """Make plans hold as things now stand, and return a `RETIMING` record for each of their stops.
+
+    It takes those of `vehicles`, or else all, and any that a change of vehicle may tie to them.
+    """
+    journeys = transfers.journeys(fleet)
+    tied = np.array([ride.vehicle for each in journeys.values() for ride in each.rides], np.int32)
+    vehicles = everyone(fleet) if vehicles is None else np.union1d(vehicles, tied)
+    rows, places = np.nonzero(is_planned(fleet, vehicles))
+    planned = vehicles[rows], places
+    records = np.zeros(len(rows), RETIMING)
+    records["time_s"], records["cause"] = now_s, cause
+    records["vehicle"], records["stop"] = planned
     records["planned_s"] = fleet.plans["at_s"][planned]
-    _time_with_waits(fleet, service, transfers.journeys(fleet))
+    _time_with_waits(fleet, service, vehicles, journeys)
     stops = fleet.plans[planned]
     records["retimed_s"], records["to_node"] = stops["at_s"], stops["node"]
     records["action"], records["request"] = stops["kind"], stops["request"]
@@ -44,15 +62,25 @@ def repair(fleet: Fleet, service: Service, transfers: Transfers, now_s: float) -
     records["from_node"] = np.where(records["stop"] == 0, at_node, np.roll(stops["node"], 1))
     _move_limits(service.riders, stops, transfers.journeys(fleet))
     fleet.plans["latest_s"][planned] = np.maximum(stops["latest_s"], stops["at_s"])
-    time_plans(fleet, service)
+    for limit, kind in (("break_end_s", BREAK), ("return_by_s", RETURN)):
+        own = stops[stops["kind"] == kind]
+        np.maximum.at(fleet.vehicles[limit], own["vehicle"], own["at_s"])
+    time_plans(fleet, service, vehicles)
     return records
 
 
-def _time_with_waits(fleet: Fleet, service: Service, journeys: dict[int, Journey]) -> None:
+def everyone(fleet: Fleet) -> IndexArray:
+    """Return the positions of all vehicles."""
+    return np.arange(len(fleet.vehicles), dtype=np.int32)
+
+
+def _time_with_waits(
+    fleet: Fleet, service: Service, vehicles: IndexArray, journeys: dict[int, Journey]
+) -> None:
     """Time the plans, and hold each take-over until its rider is there, as `journeys` pair them."""
     changes = [change for journey in journeys.values() for change in journey.changes()]
     plans = fleet.plans
-    time_plans(fleet, service)
+    time_plans(fleet, service, vehicles)
     # Each round settles one more link of every chain.
     for _ in changes:
         any_held = False
@@ -66,16 +94,17 @@ def _time_with_waits(fleet: Fleet, service: Service, journeys: dict[int, Journey
                 stop["earliest_s"], any_held = there_s, True
         if not any_held:
             return
-        time_plans(fleet, service)
+        time_plans(fleet, service, vehicles)
 
 
 @kernel
-def time_plans(fleet: Fleet, service: Service) -> None:
-    """Give every planned stop its time, and a rider's stop the limits that the rider now has."""
-    for index in range(len(fleet.vehicles)):
+def time_plans(fleet: Fleet, service: Service, vehicles: IndexArray) -> None:
+    """Give each planned stop its time, and a rider's stop the limits that the rider now has."""
+    for position in range(len(vehicles)):
+        index = wide(vehicles[position])
         state = state_of(fleet, index)
-        for position in range(fleet.vehicles[index]["stop_count"]):
-            state, _ = plan_stop(service, state, fleet.plans[index, position], np.inf)
+        for place in range(fleet.vehicles[index]["stop_count"]):
+            state, _ = plan_stop(service, state, fleet.plans[index, place], np.inf)
 
 
 def _move_limits(riders: Records, stops: Records, journeys: dict[int, Journey]) -> None:

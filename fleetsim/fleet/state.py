@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
+from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Record, Records, inline_step
 from fleetsim.fleet.stops import STOP
 from fleetsim.fleet.vehicles import VEHICLE, Vehicles
 from fleetsim.network.search import NO_NODE
@@ -20,6 +20,9 @@ VEHICLE_STATE = np.dtype(
         # A vehicle on an edge is committed to it: `node` is the edge's end, reached at `ready_s`.
         ("ready_s", np.float64),
         ("leave_s", np.float64),  # it drives on from `node` no sooner, because of dwell
+        ("break_turn_s", np.float64),  # when it begins its break if it has nothing else to do
+        ("break_from_s", np.float64),  # NaN until it has begun it
+        ("returned_s", np.float64),  # NaN until it has made its return
         ("odometer_cm", np.int64),
         ("move_start_s", np.float64),
         ("move_start_cm", np.int64),
@@ -27,12 +30,15 @@ VEHICLE_STATE = np.dtype(
         ("move_from", np.int32),
         ("move_target", np.int32),  # NO_NODE between moves
         ("moves_made", np.int32),
-        ("passengers", np.int32),  # seats taken
+        ("break_node", np.int32),
+        ("passengers", np.int32),  # people on board
         ("ride_count", np.int32),  # requests on board
         ("boardings", np.int32),  # requests that have ever got in
         ("stop_count", np.int32),
+        ("shift_stop_count", np.int8),  # its break and its return, as far as they are to come
         ("move_purpose", np.int8),
         ("duty", np.int8),
+        ("plans_ahead", np.bool_),  # it may be given a plan before its shift
     ],
     align=True,
 )
@@ -64,7 +70,7 @@ RIDE = np.dtype(
 """One request's time in one vehicle."""
 
 # A rider's status.
-WAITING, ASSIGNED, PICKED_UP, ARRIVED, REJECTED = range(5)
+WAITING, ASSIGNED, PICKED_UP, ARRIVED, REJECTED, CANCELLED, NO_SHOW = range(7)
 
 RIDER = np.dtype(
     [
@@ -77,6 +83,7 @@ RIDER = np.dtype(
         ("first_assigned_s", np.float64),
         ("first_pickup_s", np.float64),  # as planned then
         ("vehicle", np.int32),  # the one that is to pick the rider up
+        ("no_show_node", np.int32),
         ("reject_reason", np.int16),  # a position in the run's list of reasons
         ("status", np.int8),
         ("was_in_reach", np.bool_),  # some vehicle could once have served it
@@ -109,9 +116,34 @@ def new_fleet(vehicles: Vehicles) -> Fleet:
     for name in VEHICLE.names or ():
         state[name] = vehicles.records[name]
     state["node"] = state["start_node"]
-    state["move_target"] = NO_NODE
-    seats = int(state["capacity"].max(initial=1))
-    return Fleet(state, np.zeros((len(state), 2), STOP), np.zeros((len(state), seats), RIDE))
+    state["move_target"] = state["break_node"] = NO_NODE
+    state["break_from_s"] = state["returned_s"] = np.nan
+    rides = np.zeros((len(state), most_passengers(state)), RIDE)
+    return Fleet(state, np.zeros((len(state), 2), STOP), rides)
+
+
+def most_passengers(vehicles: Records) -> int:
+    """Return how many people the largest vehicle holds."""
+    return int((vehicles["capacity"] + vehicles["wheelchair_spaces"]).max(initial=1))
+
+
+@inline_step
+def takes_plans(vehicle: Record) -> bool:
+    """Tell whether a vehicle may be given a plan."""
+    is_to_come = vehicle["duty"] == NOT_STARTED and vehicle["plans_ahead"]
+    return bool(vehicle["duty"] == ON_DUTY or is_to_come)
+
+
+@inline_step
+def owes_break(vehicle: Record) -> bool:
+    """Tell whether a vehicle has a break that it has not begun."""
+    return bool(vehicle["break_s"] > 0 and np.isnan(vehicle["break_from_s"]))
+
+
+@inline_step
+def owes_return(vehicle: Record) -> bool:
+    """Tell whether a vehicle has still to be at its depot by a set time."""
+    return bool(vehicle["return_by_s"] < np.inf and np.isnan(vehicle["returned_s"]))
 
 
 def is_planned(fleet: Fleet, vehicles: IndexArray | slice = slice(None)) -> FlagArray:

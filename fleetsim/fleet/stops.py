@@ -20,7 +20,9 @@ BOARD = 1  # a rider's first ride begins
 ALIGHT = 2  # a rider's last ride ends
 HAND_OVER = 3  # a rider gets out to change vehicle
 TAKE_OVER = 4  # a rider who was handed over gets in
-KINDS = ("pass", "board", "alight", "hand_over", "take_over")
+BREAK = 5  # the driver rests, with nobody on board
+RETURN = 6  # the vehicle is back at its depot, and its shift is over
+KINDS = ("pass", "board", "alight", "hand_over", "take_over", "break", "return")
 
 # What `serve` says of a stop. The rules from `LATE` on would be broken at any later time too.
 KEPT, NO_ROOM, LATE, AFTER_SHIFT, LONG_GAP = range(5)
@@ -41,6 +43,7 @@ STOP = np.dtype(
         ("kind", np.int8),
         ("anywhere", np.bool_),  # it is made wherever the vehicle is, which `node` then records
         ("pinned", np.bool_),  # it has no rider, and dispatchers must keep it
+        ("just_in_time", np.bool_),  # the vehicle sets out only so as to be there at `earliest_s`
         ("own_means", np.bool_),  # the rider's own way is not on foot
         ("request", np.int32),  # a request's pickup and drop-off are partners
         ("vehicle", np.int32),  # as last planned
@@ -161,6 +164,18 @@ def node_of(state: State, stop: Record) -> int:
 def has_rider(stop: Record) -> bool:
     """Tell whether a rider gets in or out."""
     return bool(stop["request"] != NO_REQUEST)
+
+
+@inline_step
+def is_shift_stop(stop: Record) -> bool:
+    """Tell whether a stop is the break or the return of a shift."""
+    return bool(stop["kind"] >= BREAK)
+
+
+@inline_step
+def gives_way(stop: Record) -> bool:
+    """Tell whether a stop is a rebalancer's destination, if the plan has no other like it."""
+    return bool(stop["kind"] == PASS and not stop["pinned"])
 
 
 @inline_step

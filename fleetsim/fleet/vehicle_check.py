@@ -10,11 +10,12 @@ import numpy as np
 from fleetsim.compiled import Record, Records, inline_step, kernel, step, wide
 from fleetsim.fleet.plans import Plans
 from fleetsim.fleet.service import Service, plan_stop, state_of
-from fleetsim.fleet.state import ARRIVED, NO_VEHICLE, ON_DUTY, WAITING, Fleet
+from fleetsim.fleet.state import ARRIVED, NO_VEHICLE, WAITING, Fleet, takes_plans
 from fleetsim.fleet.stops import (
     AFTER_SHIFT,
     ALIGHT,
     BOARD,
+    BREAK,
     KEPT,
     LATE,
     LONG_GAP,
@@ -24,6 +25,7 @@ from fleetsim.fleet.stops import (
     TAKE_OVER,
     gets_in,
     has_rider,
+    is_shift_stop,
     up_to_grid_s,
 )
 
@@ -44,7 +46,11 @@ from fleetsim.fleet.stops import (
     WALK,
     _PROMISE,
     TRANSFER,
-) = range(-15, 0)
+    _SPACES,
+    _ARRIVE_BY,
+    _BREAK,
+    _RETURN,
+) = range(-19, 0)
 
 RULES = {
     NO_ROOM: "a vehicle takes no more riders at once than it has seats",
@@ -68,6 +74,10 @@ RULES = {
     _PROMISE: "a rider who has been assigned is never dropped",
     TRANSFER: "a rider who changes vehicle is taken over where they were handed over, and no "
     "sooner",
+    _SPACES: "a vehicle takes no more riders at once than it has seats and wheelchair spaces",
+    _ARRIVE_BY: "a rider arrives by their arrive_by",
+    _BREAK: "a plan leaves time for the vehicle's break, with nobody on board",
+    _RETURN: "a plan leaves time to be at the depot by return_by",
 }
 
 
@@ -95,13 +105,13 @@ def _check(fleet: Fleet, service: Service, plans: Plans, now_s: float) -> tuple[
     for plan in range(len(plans.vehicles)):
         index = wide(plans.vehicles[plan])
         known = 0 <= index < len(fleet.vehicles)
-        if not known or replanned[index] or fleet.vehicles[index]["duty"] != ON_DUTY:
+        if not known or replanned[index] or not takes_plans(fleet.vehicles[index]):
             return _VEHICLE, index, NO_REQUEST
         replanned[index] = True
         stops = plans.stops[plans.first[plan] : plans.first[plan + 1]]
-        rule, request = _check_names(service, stops)
+        rule, request = check_names(service, stops)
         if rule == KEPT:
-            rule, request = _check_plan(fleet, service, index, stops, now_s)
+            rule, request = check_plan(fleet, service, index, stops, now_s)
         if rule != KEPT:
             return rule, index, request
     most = len(plans.stops) + len(plans.vehicles) * fleet.plans.shape[1]
@@ -119,7 +129,7 @@ def _check(fleet: Fleet, service: Service, plans: Plans, now_s: float) -> tuple[
 
 
 @step
-def _check_plan(
+def check_plan(
     fleet: Fleet, service: Service, index: int, stops: Records, now_s: float
 ) -> tuple[int, int]:
     """Time a vehicle's plan, and return the first rule that it breaks and for which request."""
@@ -140,6 +150,8 @@ def _check_plan(
                 rule = _check_pickup(service, stop, rule, now_s)
             elif stop["kind"] == ALIGHT:
                 rule = _check_drop_off(service.requests[stop["request"]], stop, rule, walked_s)
+        elif rule != KEPT and is_shift_stop(stop):
+            rule = _BREAK if stop["kind"] == BREAK else _RETURN
         if rule == KEPT and boardings > vehicle["max_riders"]:
             rule = _RIDER_CAP
         if rule != KEPT:
@@ -151,7 +163,8 @@ def _check_plan(
 
 
 @inline_step
-def _check_names(service: Service, stops: Records) -> tuple[int, int]:
+def check_names(service: Service, stops: Records) -> tuple[int, int]:
+    """Return the rule that a stop breaks by naming no node or no request, and its request."""
     for position in range(len(stops)):
         stop, request = stops[position], wide(stops[position]["request"])
         if not (0 <= stop["node"] < len(service.roads.first) - 1 and stop["earliest_s"] < np.inf):
@@ -177,6 +190,8 @@ def _check_pickup(service: Service, stop: Record, served: int, now_s: float) -> 
     if there_s > max(now_s, stop["earliest_s"] + ROUNDING_S):
         # It must wait for its rider, should faster traffic or a new route bring it on.
         stop["earliest_s"] = min(up_to_grid_s(there_s), stop["at_s"])
+    if served == NO_ROOM and request["wheelchairs"] > 0:
+        return _SPACES
     return _WAIT if served == LATE else served
 
 
@@ -185,6 +200,8 @@ def _check_drop_off(request: Record, stop: Record, served: int, walked_s: float)
     """Return the rule that a drop-off breaks, where `serve` has said `served`."""
     if stop["node"] != request["destination"] and not _has_walk(stop):
         return _DESTINATION
+    if served == LATE and stop["at_s"] + stop["walk_s"] > request["arrive_by_s"]:
+        return _ARRIVE_BY
     if served != KEPT:
         return _DELAY if served == LATE else served
     walked_s += stop["walk_s"] * (not stop["own_means"])

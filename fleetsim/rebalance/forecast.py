@@ -14,7 +14,7 @@ from fleetsim.compiled import FloatArray, IndexArray, Records
 from fleetsim.compiled.arrays import rank_among_equals
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.state import ON_DUTY
-from fleetsim.fleet.stops import PASS
+from fleetsim.fleet.stops import BREAK, PASS
 from fleetsim.network import Network
 from fleetsim.network.geometry import EARTH_RADIUS_M
 from fleetsim.rebalance.prospects import SAMPLE_SIZE, is_busy
@@ -101,9 +101,12 @@ class ForecastRebalancer:
     def _supply(self, batch: Batch, sent: Mapping[int, int], party_size: int) -> FloatArray:
         """Count each vehicle where its plan ends, for the part of the horizon that it is free."""
         vehicles, horizon_s = batch.vehicles, self._settings.horizon_s
-        has_plan = vehicles["stop_count"] > 0
-        last = np.arange(len(vehicles)), np.maximum(vehicles["stop_count"] - 1, 0)
         plans = batch.fleet.plans
+        has_plan = vehicles["stop_count"] > vehicles["shift_stop_count"]
+        place = np.maximum(vehicles["stop_count"] - 1, 0)
+        for _ in range(vehicles["shift_stop_count"].max(initial=0)):
+            place -= has_plan & (plans["kind"][np.arange(len(vehicles)), place] >= BREAK)
+        last = np.arange(len(vehicles)), place
         nodes = np.where(has_plan, plans["node"][last], vehicles["node"])
         nodes[list(sent)] = list(sent.values())
         is_serving = has_plan & (plans["kind"][last] != PASS)

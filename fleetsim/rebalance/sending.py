@@ -79,6 +79,7 @@ def on_their_way(batch: Batch) -> tuple[IndexArray, IndexArray]:
     """Return the vehicles that are driving somewhere for no rider, and the node of each."""
     first_stops = batch.fleet.plans[:, 0]
     vehicles = np.flatnonzero(
-        (batch.vehicles["stop_count"] == 1) & (first_stops["kind"] == PASS)
+        (batch.vehicles["stop_count"] == 1 + batch.vehicles["shift_stop_count"])
+        & (first_stops["kind"] == PASS)
     ).astype(np.int32)
     return vehicles, first_stops["node"][vehicles]

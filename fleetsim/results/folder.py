@@ -46,7 +46,7 @@ _OWN_FILES = (
     GIVEN_REQUESTS,
     GIVEN_VEHICLES,
     *(STOPS, STOP_GROUPS, AREA, AREA_RULES),
-    *(f"{table}.parquet" for table in TABLES),
+    *(f"{table}.parquet" for table in (*TABLES, "shifts")),
     *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, HOURLY_FILE)),
 )
 

@@ -29,7 +29,7 @@ def planned_hours(scenario: Scenario, demand: Demand, vehicles: Vehicles) -> flo
 def billed_hours(
     scenario: Scenario, demand: Demand, vehicles: Vehicles, recorder: Recorder
 ) -> dict[str, Records]:
-    """Return the columns of the vehicles table that tell what a run that has ended is billed."""
+    """Return, by shift, the columns that tell what a run that has ended is billed."""
     work, homing = _Spells(len(vehicles)), _Spells(len(vehicles))
     for rides in recorder.rides.blocks():
         work.add(rides)
@@ -41,7 +41,8 @@ def billed_hours(
     # The drive to the depot counts from the end of the shift or of the last work. A vehicle that
     # did no work may have had to wait for the first window, so it counts from setting out.
     off_duty_s = np.maximum(vehicles.records["end_time_s"], work.last_s)
-    left_s = np.where(np.isfinite(work.last_s), off_duty_s, homing.first_s)
+    is_timely = np.isfinite(work.last_s) | np.isfinite(vehicles.records["return_by_s"])
+    left_s = np.where(is_timely, off_duty_s, homing.first_s)
     depot_s = np.maximum(homing.last_s - left_s, 0.0)
     from_s, until_s = _roster_s(scenario, demand, vehicles)
     with_overtime = _hours(

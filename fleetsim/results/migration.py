@@ -36,25 +36,31 @@ RECORDS: dict[str, Changes] = {
         added={"max_ride_s": np.nan, "arrive_after_s": 0, "arrive_by_s": np.inf, "wheelchairs": 0}
         | dict.fromkeys(("has_pickup_time", "at_door"), True)
     ),
-    "riders": Changes(retired=("planned_boardings", "planned_alightings")),
+    "riders": Changes(
+        added={"no_show_node": 0}, retired=("planned_boardings", "planned_alightings")
+    ),
     "history": Changes(),
     # As they are read, and their state.
     "vehicles": Changes(
         renamed={"visit_count": "stop_count"},
         added={"return_by_s": np.inf, "previous_shift": -1}
-        | dict.fromkeys(("break_s", "break_start_s", "break_end_s", "wheelchair_spaces"), 0),
+        | dict.fromkeys(("break_s", "break_start_s", "break_end_s", "wheelchair_spaces"), 0)
+        | {"break_turn_s": 0, "break_from_s": np.nan, "break_node": -1, "returned_s": np.nan}
+        | {"shift_stop_count": 0, "plans_ahead": False},
     ),
     "plans": Changes(
         renamed={"action": "kind", "not_before_s": "earliest_s"},
         # Riders' stops get their own values from the riders, when the run is resumed.
         added={"latest_s": np.inf, "max_gap_s": np.inf}
         | dict.fromkeys(("dwell_s", "duration_s", "load", "room_needed", "vehicle"), 0)
-        | dict.fromkeys(("anywhere", "pinned"), False),
+        | dict.fromkeys(("anywhere", "pinned", "just_in_time"), False),
     ),
     "rides": Changes(),  # those under way, and those that have ended
     "moves": Changes(),
-    "windows": Changes(),  # with a field for each purpose that vehicles are counted by
-    "retimings": Changes(),
+    "windows": Changes(
+        added={"break": 0}
+    ),  # with a field for each purpose that vehicles are counted by
+    "retimings": Changes(added={"cause": 0}),
 }
 """The changes to every record type that a checkpoint holds or a fingerprint hashes."""
 

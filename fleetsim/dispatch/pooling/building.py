@@ -15,14 +15,16 @@ from fleetsim.dispatch.pooling.window import (
 )
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.loads import capacity_of
-from fleetsim.fleet.service import Service, describe, drive_to_s, state_of
-from fleetsim.fleet.state import NO_VEHICLE, ON_DUTY, PICKED_UP, Fleet
+from fleetsim.fleet.service import Service, describe, describe_shift_stop, drive_to_s, state_of
+from fleetsim.fleet.state import NO_VEHICLE, PICKED_UP, WAITING, Fleet, takes_plans
 from fleetsim.fleet.stops import (
     ALIGHT,
     BOARD,
     KEPT,
     STOP,
+    gives_way,
     has_rider,
+    is_shift_stop,
     least_gap_s,
     read_state,
     serve,
@@ -71,7 +73,15 @@ def _fill(
     for position in range(len(open_requests)):
         index, request = wide(open_requests[position]), window.requests[position]
         request["first_stop"] = count
-        count = _add_option(window, service, count, position, index)
+        is_listed = option < len(options) and options[option]["open"] == position
+        needs_stops = (
+            not service.requests[index]["at_door"] and service.riders[index]["status"] == WAITING
+        )
+        if not (needs_stops and is_listed):
+            count = _add_option(window, service, count, position, index)
+            if needs_stops:
+                # No stop is in its reach, so its one option is one that no vehicle can take.
+                window.stops[count - 2]["latest_s"] = -np.inf
         while option < len(options) and options[option]["open"] == position:
             _place_walks(window, service, count, index, options[option])
             count = _add_option(window, service, count, position, index)
@@ -104,6 +114,12 @@ def _add_option(window: Window, service: Service, first: int, position: int, ind
     for end in range(first, first + 2):
         window.stops[end]["request"], window.roles[end]["open"] = index, position
         describe(service, window.stops[end])
+    if drop_off["earliest_s"] > pickup["earliest_s"]:
+        # Routes are timed as early as may be, and the rider should not wait on board to arrive.
+        drive_s = travel_time_s(window.routes, pickup["node"], drop_off["node"])
+        in_time_s = drop_off["earliest_s"] - least_gap_s(pickup, drop_off, drive_s)
+        in_time_s = min(in_time_s, -up_to_grid_s(-pickup["latest_s"]))
+        pickup["earliest_s"] = max(pickup["earliest_s"], in_time_s)
     window.roles[first]["partner"], window.roles[first + 1]["partner"] = NO_STOP, first
     return first + 2
 
@@ -123,12 +139,11 @@ def _place_walks(window: Window, service: Service, first: int, index: int, optio
 def _describe_start(start: Record, fleet: Fleet, index: int) -> None:
     vehicle = fleet.vehicles[index]
     write_state(start, state_of(fleet, index))
-    is_working = vehicle["duty"] == ON_DUTY and vehicle["ready_s"] <= vehicle["end_time_s"]
+    is_working = takes_plans(vehicle) and vehicle["ready_s"] <= vehicle["end_time_s"]
     start["capacity"], start["return_s"] = capacity_of(vehicle) * is_working, 0.0
     # A rebalancer's destination gives way to any rider.
-    first = fleet.plans[index, 0]
-    gives_way = vehicle["stop_count"] == 1 and not (has_rider(first) or first["pinned"])
-    start["length"] = 0 if gives_way else vehicle["stop_count"]
+    has_one = vehicle["stop_count"] == 1 + vehicle["shift_stop_count"]
+    start["length"] = vehicle["stop_count"] - (has_one and gives_way(fleet.plans[index, 0]))
 
 
 @step
@@ -141,9 +156,10 @@ def _add_plan(
     count: int,
 ) -> int:
     """Make a vehicle's plan its present route. Its fixed stops are added from `count` on."""
-    first_fixed, without_rider = count, NO_STOP
+    vehicle, first_fixed, without_rider = fleet.vehicles[start["vehicle"]], count, NO_STOP
+    left_out = vehicle["stop_count"] - start["length"]
     for offset in range(start["length"]):
-        planned, index = fleet.plans[start["vehicle"], offset], count
+        planned, index = fleet.plans[start["vehicle"], left_out + offset], count
         if has_rider(planned) and service.riders[planned["request"]]["status"] != PICKED_UP:
             request = window.requests[_position(open_requests, wide(planned["request"]))]
             index = request["first_stop"] + (planned["kind"] == ALIGHT)
@@ -157,6 +173,8 @@ def _add_plan(
             # After a change of vehicle the ride is shorter than the time since the pickup.
             stop["latest_s"] = max(min(stop["latest_s"], due_s), stop["at_s"])
         else:
+            if is_shift_stop(stop):
+                describe_shift_stop(vehicle, stop)
             # Such stops keep their order, and one with no time window is not put off for ever.
             role["partner"], without_rider = without_rider, index
             stop["latest_s"] = stop["at_s"] if stop["latest_s"] == np.inf else stop["latest_s"]
