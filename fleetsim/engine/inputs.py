@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import pandas as pd
 import pyarrow as pa
 
-from fleetsim.compiled import Records
+from fleetsim.area.coverage import Coverage, cover, nodes_of_area
+from fleetsim.area.places import load_places
+from fleetsim.compiled import FlagArray, Records
 from fleetsim.demand.loading import load_demand
 from fleetsim.demand.requests import Demand
 from fleetsim.dispatch.policies import policy_for
@@ -48,6 +50,8 @@ class Inputs:
     """The trips of other days that a forecast goes by."""
     history_notes: Sequence[str]
     given: Given
+    coverage: Coverage | None = None
+    """The service's stops and area, if it has either."""
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -60,13 +64,15 @@ class Inputs:
             *self.traffic.files,
             *self.demand.files,
             *self.vehicles.files,
+            *(self.coverage.places.files if self.coverage else ()),
         )
 
     @property
     def notes(self) -> list[str]:
         """What was dropped or assumed on the way."""
         parts = self.network, self.traffic, self.demand, self.vehicles
-        return [*(note for part in parts for note in part.notes), *self.history_notes]
+        of_places = self.coverage.notes if self.coverage else ()
+        return [*(note for part in parts for note in part.notes), *of_places, *self.history_notes]
 
 
 class Recent:
@@ -115,11 +121,27 @@ def load_inputs_for(policy: Policy, given: Given, recent: Recent | None = None) 
     times = load_travel_times(scenario.network, roads, file_of(scenario))
     # Trips are read alike whatever the fleet is.
     settings = [part for name, part in scenario if name != "fleet"]
-    trips = recent.get(
-        "demand", settings, lambda: load_demand(scenario, roads, given.requests, policy.hub())
-    )
+    trips, coverage, within = recent.get("demand", settings, lambda: _covered_trips(policy, given))
     vehicles, demand = policy.vehicles(trips)
     history, history_notes = read_history(scenario, roads, demand)
+    if within is not None:
+        # A forecast would otherwise send vehicles out of the area.
+        history = history[within[history["origin"]]]
     # Arrow would keep what parsing took for the rest of the run.
     pa.default_memory_pool().release_unused()
-    return Inputs(scenario, roads, times, demand, vehicles, policy, history, history_notes, given)
+    return Inputs(
+        scenario, roads, times, demand, vehicles, policy, history, history_notes, given, coverage
+    )
+
+
+def _covered_trips(
+    policy: Policy, given: Given
+) -> tuple[Demand, Coverage | None, FlagArray | None]:
+    """Return the trips that the service covers, how it covers them, and the nodes of its area."""
+    scenario, roads = policy.scenario, policy.network
+    if not scenario.service.has_places:
+        return load_demand(scenario, roads, given.requests, policy.hub()), None, None
+    places = load_places(scenario, roads)
+    within = nodes_of_area(places, scenario, roads)
+    trips = load_demand(scenario, roads, given.requests, policy.hub(), within)
+    return *cover(trips, places, scenario, roads), within

@@ -5,11 +5,14 @@ from pathlib import Path
 
 import tomli_w
 
+from fleetsim.area.coverage import Coverage
 from fleetsim.engine.inputs import Inputs
 from fleetsim.files.frames import storable
 from fleetsim.files.saved_network import HOURLY_FILE, save_network
 from fleetsim.fleet.roster.headings import with_ids
+from fleetsim.network import Network
 from fleetsim.results import folder as layout
+from fleetsim.results.service_files import STOP_COLUMNS
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.passed import CONTROLLER
 
@@ -36,6 +39,8 @@ def save_inputs(folder: Path, inputs: Inputs) -> None:
     if inputs.given.vehicles is not None:
         vehicles = storable(with_ids(inputs.given.vehicles))
         vehicles.to_parquet(folder / layout.GIVEN_VEHICLES, index=False)
+    if inputs.coverage is not None:
+        _save_coverage(folder, inputs.coverage, roads)
     text = saved_scenario(inputs).to_toml(relative=list(_kept_in_folder(inputs).values()))
     (folder / layout.SCENARIO).write_text(text, encoding="utf-8")
 
@@ -49,6 +54,17 @@ def mark_controlled(folder: Path) -> None:
         draft = folder / layout.WORK / layout.SCENARIO
         draft.write_text(tomli_w.dumps(document), encoding="utf-8")
         draft.replace(folder / layout.SCENARIO)
+
+
+def _save_coverage(folder: Path, coverage: Coverage, network: Network) -> None:
+    (folder / layout.STOPS).parent.mkdir(exist_ok=True)
+    if (stops := coverage.stops(network)) is not None:
+        stops[STOP_COLUMNS].drop_duplicates().to_parquet(folder / layout.STOPS, index=False)
+        stops[["place", "stop_id", "node"]].to_parquet(folder / layout.STOP_GROUPS, index=False)
+    if (zones := coverage.geojson()) is not None:
+        (folder / layout.AREA).write_text(zones, encoding="utf-8")
+    if coverage.rules is not None:
+        coverage.rules.to_parquet(folder / layout.AREA_RULES, index=False)
 
 
 def _kept_in_folder(inputs: Inputs) -> dict[str, Path]:

@@ -4,6 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from fleetsim.area.coverage import Coverage
+from fleetsim.area.permits import no_permits
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, LongArray, Records, kernel
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, distances_m, travel_times_s
@@ -45,13 +47,18 @@ _ROUNDING_SHARE = 0.001
 class Footways:
     """Where riders may stop and walk. Nothing is worked out until it is asked for."""
 
-    def __init__(self, network: Network, speed_kph: float) -> None:
+    def __init__(
+        self, network: Network, speed_kph: float, coverage: Coverage | None = None
+    ) -> None:
         self._network, self._speed_kph = network, speed_kph
+        self.has_places = coverage is not None
+        self.permits = no_permits() if coverage is None else coverage.permits
 
     @cached_property
     def may_stop(self) -> FlagArray:
-        """Whether riders may get in or out, by node."""
-        flags = stopping_places(self._network).view()
+        """Whether riders may get in or out, by node: in a service's stops and zones, if any."""
+        places = self.permits.holds
+        flags = places.any(axis=0) if self.has_places else stopping_places(self._network).view()
         flags.flags.writeable = False
         return flags
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fleetsim.compiled import Records
+from fleetsim.area.permits import are_permitted
+from fleetsim.compiled import LongArray, Records
 from fleetsim.fleet.commit import with_plans
 from fleetsim.fleet.footways import LEG, Footways
 from fleetsim.fleet.plans import Plans
@@ -19,9 +20,14 @@ from fleetsim.fleet.state import NO_VEHICLE, Fleet, is_planned
 from fleetsim.fleet.stops import AFTER_SHIFT, ALIGHT, BOARD, LONG_GAP, NO_REQUEST, ROUNDING_S
 from fleetsim.fleet.transfers import Journey, OwnWay, Transfers
 from fleetsim.fleet.vehicle_check import EARLY, RULES, TRANSFER, WALK, Breach, check_vehicles
+from fleetsim.network.search import NO_NODE
 
 _NUMBERS = "a walk's time and distance are finite, and 0 or more"
 _PLACE = "a rider gets in, gets out or changes vehicle only at one of batch.stopping_places"
+_SERVED = (
+    "a rider gets in and out only at batch.stopping_places between which the service runs at that "
+    "time, or at both doors if the request is at_door; batch.walks_from gives the walks to them"
+)
 _WAY = (
     "a rider's own way is no shorter and no faster than the network and walk_speed_kph allow; "
     "batch.walks_from gives walks that are"
@@ -47,12 +53,22 @@ class PlanCheck:
                 return _breach(_NUMBERS, plans, int(is_odd.argmax()))
         if breach := check_vehicles(fleet, service, plans, now_s):
             return breach
+        if self.footways.has_places and (breach := self._uncovered(fleet, service, plans)):
+            return breach
         if not self._may_stop_anywhere:
             is_special |= ~self.footways.may_stop[stops["node"]]
         new = _new_stops(fleet, stops, np.flatnonzero(is_special))
         if len(new) and (breach := next(self._bad_stops(service, plans, new, now_s), None)):
             return breach
         return next(self._bad_journeys(fleet, service, plans, now_s), None)
+
+    def _uncovered(self, fleet: Fleet, service: Service, plans: Plans) -> Breach | None:
+        """Find a ride between two places that the service's stops and area do not allow."""
+        stops = plans.stops
+        ends = np.flatnonzero((stops["kind"] == BOARD) | (stops["kind"] == ALIGHT))
+        rides = _rides(fleet, stops[ends])
+        is_permitted = are_permitted(self.footways.permits, service.requests, rides)
+        return None if is_permitted.all() else _breach(_SERVED, plans, ends[is_permitted.argmin()])
 
     def _bad_journeys(
         self, fleet: Fleet, service: Service, plans: Plans, now_s: float
@@ -130,6 +146,21 @@ class PlanCheck:
             yield RULES[TRANSFER]
         elif not self.footways.are_possible(np.array([(origin, end, *way)], LEG), service.routes):
             yield _WAY
+
+
+def _rides(fleet: Fleet, stops: Records) -> LongArray:
+    """Return the request, pickup node and drop-off node of each of some new stops' riders."""
+    under_way = fleet.rides[np.arange(fleet.rides.shape[1]) < fleet.vehicles["ride_count"][:, None]]
+    first, planned = under_way[under_way["is_first"]], fleet.plans[is_planned(fleet)]
+    nodes = {BOARD: dict(first[["request", "from_node"]].tolist()), ALIGHT: {}}
+    for known in (planned, stops):
+        for kind, by_request in nodes.items():
+            by_request.update(known[known["kind"] == kind][["request", "node"]].tolist())
+    rides = [
+        (request, nodes[BOARD].get(request, NO_NODE), nodes[ALIGHT].get(request, NO_NODE))
+        for request in stops["request"].tolist()
+    ]
+    return np.array(rides, np.int64).reshape(-1, 3)
 
 
 def _new_stops(fleet: Fleet, stops: Records, among: Records) -> Records:

@@ -27,6 +27,13 @@ _SKIPPED = {
     "on_motorway": "An end is on a motorway, with no street nearby",
     "far_from_road": "An end is too far from any road",
     "same_node": "The trip starts and ends at the same place",
+    "outside_area": "The trip starts or ends outside the service area",
+    "no_service_between": "The service does not run between these two places",
+    "no_stop_in_reach": "No stop is within walking distance",
+    "same_stop": "Both ends are nearest to the same stop",
+    "outside_hours": "The trip is outside the hours of service",
+    "too_little_notice": "The trip was booked too late",
+    "too_much_notice": "The trip was booked too far ahead",
     "thinned": "Left out to scale the demand down",
 }
 

@@ -1,49 +1,72 @@
 """The pairs of pickup and drop-off points that a rider could walk to and from."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fleetsim.compiled import FlagArray, IndexArray, Record, Records, inline_step, kernel
+from fleetsim.area.permits import Permits, is_permitted, no_permits
+from fleetsim.compiled import FlagArray, IndexArray, Record, Records, inline_step, kernel, wide
 from fleetsim.dispatch.pooling.window import WALK_OPTION
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.state import WAITING
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, travel_time_s
 from fleetsim.network.search import Graph, Search, new_search
-from fleetsim.network.walking import Walks, stopping_places, walking_graph, walks_within
+from fleetsim.network.walking import Walks, walking_graph, walks_within
 
 MAX_WALK_OPTIONS = 24
 """A request keeps so many, those that bring the rider there soonest."""
 
 
 class WalkFinder:
-    """Lists the options of each window's unassigned requests."""
+    """Lists the options of each window's unassigned requests.
+
+    A request that is not `at_door` has no other way to travel, and is given at least one.
+    """
 
     def __init__(self, network: Network, speed_kph: float) -> None:
         self._network, self._speed_kph = network, speed_kph
-        self._footways: tuple[Graph, Search, FlagArray] | None = None
+        self._footways: tuple[Graph, Search] | None = None
 
     def options(self, batch: Batch) -> Records | None:
-        """Return `WALK_OPTION` records, or `None` if nobody walks."""
-        limits_s = batch.requests["max_walk_s"][batch.open]
-        if not limits_s.any():
+        """Return `WALK_OPTION` records, or `None` if nobody walks or keeps to stops."""
+        has_options = batch.requests["max_walk_s"][batch.open] > 0
+        has_options |= ~batch.requests["at_door"][batch.open]
+        if not has_options.any():
             return None
         if self._footways is None:
             network = self._network
-            footways = walking_graph(network, self._speed_kph)
-            self._footways = footways, new_search(len(network)), stopping_places(network)
-        footways, search, may_stop = self._footways
-        positions = np.flatnonzero((limits_s > 0) & (batch.riders["status"][batch.open] == WAITING))
+            self._footways = walking_graph(network, self._speed_kph), new_search(len(network))
+        footways, search = self._footways
+        permits = no_permits() if batch.plan_check is None else batch.plan_check.footways.permits
+        has_options &= batch.riders["status"][batch.open] == WAITING
+        useful_s = batch.requests["max_delay_s"][batch.open]
+        if len(permits.holds):
+            has_options &= ~permits.never_walks[batch.open]
+            useful_s = np.maximum(useful_s, permits.least_walk_s[batch.open])
+        positions = np.flatnonzero(has_options).astype(np.int32)
         requests = batch.requests[batch.open[positions]]
-        limits_s = np.minimum(requests["max_walk_s"], requests["max_delay_s"])
+        limits_s = np.minimum(requests["max_walk_s"], useful_s[positions])
         to_pickup, from_drop_off = (
-            _ending_at(walks_within(footways, requests[end], limits_s, search), may_stop)
+            _ending_at(
+                walks_within(footways, requests[end], limits_s, search), batch.stopping_places
+            )
             for end in ("origin", "destination")
         )
+        walkers = _Walkers(positions, batch.open[positions], requests, to_pickup, from_drop_off)
         options = np.empty(len(positions) * MAX_WALK_OPTIONS, WALK_OPTION)
-        ends = to_pickup, from_drop_off
-        return options[
-            : _pair_up(batch.routes, positions.astype(np.int32), requests, ends, options)
-        ]
+        return options[: _pair_up(batch.routes, permits, walkers, options)]
+
+
+class _Walkers(NamedTuple):
+    """The requests that are given options, as parallel arrays."""
+
+    position: IndexArray
+    """Among the open requests."""
+    request: IndexArray
+    records: Records
+    to_pickup: Walks
+    from_drop_off: Walks
 
 
 def _ending_at(walks: Walks, may_stop: FlagArray) -> Walks:
@@ -54,26 +77,23 @@ def _ending_at(walks: Walks, may_stop: FlagArray) -> Walks:
 
 
 @kernel
-def _pair_up(
-    routes: Routes,
-    positions: IndexArray,
-    requests: Records,
-    ends: tuple[Walks, Walks],
-    options: Records,
-) -> int:
-    near, far = ends
+def _pair_up(routes: Routes, permits: Permits, walkers: _Walkers, options: Records) -> int:
+    near, far, positions = walkers.to_pickup, walkers.from_drop_off, walkers.position
     journey_s = np.empty(MAX_WALK_OPTIONS)
     count = 0
     for rider in range(len(positions)):
-        kept = 0
+        kept, request, record = 0, wide(walkers.request[rider]), walkers.records[rider]
         for pickup in range(near.first[rider], near.first[rider + 1]):
             for drop_off in range(far.first[rider], far.first[rider + 1]):
                 walk_s = near.time_s[pickup] + far.time_s[drop_off]
-                if walk_s > requests[rider]["max_walk_s"]:
+                if walk_s > record["max_walk_s"]:
                     break
-                if walk_s == 0 or near.node[pickup] == far.node[drop_off]:
+                start, end = near.node[pickup], far.node[drop_off]
+                if (walk_s == 0 and record["at_door"]) or start == end:
                     continue
-                total_s = walk_s + travel_time_s(routes, near.node[pickup], far.node[drop_off])
+                if not is_permitted(permits, request, record, wide(start), wide(end)):
+                    continue
+                total_s = walk_s + travel_time_s(routes, start, end)
                 if kept == MAX_WALK_OPTIONS and total_s >= journey_s[kept - 1]:
                     continue
                 slot = min(kept, MAX_WALK_OPTIONS - 1)

@@ -16,6 +16,7 @@ from fleetsim.results.audit import (
     inputs,
     retimings,
     riders,
+    service_area,
     summary,
     walks,
     windows,
@@ -79,6 +80,7 @@ def _checks(run: StoredRun) -> Iterator[Check]:
     yield from inputs.checks(run)
     yield from riders.checks(run, paths, excuses)
     yield from walks.checks(run)
+    yield from service_area.checks(run)
     yield from fleet.checks(run, paths, excuses)
     yield from hours.checks(run)
     yield from retimings.checks(run, hourly)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from fleetsim.results.audit.findings import LENGTH_TOLERANCE_M, Check, check
 from fleetsim.results.audit.kinds import may_board_anywhere
@@ -35,6 +37,19 @@ def footways(run: StoredRun) -> pd.DataFrame:
 def shortest_walks_m(run: StoredRun, legs: pd.DataFrame) -> Floats:
     """Return the length of the shortest walk between the ends of each leg, or infinity."""
     return _least(run, footways(run), "length_m", legs, legs["distance_m"])
+
+
+def walks_to_nearest_s(run: StoredRun, stops: pd.Index) -> pd.Series:
+    """Return, by node, the time on foot to the nearest of `stops`, or infinity."""
+    ids, streets = pd.Index(run.saved_network.nodes["node_id"]), footways(run)
+    ends = [ids.get_indexer(pd.Index(streets[end])) for end in ("from_node", "to_node")]
+    least = streets["travel_time_s"].groupby(ends).min()
+    tails, heads = (least.index.get_level_values(end).to_numpy(np.int32) for end in (0, 1))
+    graph = csr_array((least.to_numpy(), (tails, heads)), shape=(len(ids), len(ids)))
+    sources = np.flatnonzero(ids.isin(stops))
+    return pd.Series(
+        dijkstra(graph, indices=sources, min_only=True) if len(sources) else np.inf, ids
+    )
 
 
 def stopping_places(run: StoredRun) -> pd.Series:
