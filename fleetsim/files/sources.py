@@ -49,7 +49,8 @@ class TableSource:
     def __init__(self, source: Path | pd.DataFrame, name: str | None = None) -> None:
         self.name = name or str(source)
         self._format = _Frame(source) if isinstance(source, pd.DataFrame) else _open(source)
-        self._names = [column_name(heading) for heading in self._format.headings]
+        self.headings = self._format.headings
+        self._names = [column_name(heading) for heading in self.headings]
         self.columns = list(filter(None, self._names))
 
     def batches(self, columns: Mapping[str, str]) -> Iterator[Rows]:
@@ -65,6 +66,12 @@ class TableSource:
             first_row += len(named)
             if len(named):
                 yield Rows(Table(self.name, named, mark, columns), misfits)
+
+    def as_written(self) -> Iterator[pd.DataFrame]:
+        """Yield the rows with every column, named by its position. The index counts them from 0."""
+        first_row = 0
+        for frame, _ in self._format.batches(range(len(self.headings))):
+            yield frame.set_axis(pd.RangeIndex(first_row, first_row := first_row + len(frame)))
 
 
 def read_table(source: Path | pd.DataFrame, name: str | None = None) -> Table:

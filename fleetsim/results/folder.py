@@ -26,6 +26,10 @@ STOPS = "service/stops.parquet"
 STOP_GROUPS = "service/stop_groups.parquet"
 AREA = "service/area.geojson"
 AREA_RULES = "service/rules.parquet"
+SOURCES = "sources/sources.json"
+REQUEST_ROWS = "sources/request_rows.parquet"
+SHIFT_ROWS = "sources/shift_rows.parquet"
+INPUT_COPIES = "sources/copies.zip"
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="fleetsim">'
 """Stands at the top of a report. A page without it is somebody else's."""
@@ -47,6 +51,7 @@ _OWN_FILES = (
     GIVEN_VEHICLES,
     *(STOPS, STOP_GROUPS, AREA, AREA_RULES),
     *(f"{table}.parquet" for table in (*TABLES, "shifts")),
+    *(SOURCES, REQUEST_ROWS, SHIFT_ROWS, INPUT_COPIES),
     *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, HOURLY_FILE)),
 )
 

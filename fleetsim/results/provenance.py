@@ -32,6 +32,14 @@ def kept_notes(folder: Path) -> list[str] | None:
         return None
 
 
+def input_digests(folder: Path) -> dict[str, str]:
+    """Return the SHA-256 of each file that a run read, by its path at the time."""
+    try:
+        return dict(json.loads((folder / PROVENANCE).read_bytes())["input_sha256"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
 def version(library: str) -> str:
     """Return the installed version of `library`."""
     try:
