@@ -69,7 +69,7 @@ class Operator:
         self.time_s = 0.0
         self._hour = 0
         self._network = inputs.network
-        footways = Footways(inputs.network, service.walk_speed_kph)
+        footways = Footways(inputs.network, service.walk_speed_kph, inputs.coverage)
         self.transfers = Transfers()
         self._plan_check = PlanCheck(footways, self.transfers)
         self._shifts = Shifts(self.fleet.vehicles, inputs.scenario)

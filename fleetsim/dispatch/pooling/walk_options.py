@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetsim.area.permits import Permits, is_permitted, no_permits
+from fleetsim.area.permits import Permits, is_permitted
 from fleetsim.compiled import FlagArray, IndexArray, Record, Records, inline_step, kernel, wide
 from fleetsim.dispatch.pooling.window import WALK_OPTION
 from fleetsim.fleet.batch import Batch
@@ -38,7 +38,7 @@ class WalkFinder:
             network = self._network
             self._footways = walking_graph(network, self._speed_kph), new_search(len(network))
         footways, search = self._footways
-        permits = no_permits() if batch.plan_check is None else batch.plan_check.footways.permits
+        permits = batch.footways.permits
         has_options &= batch.riders["status"][batch.open] == WAITING
         useful_s = batch.requests["max_delay_s"][batch.open]
         if len(permits.holds):
