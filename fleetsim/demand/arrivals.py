@@ -5,6 +5,7 @@ import pandas as pd
 
 from fleetsim.compiled import FlagArray, FloatArray
 from fleetsim.demand.requests import released_s
+from fleetsim.demand.trips import values
 from fleetsim.network.graph import Network
 from fleetsim.network.routing import travel_times_s
 from fleetsim.network.travel_times import TravelTimes, load_travel_times
@@ -13,12 +14,6 @@ from fleetsim.scenario.time import HOUR_S
 
 UNLIMITED_DELAY_S = 3600.0
 """What a pickup time allows for delay where neither the delay nor the ride has a limit."""
-
-
-def values(trips: pd.DataFrame, name: str, default: FloatArray | float = np.nan) -> FloatArray:
-    """Return an optional column, with `default` where it is empty or absent."""
-    own = trips[name].to_numpy(np.float64) if name in trips else np.full(len(trips), np.nan)
-    return np.where(np.isnan(own), default, own)
 
 
 def with_arrival_rules(
@@ -45,6 +40,25 @@ def with_arrival_rules(
         max_delay_s=np.where(lacks_time, np.inf, delay_s),
         max_wait_s=np.where(lacks_time, np.inf, values(trips, "max_wait_s")),
     )
+
+
+def arrival_notes(scenario: Scenario, trips: pd.DataFrame) -> list[str]:
+    """Say how many pickup times were worked out, and how many of those the span cuts short."""
+    if "pickup_in_s" not in trips:
+        return []
+    pickup_s = values(trips, "time_s") + values(trips, "pickup_in_s")
+    notes = []
+    if count := int((~np.isnan(pickup_s)).sum()):
+        notes.append(
+            f"{count:,} trips have no pickup time. Each may be picked up as long before its "
+            "arrival as its drive, the dwell and the limit on delay or on the ride allow."
+        )
+    if scenario.time.start_s and (cut := int((pickup_s < scenario.time.start_s).sum())):
+        notes.append(
+            f"{cut:,} of them have less time than that, since nobody is picked up before "
+            "time.start. Set an earlier one to give them all of it."
+        )
+    return notes
 
 
 def _held_delays_s(scenario: Scenario, traffic: TravelTimes, trips: pd.DataFrame) -> FloatArray:

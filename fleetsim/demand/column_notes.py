@@ -12,8 +12,15 @@ from fleetsim.demand.layouts import Layout
 from fleetsim.demand.times import TimeReader
 from fleetsim.demand.unused_days import UnusedDays
 from fleetsim.files.sources import TableSource
-from fleetsim.scenario.demand import LIMIT_COLUMNS
+from fleetsim.scenario.demand import LIMIT_COLUMNS, TIME_COLUMNS
 from fleetsim.scenario.scenario import Scenario
+
+_OVERRULES = {
+    **{column: ("service", column) for column in LIMIT_COLUMNS},
+    "max_ride_s": ("service", "max_ride_ratio", "max_ride_extra_s"),
+    "willing": ("demand", "willing_share"),
+}
+"""The section and the keys whose place a column takes."""
 
 
 def column_notes(
@@ -39,7 +46,7 @@ def column_notes(
         notes += layout.notes(name, source.columns, unused.could_be)
     headings = {name: was for _, layout in files for name, was in layout.columns.items()}
     notes += _time_warnings(scenario, times, headings, label)
-    for column in filter(trips.__contains__, LIMIT_COLUMNS):
+    for column in filter(trips.__contains__, (*LIMIT_COLUMNS, "max_ride_s")):
         limits, heading = trips[column].to_numpy(), headings[column]
         is_open = column.endswith("_s") and scenario.demand.limit_unit is None
         if is_open and (unit := units.likely_limit_unit(limits, heading)):
@@ -52,11 +59,11 @@ def _time_warnings(
 ) -> list[str]:
     if scenario.demand.time_unit or times.unit != "seconds":
         return []
-    for column in filter(headings.__contains__, ("time", "booking_time")):
+    for column in filter(headings.__contains__, TIME_COLUMNS):
         values = times.numbers(column)
         if unit := units.likely_time_unit(values, headings[column], scenario.time):
-            # One setting holds for both columns, so it cannot mend the bookings alone.
-            is_alone = column == "booking_time" and len(times.numbers("time"))
+            # One setting holds for all columns, so it cannot mend the bookings alone.
+            is_alone = column != "time" and len(times.numbers("time"))
             key = None if is_alone else "demand.time_unit"
             return [units.time_unit_warning(label, [headings[column]], values, unit, key)]
     return []
@@ -66,14 +73,12 @@ def _overruled(
     scenario: Scenario, trips: pd.DataFrame, headings: dict[str, str], label: str
 ) -> Iterator[str]:
     """Name the settings that a column leaves nothing to decide, as a run's own requests do."""
-    sections = {**dict.fromkeys(LIMIT_COLUMNS, "service"), "willing": "demand"}
-    for column in filter(trips.__contains__, sections):
-        section = getattr(scenario, sections[column])
-        if not (
-            name := section.first_changed(["willing_share" if column == "willing" else column])
-        ):
+    for column in filter(trips.__contains__, _OVERRULES):
+        section_name, *names = _OVERRULES[column]
+        section = getattr(scenario, section_name)
+        if not (name := section.first_changed(names)):
             continue
-        key, value = f"{sections[column]}.{name}", getattr(section, name)
+        key, value = f"{section_name}.{name}", getattr(section, name)
         own = trips.loc[trips["time_s"].notna(), column].to_numpy()
         if len(own) and not np.isnan(own).any() and (own != value).all():
             yield (

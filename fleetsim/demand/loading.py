@@ -11,15 +11,17 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.compiled import FlagArray
-from fleetsim.demand.arrivals import with_arrival_rules
+from fleetsim.demand.arrivals import arrival_notes, with_arrival_rules
 from fleetsim.demand.generator import generate_trips
-from fleetsim.demand.layouts import Layout, recognise
+from fleetsim.demand.layouts import Layout
 from fleetsim.demand.naming import file_labels, request_ids, skipped_rows, source_rows
 from fleetsim.demand.placing import Placer, Reason
 from fleetsim.demand.profile import DailyProfile
-from fleetsim.demand.reader import TripReader, Trips
+from fleetsim.demand.reader import TripReader
+from fleetsim.demand.recognition import recognise
 from fleetsim.demand.records import pick, records_of
 from fleetsim.demand.requests import Demand, Hub
+from fleetsim.demand.trips import Trips
 from fleetsim.demand.zones import Zones
 from fleetsim.errors import InputError
 from fleetsim.files.columns import column_error, read_guessed
@@ -197,6 +199,7 @@ def _demand(
     _refuse_idle_shares(scenario, trips.frame)
     usable = (trips.frame["reason"] == Reason.NONE).to_numpy()
     frame, notes = with_arrival_rules(scenario, network, trips.frame, usable), trips.notes
+    notes += arrival_notes(scenario, frame)
     picks = pick(scenario, frame, usable)
     if added := int(np.count_nonzero(picks.copy)):
         notes.append(f"demand.scale added {added:,} copies of trips, at slightly other times.")

@@ -7,6 +7,7 @@ or copied.
 import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray
+from fleetsim.demand.layouts import mapping_fix, may_stop
 from fleetsim.demand.times import DATE_FORM, TimeReader
 from fleetsim.files.stamps import Stamps
 from fleetsim.files.tables import Table
@@ -19,8 +20,8 @@ BEFORE_ARRIVAL_S = 1.0
 17:00 belongs to a span that ends then, and not to one that starts then."""
 _LONGEST_TRIP_S = 6 * HOUR_S
 """An arrival is past midnight if that puts it this soon after the pickup. Else it is too early."""
-_LATEST_CANCELLATION_S = 2 * HOUR_S
-"""A clock time that is further past the trip's time is of the day before."""
+_NEAR_S = 2 * HOUR_S
+"""A cancellation, or a time of 00:00, that is further past the trip's time means something else."""
 
 
 def lacks_time(table: Table) -> FlagArray:
@@ -38,8 +39,10 @@ def with_arrivals(reader: TimeReader, table: Table, times: Stamps) -> Stamps:
     if not (lacks := lacks_time(table)).any():
         return times
     due = reader.read(table, "arrive_by", "date" if table.has("date") else None)
-    clock_s = np.where(due.dated | (due.clock_s >= BEFORE_ARRIVAL_S), due.clock_s, np.nan)
-    due = due._replace(clock_s=clock_s - BEFORE_ARRIVAL_S)
+    is_usable = due.dated | (due.clock_s >= BEFORE_ARRIVAL_S)
+    if len(dated := times.dated[~lacks & ~np.isnan(times.clock_s)]):
+        is_usable &= due.dated == (dated.mean() >= 0.5)
+    due = due._replace(clock_s=np.where(is_usable, due.clock_s - BEFORE_ARRIVAL_S, np.nan))
     return Stamps._make(np.where(lacks, *parts) for parts in zip(due, times, strict=True))
 
 
@@ -86,6 +89,11 @@ class OtherTimes:
         in_s, is_clock = self._beside_time_s("arrive_by")
         is_past_midnight = is_clock & (in_s < 0) & (in_s % DAY_S <= _LONGEST_TRIP_S)
         in_s = np.where(is_past_midnight, in_s % DAY_S, in_s)
+        if self._is_guess("arrive_by"):
+            is_early = in_s <= 0
+            if is_early.sum() > (in_s > 0).sum():
+                cause = f"that is not after {self._heading(is_early)}, as in most rows"
+                self._check(is_early, "arrive_by", f"{cause}. {self._confirm('arrive_by')}")
         return np.where(self._lacks_time, BEFORE_ARRIVAL_S, in_s)
 
     def _arrive_after_in_s(self, by_in_s: FloatArray | None) -> FloatArray:
@@ -96,6 +104,7 @@ class OtherTimes:
         is_past_midnight = is_clock & (in_s < 0) & (next_day_s <= np.fmin(by_in_s, _LONGEST_TRIP_S))
         is_eve = is_clock & (in_s > by_in_s) & (in_s - by_in_s >= DAY_S - _LONGEST_TRIP_S)
         in_s = np.where(is_past_midnight, next_day_s, in_s - DAY_S * is_eve)
+        in_s[np.round(self._times.clock_s + in_s, 3) == 0] = np.nan  # Midnight holds nobody back.
         by = self._table.heading("arrive_by")
         self._check(in_s > by_in_s, column, f"that is after {by}, so correct or empty one of them")
         return in_s
@@ -106,8 +115,8 @@ class OtherTimes:
         booked_in_s = np.full(len(table), -np.inf)
         if lead_s is not None:
             booked_in_s = np.where(self._lacks_time & table.blank("booking_time"), -np.inf, -lead_s)
-        is_eve = is_clock & (in_s > _LATEST_CANCELLATION_S) & (in_s - DAY_S >= booked_in_s)
-        is_past_midnight = is_clock & (in_s < 0) & (in_s % DAY_S <= _LATEST_CANCELLATION_S)
+        is_eve = is_clock & (in_s > _NEAR_S) & (in_s - DAY_S >= booked_in_s)
+        is_past_midnight = is_clock & (in_s < 0) & (in_s % DAY_S <= _NEAR_S)
         in_s = np.where(is_past_midnight, in_s % DAY_S, in_s - DAY_S * is_eve)
         if is_eve.any():
             self._reader.note(
@@ -116,7 +125,13 @@ class OtherTimes:
             )
         # A time with no seconds may be of the minute in which the trip was booked.
         is_on_minute = np.round(self._times.clock_s + in_s, 3) % 60 == 0
-        in_s = np.where(is_on_minute & (in_s > booked_in_s - 60), in_s.clip(booked_in_s), in_s)
+        is_at_booking = in_s > booked_in_s - np.where(is_on_minute, 60, 0.001)
+        in_s = np.where(is_at_booking, in_s.clip(booked_in_s), in_s)
+        if lead_s is None and (in_s < 0).any():
+            self._reader.note(
+                "There is no booking_time, so a trip that is cancelled before its time counts as "
+                "booked at that moment, and no vehicle is planned for it."
+            )
         if (is_early := in_s < booked_in_s).any():
             booking = table.heading("booking_time")
             cause = f"that is before {booking}, so correct one of them"
@@ -138,6 +153,10 @@ class OtherTimes:
             return np.full(len(table), np.nan), is_given
         alone = reader.read(table, column)
         is_number = ~np.isnan(numbers) & (reader.unit not in ("hhmm", "hh.mm", "days"))
+        if self._is_guess(column) and reader.unit == "seconds" and not len(reader.numbers("time")):
+            is_odd = is_number & ~alone.dated & ~self._lacks_time
+            cause = f"that is a bare number, unlike {self._heading(is_odd)}"
+            self._check(is_odd, column, f"{cause}. {self._confirm(column)}")
         is_clock = ~alone.dated & ~is_number & (alone.clock_s < DAY_S)
         stamps = self._dated_like_times(column, is_given)
         if table.has(own_date := DATE_COLUMNS.get(column, "")):
@@ -146,7 +165,13 @@ class OtherTimes:
             on_day = reader.on_days(alone, times.clock_s // DAY_S)
             stamps = Stamps._make(np.where(needs_day, *p) for p in zip(on_day, stamps, strict=True))
         in_s = self._after_time_s(column, stamps, is_given)
-        return np.where(is_given, in_s, np.nan).round(6), is_clock
+        # Many exports write 00:00 for "none".
+        is_none = is_clock & (alone.clock_s == 0) & (in_s % DAY_S > _NEAR_S)
+        if is_none.any():
+            reader.note(
+                f"00:00 in {table.heading(column)} is read as empty for trips before 22:00."
+            )
+        return np.where(is_given & ~is_none, in_s, np.nan).round(6), is_clock
 
     def _dated_like_times(self, column: str, is_given: FlagArray) -> Stamps:
         """Read `column`, with the day from its own column of dates, or else from `date`."""
@@ -182,8 +207,15 @@ class OtherTimes:
             return self._table.heading("arrive_by")
         return self._table.heading("time" if self._table.has("time") else "hour")
 
+    def _is_guess(self, column: str) -> bool:
+        """Tell whether `column` was found under a heading that could mean something else."""
+        return column in self._table.good_before and self._table.heading(column) != f"{column}_s"
+
+    def _confirm(self, column: str) -> str:
+        return f"If it is right, {mapping_fix(column, self._table.heading(column))}"
+
     def _check(self, bad: FlagArray, column: str, fix: str) -> None:
-        self._table.check(bad, column, fix, may_bind=column.startswith("booking"))
+        self._table.check(bad, column, fix, may_bind=may_stop(self._table, column))
 
 
 def _unread(column: str) -> str:

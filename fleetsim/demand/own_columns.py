@@ -5,7 +5,8 @@ import pandas as pd
 
 from fleetsim.compiled import FlagArray, FloatArray
 from fleetsim.demand.headings import FLAG_WORDS
-from fleetsim.demand.layouts import mapping_fix
+from fleetsim.demand.layouts import mapping_fix, may_stop
+from fleetsim.demand.other_times import lacks_time
 from fleetsim.files.columns import letters
 from fleetsim.files.tables import Table
 from fleetsim.files.time_numbers import UNIT_S
@@ -28,7 +29,7 @@ def own_columns(settings: DemandSettings, table: Table) -> pd.DataFrame:
         own["wheelchairs"] = _wheelchairs(settings, table).astype(np.float32)
     for column in filter(table.has, (*LIMIT_COLUMNS, "max_ride_s")):
         limits = table.numbers_or_nan(column)
-        may_bind = column in LIMIT_COLUMNS
+        may_bind = may_stop(table, column)
         if (unread := np.isnan(limits)).any():
             fix = "write a number, without a unit or thousands marks"
             table.check(unread & ~table.blank(column), column, fix, may_bind=may_bind)
@@ -39,14 +40,14 @@ def own_columns(settings: DemandSettings, table: Table) -> pd.DataFrame:
     for column in filter(table.has, ("willing", "no_show", "has_pickup_time")):
         flags = _flags(table, column)
         unread = np.isnan(flags) & ~table.blank(column)
-        table.check(unread, column, "write true or false", may_bind=column == "willing")
+        table.check(unread, column, "write true or false", may_bind=may_stop(table, column))
         own[column] = flags.astype(np.float32)
     return own
 
 
 def _flags(table: Table, column: str) -> FloatArray:
     """Return 1 for a yes, 0 for a no, and NaN for anything else."""
-    words = table.text(column).str.lower().str.replace(r"[\s_/-]+", "", regex=True)
+    words = table.text(column).str.lower().str.replace(r"([a-z])[\s_/-]+", r"\1", regex=True)
     more_yes, more_no = FLAG_WORDS.get(column, ((), ()))
     yes, no = words.isin([*_YES, *more_yes]).to_numpy(), words.isin([*_NO, *more_no]).to_numpy()
     return np.where(yes | no, yes, np.nan)
@@ -54,20 +55,20 @@ def _flags(table: Table, column: str) -> FloatArray:
 
 def _wheelchairs(settings: DemandSettings, table: Table) -> FloatArray:
     """Read a count, or a yes or no, which is for one rider."""
-    column = "wheelchairs"
+    column, may_bind = "wheelchairs", may_stop(table, "wheelchairs")
     count = _flags(table, column)
     count = np.where(np.isnan(count), table.numbers_or_nan(column), count)
     count[table.blank(column)] = 0
     is_count = (count >= 0) & (count <= MAX_PARTY_SIZE) & (count == np.floor(count))
     fix = "write how many of the party have a wheelchair, or yes or no"
-    table.check(~is_count, column, fix, may_bind=False)
+    table.check(~is_count, column, fix, may_bind=may_bind)
     if settings.party_size:
         fix = "that is more than demand.party_size, so raise or remove that"
-        table.check(count > settings.party_size, column, fix, may_bind=False)
+        table.check(count > settings.party_size, column, fix, may_bind=may_bind)
     elif table.has("party_size"):
         size, party = _party_sizes(table), table.heading("party_size")
         fix = f"that is more than {party}, which counts riders in wheelchairs too, so correct one"
-        table.check((count > size) & (size > 0), column, fix, may_bind=False)
+        table.check((count > size) & (size > 0), column, fix, may_bind=may_bind)
     return count
 
 
@@ -100,10 +101,11 @@ def refuse_unhonoured(scenario: Scenario, table: Table, own: pd.DataFrame) -> No
     policy = scenario.dispatch
     for column in table.frame.columns:
         if not policy.can_honour(f"requests.{column}"):
-            fix = (
-                f"the {policy.policy} policy cannot honour it, so remove the column, set "
-                f"demand.columns.{column} = false, or change dispatch.policy"
-            )
+            way_out = f"remove the column, set demand.columns.{column} = false,"
+            if column == "arrive_by" and lacks_time(table).any():
+                way_out = "give pickup times in place of the column,"
+            cause = f"the {policy.policy} policy cannot honour it"
+            fix = f"{cause}, so {way_out} or change dispatch.policy"
             table.check(_asks(column, table, own, scenario.service), column, fix, may_bind=False)
 
 

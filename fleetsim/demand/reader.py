@@ -1,6 +1,5 @@
 """Reading trip files a batch at a time, keeping only the trips of the time span."""
 
-import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -23,6 +22,7 @@ from fleetsim.demand.own_columns import (
 from fleetsim.demand.placing import NEARLY_ALL, Placer, Reason
 from fleetsim.demand.profile import DailyProfile
 from fleetsim.demand.times import DATE_FORM, DATED_COLUMNS, TimeReader, date_of, time_forms
+from fleetsim.demand.trips import Trips
 from fleetsim.errors import InputError
 from fleetsim.files.columns import ColumnError
 from fleetsim.files.notes import warning
@@ -39,18 +39,6 @@ class TooManyDaysError(ColumnError):
 
     column = "date"
     is_binding = True
-
-
-class Trips(NamedTuple):
-    """The trips of a time span, usable or not, in the order of their source."""
-
-    frame: pd.DataFrame
-    """`row`, `key`, `reason`, `time_s`, `origin`, `destination`, and optional columns."""
-    outside_span: int
-    notes: list[str]
-    first_date: dt.date | None = None
-    column_notes: tuple[str, ...] = ()
-    has_times: bool = True
 
 
 class _Expanded(NamedTuple):

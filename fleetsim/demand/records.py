@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.compiled import FlagArray, FloatArray, Records
-from fleetsim.demand.arrivals import values
 from fleetsim.demand.draws import Keys, draw, repeats, round_by_lot, sub_keys
 from fleetsim.demand.placing import Reason
 from fleetsim.demand.requests import PLAIN_REQUEST, REQUEST, WITHDRAWAL, released_s
+from fleetsim.demand.trips import values
 from fleetsim.demand.withdrawals import fill_withdrawals, may_withdraw
 from fleetsim.files.paging import blocks, page_out, paged_zeros
 from fleetsim.scenario.demand import ENDS, LIMIT_COLUMNS, MAX_REQUESTS

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.compiled import FloatArray
+from fleetsim.demand.layouts import may_stop
 from fleetsim.errors import InputError
 from fleetsim.files.numbers import plain_text
 from fleetsim.files.stamps import (
@@ -27,12 +28,13 @@ from fleetsim.files.stamps import (
 )
 from fleetsim.files.tables import Table
 from fleetsim.files.time_numbers import TimeUnit, are_spreadsheet_dates
+from fleetsim.scenario.demand import DATE_COLUMNS, TIME_COLUMNS
 from fleetsim.scenario.time import DAY_S, TimeSettings
 
 DATE_FORM = "write a date such as 2024-03-31"
 _SAMPLE_ROWS = 5000
 _OTHER_DAYS = ("booking_time", "booking_date", "cancel_time", "cancel_date")
-DATED_COLUMNS = ("time", "date", "arrive_by", "arrive_after", *_OTHER_DAYS)
+DATED_COLUMNS = (*TIME_COLUMNS, *DATE_COLUMNS.values())
 """The columns of a trip file that may hold a date."""
 
 
@@ -228,7 +230,8 @@ class TimeReader:
             'time.date_order to "day_first" or "month_first".',
             column,
             # A column that gives every row the same day can be done without.
-            is_binding=column != columns[-1] or not _is_one_day(cells),
+            is_binding=may_stop(table, column)
+            and (column != columns[-1] or not _is_one_day(cells)),
         )
 
     def _on_local_clock(self, stamps: Stamps) -> Stamps:

@@ -11,6 +11,7 @@ from fleetsim.files.contents import Days, days_in, has_clock_times
 from fleetsim.files.notes import warning
 from fleetsim.files.sources import TableSource
 from fleetsim.files.tables import Table
+from fleetsim.scenario.demand import DATE_COLUMNS, TIME_COLUMNS
 
 _TOP_ROWS = 5000
 
@@ -49,9 +50,9 @@ class UnusedDays:
     def could_be(self, column: str, heading: str) -> bool:
         """Tell whether the cells of `heading` would do for `column`."""
         has_dates = self.days.get(heading, Days()).are_dates
-        if column in ("date", "booking_date"):
+        if column in DATE_COLUMNS.values():
             return has_dates
-        if column in ("time", "booking_time"):
+        if column in TIME_COLUMNS:
             is_alike = column == "time" or self.are_times_dated or not has_dates
             return is_alike and heading in self.timed
         return not has_dates

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.compiled import Records
-from fleetsim.demand.arrivals import values
 from fleetsim.demand.draws import Keys, draw
+from fleetsim.demand.trips import values
 from fleetsim.scenario.scenario import Scenario
 
 UNLIMITED_WAIT_S = 600.0

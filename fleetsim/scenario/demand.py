@@ -20,6 +20,7 @@ MAX_PARTY_SIZE = 10_000
 
 LIMIT_COLUMNS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
 ENDS = ("origin", "destination")
+TIME_COLUMNS = ("time", "arrive_by", "arrive_after", "booking_time", "cancel_time")
 DATE_COLUMNS = {"time": "date", "booking_time": "booking_date", "cancel_time": "cancel_date"}
 """The column that gives the day of a time. Other times are of the day of `time`."""
 SERVICE_COLUMNS = (
