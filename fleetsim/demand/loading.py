@@ -31,6 +31,8 @@ from fleetsim.scenario.demand import ENDS, MAX_REQUESTS
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.scenario.time import DAY_S
 
+_MOST_WITH_SOURCES = 500_000
+"""The rows of so few requests take too little memory to matter."""
 _GIVEN = "the requests DataFrame"
 _FILE_KEYS = (
     "columns",
@@ -68,7 +70,7 @@ def load_demand(
         given: Trips in any known layout, in place of the scenario's source.
         hub: Where every request must start, or end.
         within: The nodes to which generated trips keep. Files pay it no heed.
-        with_sources: Whether to say which row each request is of.
+        with_sources: Whether to say which row each request is of, however many there are.
     """
     settings = scenario.demand
     if given is not None and not isinstance(given, pd.DataFrame):
@@ -213,6 +215,7 @@ def _demand(
     labels = file_labels(names)
     ids = request_ids(frame, usable, picks.positions, picks.copy, names, labels)
     skipped = skipped_rows(frame, labels)
+    with_sources |= bool(names) and len(requests) <= _MOST_WITH_SOURCES
     return Demand(
         requests,
         ids,

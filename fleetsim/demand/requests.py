@@ -80,7 +80,8 @@ class Demand:
     """A `WITHDRAWAL` beside each request, if anybody backs out. `cancel_s` may be infinite."""
     sources: pd.DataFrame | None = None
     """Beside each request its `row`, `is_copy` and, of several files, `file`, whose code is its
-    place in `files`. It is kept only for a service with stops or an area, or if asked for."""
+    place in `files`. Generated trips, and over half a million others, have it only for a
+    service with stops or an area, or if it is asked for."""
 
 
 class Hub(NamedTuple):

@@ -147,17 +147,19 @@ def test_counts_with_no_times_take_no_times_of_day(load):
     assert "trips.csv: columns not used: appt, cancel_time." in demand.notes
 
 
-def test_each_request_can_be_traced_to_its_row_in_files_that_differ(tmp_path, town):
+def test_each_request_can_be_traced_to_its_row_in_files_that_differ(tmp_path, town, monkeypatch):
     (tmp_path / "a.csv").write_text(trip(time=["12:00", "never", "06:00"]))
     (tmp_path / "b.csv").write_text(trip(arrive_by="09:00", wheelchairs=1, no_show="Y"))
     scenario = Scenario.from_settings({"demand.path": str(tmp_path / "*.csv"), "demand.scale": 2})
-    assert load_demand(scenario, town).sources is None
-    demand = load_demand(scenario, town, with_sources=True)
+    demand = load_demand(scenario, town)
     names = [f"{file}:{row}{'#2' * copy}" for row, copy, file in demand.sources.to_numpy()]
     assert names == list(demand.ids)
     of_b = [False, False, True, True, False, False]
     assert list(demand.withdrawals["no_show"]) == list(demand.requests["wheelchairs"]) == of_b
     assert list(~demand.requests["has_pickup_time"]) == of_b
+    monkeypatch.setattr("fleetsim.demand.loading._MOST_WITH_SOURCES", 5)
+    assert load_demand(scenario, town).sources is None
+    assert load_demand(scenario, town, with_sources=True).sources.equals(demand.sources)
 
 
 @pytest.mark.parametrize("kind", ["commute", "uniform"])
