@@ -93,7 +93,7 @@ def simulate(network, requests, vehicles, settings=None, *, audit=True, **option
 
 
 def assert_same_tables(one, other):
-    for name in TABLES:
+    for name in (*TABLES, "shifts"):
         pd.testing.assert_frame_equal(one.table(name), other.table(name), check_exact=True)
     assert one.summary == other.summary
 

@@ -38,7 +38,9 @@ def run(request):
         own = {"dispatcher": Appending()} if request.param == "own" else {}
         given = {key.replace("__", "."): value for key, value in settings.items()}
         given |= {} if own else {"dispatch.policy": request.param}
-        return support.simulate(support.street(), requests, vehicles, LIMITS | given, audit=False, **own)
+        return support.simulate(
+            support.street(), requests, vehicles, LIMITS | given, audit=False, **own
+        )
 
     return simulate
 
@@ -225,3 +227,23 @@ def test_a_destination_gives_way_to_the_return(node, driven_to):
         assert bool(run.batch.check(0, [Stop(node, gives_way=True)])) == bool(driven_to)
         run.step(Decision(), destinations={0: node})
         assert run.result().moves.to_node.tolist() == driven_to
+
+
+def test_a_run_resumes_in_the_middle_of_a_break_and_of_a_wait_for_a_no_show(tmp_path):
+    vehicles = vehicles_at(0, 9, 9, start_time=[0, 0, 1500], end_time=[2000, 1400, 3000])
+    vehicles = vehicles.assign(vehicle_id=[0, 1, 1], break_start=[300, NAN, NAN])
+    vehicles = vehicles.assign(break_end=[900, NAN, NAN])
+    requests = requests_of((0, 1, 2), (480, 8, 6), (510, 3, 1), (1500, 9, 7), no_show=[0, 1, 0, 0])
+    with stepping(requests, vehicles) as run:
+        unbroken = run.result()
+    with stepping(requests, vehicles, tmp_path) as run:
+        while run.time_s < 600:
+            run.step()
+        run.checkpoint()
+    with stepping(requests, vehicles, tmp_path, resume=True) as run:
+        assert (run.time_s, run.batch.idle.tolist()) == (600, [])
+        support.assert_same_tables(run.result(), unbroken)
+    assert cells(unbroken.shifts, "break_from_s", "break_until_s")[0] == [300, 900]
+    assert unbroken.requests.no_show_time_s[1] == 540
+    with pytest.raises(fleetsim.InputError, match="other settings or inputs"):
+        stepping(requests.assign(no_show=[1, 0, 0, 0]), vehicles, tmp_path, resume=True)

@@ -20,6 +20,7 @@ from fleetsim.fleet.transfers import Transfers
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, time_matrix_s
 from fleetsim.network.search import NO_NODE
+from fleetsim.network.travel_times import TravelTimes
 from fleetsim.scenario.service import ServiceSettings
 
 _NO_TIME = "a destination gives way to the vehicle's break, and to its return to the depot"
@@ -64,6 +65,8 @@ class Batch:
     plan_check: PlanCheck | None = field(default=None, repr=False, compare=False)
     """The run's own. Without it, riders walk at the default `service.walk_speed_kph`."""
     wheelchair_dwell_s: float = 0.0
+    traffic: TravelTimes | None = field(default=None, repr=False, compare=False)
+    """The travel times of every hour, for a policy that plans the day ahead."""
 
     @property
     def between_windows(self) -> bool:

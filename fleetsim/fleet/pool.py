@@ -1,13 +1,11 @@
 """The pool: requests from when they are made until they are picked up or rejected."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
 from fleetsim.demand.requests import released_s
 from fleetsim.files.paging import BLOCK_ROWS, page_out, paged_zeros
-from fleetsim.fleet.fit import fits_none
+from fleetsim.fleet.limits import direct_times_s, hopeless, set_limits
 from fleetsim.fleet.state import (
     ASSIGNED,
     CANCELLED,
@@ -17,16 +15,8 @@ from fleetsim.fleet.state import (
     WAITING,
     last_chance_s,
 )
-from fleetsim.fleet.stops import ROUNDING_S
-from fleetsim.network.routing import Routes, travel_times_s
-from fleetsim.network.units import on_grid_s
+from fleetsim.network.routing import Routes
 from fleetsim.scenario.service import ServiceSettings
-
-
-def max_ride_s(requests: Records, direct_s: FloatArray, service: ServiceSettings) -> FloatArray:
-    """Return the limit on each request's ride: its own, or else the service's."""
-    own_s = requests["max_ride_s"]
-    return np.asarray(np.where(np.isnan(own_s), service.max_ride_s(direct_s), own_s))
 
 
 class Pool:
@@ -45,9 +35,10 @@ class Pool:
         self.open = np.empty(0, np.int32)
         self.reasons: list[str] = []
         self.service = service
-        self._kinds = vehicles[
-            np.unique(vehicles[["capacity", "wheelchair_spaces"]], return_index=True)[1]
-        ]
+        self.direct_s: FloatArray | None = None
+        """Each request's direct time, unless it is that of the window which first sees it."""
+        rooms = vehicles[["capacity", "wheelchair_spaces"]]
+        self._one_of_each_kind = vehicles[np.unique(rooms, return_index=True)[1]]
 
     @property
     def assigned_count(self) -> int:
@@ -65,58 +56,25 @@ class Pool:
             page_out(self.requests, self.riders)
         if made > self.admitted:
             new = np.arange(self.admitted, made, dtype=np.int32)
-            requests = self.requests[self.admitted : made]
-            self._set_limits(requests, self.riders[self.admitted : made], now_s, routes)
-            if self.withdrawals is not None:
-                self.riders["status"][new[self.withdrawals["cancel_s"][new] <= now_s]] = CANCELLED
-            for reason, applies in self._hopeless(requests, self.riders[self.admitted : made]):
-                if applies.any():
-                    self.reject(new[applies & (self.riders["status"][new] == WAITING)], reason)
-            self._lose_patience(new, now_s)
-            self.reject(new[self._runs_out(new, now_s)], "limit_ends_before_dispatch")
+            span = slice(self.admitted, made)
+            self._take_in(self.requests[span], self.riders[span], new, now_s, routes)
             self.open, self.admitted = np.concatenate([self.open, new]), made
         self._tidy()
 
-    def _hopeless(self, requests: Records, riders: Records) -> Iterator[tuple[str, FlagArray]]:
-        """Yield each reason why no dispatcher could serve a request, and whom it concerns."""
-        lacks_space = requests["wheelchairs"] > self._kinds["wheelchair_spaces"].max(initial=-1)
-        yield "no_wheelchair_space" if len(self._kinds) else "no_vehicles", lacks_space
-        yield "party_too_large", fits_none(self._kinds, requests)
-        has_limit = np.isfinite(requests["arrive_by_s"]) | (requests["arrive_after_s"] > 0)
-        has_limit |= ~np.isnan(requests["max_ride_s"])
-        if has_limit.any():
-            yield "cannot_arrive_in_time", has_limit & self._is_out_of_time(requests, riders)
-
-    def _is_out_of_time(self, requests: Records, riders: Records) -> FlagArray:
-        """Tell who would miss a limit even alone, in a vehicle that stood ready at the door."""
-        service = self.service
-        dwell_s = (
-            on_grid_s(service.dwell_s)
-            + on_grid_s(service.dwell_per_rider_s) * requests["party_size"]
-        )
-        dwell_s += on_grid_s(service.wheelchair_dwell_s) * requests["wheelchairs"]
-        # One who walks may ride for less than the direct drive, and spend part of it on foot.
-        walk_s = np.minimum(requests["max_walk_s"], riders["direct_s"])
-        least_s = riders["direct_s"] + dwell_s - ROUNDING_S
-        soonest_s = np.maximum(requests["time_s"] + least_s, requests["arrive_after_s"])
-        last_s = riders["latest_pickup_s"] + riders["max_ride_s"] + requests["max_walk_s"]
-        return np.asarray(
-            (soonest_s > riders["latest_arrival_s"])
-            | (least_s - walk_s > riders["max_ride_s"])
-            | (last_s + ROUNDING_S < requests["arrive_after_s"])
-        )
-
-    def _set_limits(self, requests: Records, riders: Records, now_s: float, routes: Routes) -> None:
-        direct_s = travel_times_s(routes, requests["origin"].copy(), requests["destination"].copy())
-        riders["direct_s"] = direct_s
-        riders["latest_pickup_s"] = requests["time_s"] + requests["max_wait_s"]
-        riders["latest_arrival_s"] = requests["time_s"] + direct_s + requests["max_delay_s"]
-        riders["latest_arrival_s"] = np.minimum(riders["latest_arrival_s"], requests["arrive_by_s"])
-        riders["max_ride_s"] = max_ride_s(requests, direct_s, self.service)
-        riders["seen_s"] = now_s
-        riders["pickup_s"] = np.inf
+    def _take_in(
+        self, requests: Records, riders: Records, new: IndexArray, now_s: float, routes: Routes
+    ) -> None:
+        known_s = self.direct_s
+        riders["direct_s"] = direct_times_s(requests, routes) if known_s is None else known_s[new]
+        set_limits(requests, riders, self.service)
+        riders["seen_s"], riders["pickup_s"], riders["vehicle"] = now_s, np.inf, NO_VEHICLE
         riders["first_assigned_s"] = riders["first_pickup_s"] = np.nan
-        riders["vehicle"] = NO_VEHICLE
+        if self.withdrawals is not None:
+            riders["status"][self.withdrawals["cancel_s"][new] <= now_s] = CANCELLED
+        for reason, applies in hopeless(requests, riders, self._one_of_each_kind, self.service):
+            self.reject(new[applies & (riders["status"] == WAITING)], reason)
+        self._lose_patience(new, now_s)
+        self.reject(new[self._runs_out(new, now_s)], "limit_ends_before_dispatch")
 
     def note_in_reach(self, requests: IndexArray | None) -> None:
         """Note which open requests some vehicle could have served; `None` for any of them."""

@@ -8,7 +8,8 @@ import numpy as np
 from fleetsim.compiled import Records
 from fleetsim.demand.requests import Demand
 from fleetsim.files.paging import blocks
-from fleetsim.fleet.pool import Pool, max_ride_s
+from fleetsim.fleet.limits import max_ride_s
+from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.state import ARRIVED, CANCELLED, NO_SHOW, NO_VEHICLE
 from fleetsim.fleet.vehicles import Vehicles
 from fleetsim.network import Network

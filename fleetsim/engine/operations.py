@@ -1,0 +1,221 @@
+"""What happens to a fleet and its pool between decisions: driving, shifts, traffic, no-shows."""
+
+import math
+
+import numpy as np
+
+from fleetsim.compiled import IndexArray, Records
+from fleetsim.engine.inputs import Inputs
+from fleetsim.engine.shifts import Shifts
+from fleetsim.fleet import movement
+from fleetsim.fleet.batch import Batch
+from fleetsim.fleet.commit import commit, with_plans
+from fleetsim.fleet.footways import Footways
+from fleetsim.fleet.limits import direct_times_by_hour_s
+from fleetsim.fleet.plan_check import PlanCheck
+from fleetsim.fleet.plans import Plans, empty_plans
+from fleetsim.fleet.pool import Pool
+from fleetsim.fleet.repair import LATE_START, MISSED_PICKUP, TRAFFIC, everyone, repair, time_plans
+from fleetsim.fleet.service import Service
+from fleetsim.fleet.shift_stops import with_shift_stops
+from fleetsim.fleet.state import FINISHED, Fleet, is_planned, new_fleet
+from fleetsim.fleet.transfers import Transfers
+from fleetsim.fleet.vehicle_check import Breach
+from fleetsim.fleet.withdrawals import Withdrawals, plans_without
+from fleetsim.network.units import on_grid_s
+from fleetsim.results.recorder import Recorder
+from fleetsim.scenario.time import HOUR_S
+
+
+class Operations:
+    """Moves a fleet along its plans, repairs those after outside events, and records it all."""
+
+    def __init__(self, inputs: Inputs, recorder: Recorder, threads: int) -> None:
+        self.inputs, self.recorder, self._threads = inputs, recorder, threads
+        self.fleet = new_fleet(inputs.vehicles)
+        service = inputs.scenario.service
+        backing_out = inputs.demand.withdrawals
+        self.pool = Pool(inputs.demand.requests, service, inputs.vehicles.records, backing_out)
+        if inputs.scenario.dispatch.plans_ahead and inputs.traffic.varies:
+            self.pool.direct_s = direct_times_by_hour_s(inputs.demand.requests, inputs.traffic)
+        self._withdrawals = None if backing_out is None else Withdrawals(backing_out, self.pool)
+        self.window_s = on_grid_s(inputs.scenario.dispatch.window_s)
+        self._dwell_s = [
+            on_grid_s(dwell_s)
+            for dwell_s in (service.dwell_s, service.dwell_per_rider_s, service.wheelchair_dwell_s)
+        ]
+        self.time_s = 0.0
+        self._hour = 0
+        self._network = inputs.network
+        footways = Footways(inputs.network, service.walk_speed_kph, inputs.coverage)
+        self.transfers = Transfers()
+        self._plan_check = PlanCheck(footways, self.transfers)
+        self._shifts = Shifts(self.fleet.vehicles, inputs.scenario)
+
+    @property
+    def between_windows(self) -> bool:
+        """Whether this moment is one for new requests alone, under `dispatch.immediate`."""
+        return self.time_s % self.window_s != 0
+
+    def begin(self, time_s: float) -> None:
+        """Stand at the run's first window, with each shift's break and return in its plan."""
+        self._take_up_times(time_s)
+        if len(shifts := self._shifts.with_stops):
+            ready_s = self.fleet.vehicles["ready_s"]
+            np.maximum(ready_s, time_s, out=ready_s)
+            self._plan_shift_stops(shifts)
+
+    def _take_up_times(self, time_s: float) -> None:
+        self.time_s, self._hour = time_s, int(time_s // HOUR_S)
+        self._network = self.inputs.traffic.at(self._hour)
+        self._network.routes(self._threads)
+
+    def resume(self, time_s: float) -> None:
+        """Stand at the window of a checkpoint, which may be older than some fields of a stop."""
+        self._take_up_times(time_s)
+        time_plans(self.fleet, self._service(), everyone(self.fleet))
+
+    def advance(self, time_s: float, made: int) -> None:
+        """Move the fleet until `time_s`, and take in the requests up to position `made`."""
+        self.time_s = time_s
+        if self._withdrawals is None:
+            self._move(time_s)
+        else:
+            self._move_and_withdraw(self._withdrawals)
+        hour = int(time_s // HOUR_S)
+        if not self.between_windows and hour != self._hour:
+            if self.inputs.traffic.differs(hour, self._hour):
+                # A move follows one fastest path, so each ends where the old times do.
+                self.halt()
+                self._take_up_times(time_s)
+                self._repair(None, TRAFFIC, time_s)
+            self._hour = hour
+        vehicles = self.fleet.vehicles
+        if (vehicles["end_time_s"][self._shifts.begin_others(vehicles, time_s)] <= time_s).any():
+            # A shift that is over already must end before a dispatcher sees the vehicle.
+            self._move(time_s)
+        self.pool.admit(made, time_s, self._network.routes())
+
+    def halt(self) -> None:
+        """End every move at the vehicle's next node."""
+        self._drive(self.time_s, halt=True)
+
+    def next_own_window_s(self, until_s: float) -> float:
+        """Return the window from which a shift has its own work, with no rider until `until_s`."""
+        time_s = self._shifts.next_work_s(self.fleet.vehicles, riders_to_come=until_s < math.inf)
+        return time_s // self.window_s * self.window_s if time_s < math.inf else math.inf
+
+    def work_without_riders(self, until_s: float) -> None:
+        """While no rider is about, take the breaks and end the shifts that precede `until_s`."""
+        time_s = self.time_s
+        while (time_s := max(time_s, self.next_own_window_s(until_s))) < until_s:
+            self.advance(time_s, self.pool.admitted)
+            time_s += self.window_s
+
+    def finish(self) -> None:
+        """After the last rider, stop every vehicle but those that are due at a depot or to rest."""
+        vehicles = self.fleet.vehicles
+        self._shifts.dismiss(vehicles)
+        owing = (vehicles["shift_stop_count"] > 0) & (vehicles["duty"] != FINISHED)
+        vehicles["stop_count"][~owing] = 0
+        if owing.any():
+            self._plan_shift_stops(np.flatnonzero(owing).astype(np.int32))
+        self.work_without_riders(math.inf)
+        self.halt()
+
+    def batch(self) -> Batch:
+        """Return what a dispatcher may see."""
+        made = self.pool.admitted
+        return Batch(
+            time_s=self.time_s,
+            open=_read_only(self.pool.open),
+            requests=_read_only(self.pool.requests[:made]),
+            riders=_read_only(self.pool.riders[:made]),
+            fleet=Fleet(*map(_read_only, self.fleet)),
+            network=self._network,
+            routes=self._network.routes(),
+            dwell_s=self._dwell_s[0],
+            dwell_per_rider_s=self._dwell_s[1],
+            window_s=self.window_s,
+            plan_check=self._plan_check,
+            wheelchair_dwell_s=self._dwell_s[2],
+            traffic=self.inputs.traffic,
+        )
+
+    def _move(self, until_s: float) -> None:
+        self._drive(until_s)
+        while self._shifts.begin_planned(self.fleet.vehicles, until_s):
+            self._drive(until_s)
+
+    def _drive(self, until_s: float, *, halt: bool = False) -> None:
+        absent = movement.NOBODY if self._withdrawals is None else self._withdrawals.is_absent
+        moves, rides = movement.advance(
+            self.fleet, self._service(), until_s, halt=halt, absent=absent
+        )
+        self.recorder.add_travel(moves, rides)
+        self.transfers.note(rides, self.pool.riders)
+
+    def _move_and_withdraw(self, withdrawals: Withdrawals) -> None:
+        """Move the fleet until now, with each cancellation and no-show at its own instant."""
+        until_s = -math.inf
+        while until_s < self.time_s:
+            until_s = min(withdrawals.next_s(), self.time_s)
+            self._move(until_s)
+            while missed := withdrawals.wait_for_no_show(self.fleet, until_s):
+                request, at_s = missed
+                self._take_out(np.array([request]), at_s, delays=True)
+                self._move(until_s)
+            if len(cancelled := withdrawals.cancel(until_s)):
+                self._take_out(cancelled, until_s, delays=False)
+                self._move(until_s)
+
+    def _take_out(self, requests: IndexArray, now_s: float, *, delays: bool) -> None:
+        """Take the stops of `requests` out of all plans, and close the gaps if the limits allow."""
+        held, free = plans_without(self.fleet, requests)
+        if len(held.vehicles) == 0:
+            return
+        self.fleet = with_plans(self.fleet, held)
+        if delays:
+            self._repair(held.vehicles, MISSED_PICKUP, now_s)
+        else:
+            time_plans(self.fleet, self._service(), held.vehicles)
+        for number in range(len(free.vehicles)):
+            plan, breach = self._checked(free.only(number), now_s)
+            if breach is None:
+                self.fleet = commit(self.fleet, self.pool.riders, plan, now_s)
+
+    def _repair(self, vehicles: IndexArray | None, cause: int, now_s: float) -> None:
+        service = self._service()
+        while vehicles is None or len(vehicles):
+            retimings = repair(self.fleet, service, self.transfers, now_s, vehicles, cause)
+            self.recorder.retimings.add(retimings)
+            vehicles, cause = self._shifts.put_off_starts(self.fleet.vehicles), LATE_START
+
+    def _plan_shift_stops(self, vehicles: IndexArray) -> None:
+        """Leave `vehicles` with only their breaks and returns."""
+        batch = self.batch()
+        plans = with_shift_stops(batch.fleet, batch.service, empty_plans(vehicles), self.time_s)
+        self.fleet = with_plans(self.fleet, plans)
+        time_plans(self.fleet, self._service(), vehicles)
+        # The travel times of this hour may leave a short shift no time for them.
+        stops = self.fleet.plans[vehicles]
+        is_late = is_planned(self.fleet, vehicles) & (stops["at_s"] > stops["latest_s"])
+        self._repair(vehicles[is_late.any(axis=1)], LATE_START, self.time_s)
+
+    def _service(self) -> Service:
+        roads = self._network.routes(), self._network.roads
+        made = self.pool.admitted
+        return Service(*roads, self.pool.requests, self.pool.riders[:made], *self._dwell_s)
+
+    def _checked(self, plans: Plans, now_s: float) -> tuple[Plans, Breach | None]:
+        """Return `plans` with their breaks, returns and times, and the first rule they break."""
+        # A batch's arrays are read-only, and are what the check is compiled for.
+        batch = self.batch()
+        plans = with_shift_stops(batch.fleet, batch.service, plans, now_s)
+        return plans, self._plan_check.breach(batch.fleet, batch.service, plans, now_s)
+
+
+def _read_only(array: Records) -> Records:
+    view = array.view()
+    view.flags.writeable = False
+    return view
