@@ -67,6 +67,8 @@ def fingerprint(inputs: Inputs, scenario: Scenario) -> str:
     if (withdrawals := inputs.demand.withdrawals) is not None:
         for name in withdrawals.dtype.names or ():
             digest.update(withdrawals[name].tobytes())
+    if inputs.coverage is not None:
+        digest.update(inputs.coverage.content(inputs.network))
     return digest.hexdigest()
 
 
