@@ -13,6 +13,7 @@ _POLICIES = {
     "rtv": "fleetsim.dispatch.rtv.dispatcher:RtvPolicy",
     "rsvp": "fleetsim.dispatch.rsvp.policy:RsvpPolicy",
     "insertion": "fleetsim.dispatch.insertion:InsertionPolicy",
+    "planned": "fleetsim.dispatch.planned.dispatcher:PlannedPolicy",
     "meeting_points": "fleetsim.dispatch.meeting.dispatcher:MeetingPolicy",
     "carpool": "fleetsim.dispatch.carpool.dispatcher:CarpoolPolicy",
 }
