@@ -67,7 +67,9 @@ class _Shifts:
         self._table = table = run.shifts.iloc[np.argsort(vehicle, kind="stable")]
         self._first = np.flatnonzero(table["shift"] == 0)
         # A vehicle that is back late begins its further shift late.
-        begins_s = np.fmax(table["start_time_s"], table["returned_s"].shift())
+        is_worked = table["end_time_s"] > run.scenario.time.start_s
+        back_s = table["returned_s"].fillna(np.inf).where(is_worked)
+        begins_s = np.fmax(table["start_time_s"], back_s.shift())
         self._ends_s = begins_s.where(table["shift"] > 0).shift(-1).fillna(np.inf).to_numpy()
 
     def __len__(self) -> int:

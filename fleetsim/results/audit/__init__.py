@@ -17,13 +17,16 @@ from fleetsim.results.audit import (
     retimings,
     riders,
     service_area,
+    shifts,
     summary,
     walks,
     windows,
+    withdrawals,
 )
 from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check
 from fleetsim.results.audit.paths import FastestPaths, HourlyPaths
 from fleetsim.results.audit.policies import POLICIES
+from fleetsim.results.audit.travel import Travel
 from fleetsim.results.stored import StoredRun
 
 
@@ -33,7 +36,8 @@ class Audit:
 
     checks: tuple[Check, ...]
     late_by_traffic: int = 0
-    """How many riders missed a limit only because travel times changed under their plan."""
+    """How many riders missed a limit only because of a change of travel times, or a no-show."""
+    has_no_shows: bool = False
 
     @property
     def failures(self) -> list[Check]:
@@ -50,9 +54,9 @@ class Audit:
 
     def __repr__(self) -> str:
         if self.passed:
-            late = f" Traffic made {self.late_by_traffic:,} riders late." * bool(
-                self.late_by_traffic
-            )
+            causes = "Traffic or no-shows" if self.has_no_shows else "Traffic"
+            late = f" {causes} made {self.late_by_traffic:,} riders late."
+            late *= bool(self.late_by_traffic)
             return f"Audit passed: all {len(self.checks)} rules hold.{late}"
         lines = [f"Audit failed: {len(self.failures)} of {len(self.checks)} rules are broken."]
         for check in self.failures:
@@ -69,22 +73,27 @@ def audit(run: StoredRun) -> Audit:
         if not any(check.violations for check in checks):
             checks += _checks(run)
         late = int((run.requests["late_s"] > TIME_TOLERANCE_S).sum())
+        has_no_shows = bool((run.requests["status"] == "no_show").any())
     except KeyError as error:
         raise InputError(f"{run.path}: a table lacks {error}. Restore it or run again.") from None
-    return Audit(tuple(checks), 0 if any(check.violations for check in checks) else late)
+    late *= not any(check.violations for check in checks)
+    return Audit(tuple(checks), late, has_no_shows)
 
 
 def _checks(run: StoredRun) -> Iterator[Check]:
     hourly = HourlyPaths(run)
     paths, excuses = FastestPaths(run, hourly), retimings.excuses(run)
+    travel = Travel(run, paths)
     yield from inputs.checks(run)
     yield from riders.checks(run, paths, excuses)
     yield from walks.checks(run)
     yield from service_area.checks(run)
-    yield from fleet.checks(run, paths, excuses)
-    yield from hours.checks(run)
+    yield from fleet.checks(run, travel, excuses)
+    yield from shifts.checks(run, travel, hourly)
+    yield from withdrawals.checks(run, travel, excuses)
+    yield from hours.checks(run, travel)
     yield from retimings.checks(run, hourly)
-    yield from windows.checks(run)
+    yield from windows.checks(run, travel)
     policy = POLICIES.get(run.scenario.dispatch.policy)
     if policy:
         yield from policy.checks(run, paths)

@@ -26,9 +26,17 @@ _FILLED = {
     "vehicles": ("vehicle_id", "end_time_s"),
     "skipped": ("row", "reason"),
 }
+# Those of a feature, which a run may lack.
+_IF_THERE = {
+    "requests": ("wheelchairs", "has_pickup_time", "no_show"),
+    "vehicles": ("wheelchair_spaces",),
+    "shifts": ("vehicle_id", "shift", "start_time_s", "end_time_s", "start_node"),
+    "retimings": ("shift", "cause"),
+}
 _MODES = ("ride", "walk", "own")
 _PURPOSES = ("carry", "pickup", "rebalance", "own_trip", "depot")
 _ACTIONS = ("pass", "board", "alight", "hand_over", "take_over")
+_CAUSES = ("traffic", "no_show", "late_start")
 
 
 def checks(run: StoredRun) -> Iterator[Check]:
@@ -37,6 +45,8 @@ def checks(run: StoredRun) -> Iterator[Check]:
     for table, column in ((run.requests, "request_id"), (run.vehicles, "vehicle_id")):
         yield check(f"each {column} is unique", table, table[column].duplicated(), f"{{{column}}}")
     yield from _names(run)
+    if not run.shifts.empty:
+        yield _shift_numbers(run)
     legs = run.legs
     of_vehicle = legs[["vehicle_id", "from_move", "to_move"]].notna()
     yield check(
@@ -56,7 +66,10 @@ def _filled(run: StoredRun) -> Check:
         for table, column in [*_pairs(_FINITE), *counts]
     }
     faults |= {pair: getattr(run, pair[0])[pair[1]].isna().to_numpy() for pair in _pairs(_FILLED)}
-    for table in _FINITE:
+    for table, column in _pairs(_IF_THERE):
+        if column in getattr(run, table):
+            faults[table, column] = getattr(run, table)[column].isna().to_numpy()
+    for table in (*_FINITE, "shifts"):
         for column, cells in getattr(run, table).filter(regex="_(s|m|hours|ratio)$").items():
             if not pd.api.types.is_numeric_dtype(cells):
                 faults[table, column] = np.ones(len(cells), np.bool_)
@@ -69,6 +82,17 @@ def _filled(run: StoredRun) -> Check:
         columns,
         columns["cells"] > 0,
         "{column} of {table} has {cells} cells that are empty or no number",
+    )
+
+
+def _shift_numbers(run: StoredRun) -> Check:
+    numbers = run.shifts.groupby("vehicle_id")["shift"].agg(sorted)
+    vehicles = run.vehicles.assign(shifts=numbers.reindex(run.vehicles["vehicle_id"]).to_numpy())
+    return check(
+        "each vehicle's shifts are numbered from 0",
+        vehicles,
+        [not isinstance(own, list) or own != [*range(len(own))] for own in vehicles["shifts"]],
+        "vehicle {vehicle_id} has the shifts {shifts}",
     )
 
 
@@ -87,19 +111,28 @@ def _names(run: StoredRun) -> Iterator[Check]:
     requests = run.requests["request_id"]
     stretch: dict[str, Any] = {"from_node": nodes, "to_node": nodes}
     # These are empty for a vehicle without a depot or a destination, and for a stop without riders.
-    optional = {
+    optional: dict[str, dict[str, Any]] = {
         "vehicles": {"depot_node": nodes, "end_node": nodes},
-        "retimings": {"request_id": requests},
+        "retimings": {"request_id": requests, "cause": _CAUSES},
+        "requests": {"no_show_node": nodes, "no_show_vehicle_id": vehicles},
+        "shifts": {"depot_node": nodes, "break_node": nodes},
     }
+    actions: tuple[str, ...] = _ACTIONS
+    shifts = []
+    if not run.shifts.empty:
+        actions = (*_ACTIONS, "break", "return")
+        optional["retimings"]["shift"] = run.shifts["shift"]
+        shifts = [("shifts", run.shifts, {"vehicle_id": vehicles, "start_node": nodes})]
     for name, table, references in (
         ("requests", run.requests, {"origin_node": nodes, "destination_node": nodes}),
         ("legs", run.legs, {"request_id": requests, "mode": _MODES, **stretch}),
         ("rides", run.legs[run.legs["mode"] == "ride"], {"vehicle_id": vehicles}),
         ("moves", run.moves, {"vehicle_id": vehicles, "purpose": _PURPOSES, **stretch}),
-        ("retimings", run.retimings, {"vehicle_id": vehicles, "action": _ACTIONS, **stretch}),
+        ("retimings", run.retimings, {"vehicle_id": vehicles, "action": actions, **stretch}),
         ("vehicles", run.vehicles, {"start_node": nodes}),
+        *shifts,
     ):
-        if_any = optional.get(name, {})
+        if_any = {key: known for key, known in optional.get(name, {}).items() if key in table}
         unknown = [~table[column].isin(known) for column, known in references.items()]
         unknown += [
             ~table[column].isin(known) & table[column].notna() for column, known in if_any.items()

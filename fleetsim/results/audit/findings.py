@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 TIME_TOLERANCE_S = 1e-4
+TICK_S = 2.0**-10
+"""The simulator rounds the times that it is given to this."""
 LENGTH_TOLERANCE_M = 0.011
 
 Metrics = dict[str, float | None]

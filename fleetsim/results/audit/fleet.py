@@ -1,8 +1,4 @@
-"""The rules about vehicles, worked out from the moves and the rides.
-
-Between its moves a vehicle *stays* at a node: stay `n` comes before move `n`, and one more comes
-after the last. Every ride begins in one stay and ends in a later one.
-"""
+"""The rules about vehicles, worked out from the moves and the rides."""
 
 from collections.abc import Iterator
 
@@ -17,64 +13,26 @@ from fleetsim.results.audit.findings import (
     differ,
 )
 from fleetsim.results.audit.kinds import is_billed_by_windows
-from fleetsim.results.audit.paths import FastestPaths
+from fleetsim.results.audit.travel import Travel
+from fleetsim.results.audit.views import full_vehicles
 from fleetsim.results.stored import StoredRun
 from fleetsim.scenario.service import ServiceSettings
 
 _MOVE = "vehicle {vehicle_id}, move {move} from {start_s} s"
 _RIDE = "request {request_id} in vehicle {vehicle_id}"
+_LOADS = ("party_size", "wheelchairs")
 _DWELL_ROUNDING_S = 1 / 2048
 
 
-def checks(run: StoredRun, paths: FastestPaths, excuses: pd.DataFrame) -> Iterator[Check]:
+def checks(run: StoredRun, travel: Travel, excuses: pd.DataFrame) -> Iterator[Check]:
     """Yield the outcome of each rule."""
-    vehicle_ids = pd.Index(run.vehicles["vehicle_id"])
-    moves = run.moves.assign(
-        vehicle=vehicle_ids.get_indexer(run.moves["vehicle_id"]),
-        true_s=paths.move_s,
-        true_m=paths.move_m,
-    ).sort_values(["vehicle", "move"], ignore_index=True)
-    moves["stay"] = moves.index + moves["vehicle"]
-    stays = _stays(run.vehicles, moves)
-    rides = _rides(run, vehicle_ids, stays)
+    moves, stays, rides = travel.moves, travel.stays, travel.rides
     yield from _driving(moves, stays)
     yield from _boarding(rides, stays)
     yield _dwell(rides, stays, run.scenario.service)
-    yield from _shifts(run, moves, rides, stays, excuses)
+    yield from _shifts(run, travel, excuses)
     yield from _loads(run, moves, rides, stays)
     yield from _whole_day(run.vehicles, moves, rides, stays)
-
-
-def _stays(vehicles: pd.DataFrame, moves: pd.DataFrame) -> pd.DataFrame:
-    firsts = pd.DataFrame(
-        {
-            "vehicle": np.arange(len(vehicles)),
-            "node": vehicles["start_node"],
-            "from_s": vehicles["start_time_s"],
-            "driven_m": 0.0,
-        }
-    )
-    names = {"vehicle": "vehicle", "to_node": "node", "end_s": "from_s", "distance_m": "driven_m"}
-    stays = pd.concat([firsts, moves[list(names)].rename(columns=names)])
-    stays = stays.sort_values("vehicle", kind="stable", ignore_index=True)
-    stays["driven_m"] = stays.groupby("vehicle")["driven_m"].cumsum()
-    stays["to_s"] = moves.set_index("stay")["start_s"].reindex(stays.index, fill_value=np.inf)
-    return stays
-
-
-def _rides(run: StoredRun, vehicle_ids: pd.Index, stays: pd.DataFrame) -> pd.DataFrame:
-    rides = run.legs[run.legs["mode"] == "ride"].merge(
-        run.requests[["request_id", "party_size"]], on="request_id"
-    )
-    rides["vehicle"] = vehicle_ids.get_indexer(pd.Index(rides["vehicle_id"]))
-    first, end = (
-        np.searchsorted(stays["vehicle"], rides["vehicle"], side) for side in ("left", "right")
-    )
-    for side in ("from", "to"):
-        move = rides[f"{side}_move"].fillna(0).to_numpy(np.int64)
-        rides[f"{side}_stay"] = np.clip(first + move, first, end - 1)
-        rides[f"{side}_is_known"] = rides[f"{side}_stay"] == first + move
-    return rides
 
 
 def _driving(moves: pd.DataFrame, stays: pd.DataFrame) -> Iterator[Check]:
@@ -136,44 +94,42 @@ def _boarding(rides: pd.DataFrame, stays: pd.DataFrame) -> Iterator[Check]:
 def _dwell(rides: pd.DataFrame, stays: pd.DataFrame, service: ServiceSettings) -> Check:
     """Check that a vehicle stays long enough after each rider gets in or out.
 
-    It needs `dwell_s`, plus `dwell_per_rider_s` for that party and each later one at the node.
+    It needs `dwell_s`, plus the time for each person and each wheelchair of that party and of
+    every later one at the node.
     """
     doors = pd.concat(
-        rides[["request_id", "vehicle_id", "party_size"]].assign(stay=rides[stay], at_s=rides[at_s])
+        rides[["request_id", "vehicle_id", *_LOADS]].assign(stay=rides[stay], at_s=rides[at_s])
         for stay, at_s in (("from_stay", "start_s"), ("to_stay", "end_s"))
     ).sort_values(["stay", "at_s"], ascending=False, ignore_index=True)
-    people = doors.groupby("stay")["party_size"].cumsum()
+    people, chairs = (doors.groupby("stay")[load].cumsum() for load in _LOADS)
     doors["leaves_s"] = stays["to_s"].to_numpy()[doors["stay"]]
     doors["needed_s"] = service.dwell_s + service.dwell_per_rider_s * people
+    doors["needed_s"] += service.wheelchair_dwell_s * chairs
     slack_s = doors["leaves_s"] - doors["at_s"] - doors["needed_s"]
     return check(
         "a vehicle stands for the dwell of its stop and its riders",
         doors,
-        slack_s < -_DWELL_ROUNDING_S * (1 + people),
+        slack_s < -_DWELL_ROUNDING_S * (1 + people + chairs),
         _RIDE + " at {at_s} s: it needs {needed_s} s, and leaves at {leaves_s} s",
     )
 
 
-def _shifts(
-    run: StoredRun,
-    moves: pd.DataFrame,
-    rides: pd.DataFrame,
-    stays: pd.DataFrame,
-    excuses: pd.DataFrame,
-) -> Iterator[Check]:
-    vehicles = run.vehicles
-    end_s = vehicles["end_time_s"].to_numpy()
+def _shifts(run: StoredRun, travel: Travel, excuses: pd.DataFrame) -> Iterator[Check]:
+    vehicles, shifts, moves, rides = run.vehicles, travel.shifts, travel.moves, travel.rides
+    end_s = shifts["end_time_s"].to_numpy()
     excused_s = (
         excuses["boarding_s"].set_axis(run.requests["request_id"]).reindex(rides["request_id"])
     )
     yield check(
         "a vehicle picks nobody up after its shift",
         rides,
-        rides["start_s"] > np.maximum(end_s[rides["vehicle"]], excused_s.to_numpy()),
+        rides["start_s"] > np.maximum(end_s[rides["shift"]], excused_s.to_numpy()),
         _RIDE + " boards at {start_s} s",
     )
-    is_over = moves["start_s"] >= end_s[moves["vehicle"]]
-    may_go_home = is_over & vehicles["depot_node"].notna().to_numpy()[moves["vehicle"]]
+    is_over = moves["start_s"] >= end_s[moves["shift"]]
+    # One that must be back by a time may have to leave sooner, which has a rule of its own.
+    may_go_home = is_over | shifts["return_by_s"].notna().to_numpy()[moves["shift"]]
+    may_go_home &= shifts["depot_node"].notna().to_numpy()[moves["shift"]]
     yield check(
         "a vehicle rebalances only in its shift, and goes to its depot only after",
         moves,
@@ -188,7 +144,8 @@ def _shifts(
         moves["purpose"] == np.where(is_driver, "rebalance", "own_trip"),
         _MOVE + ", is to {purpose}",
     )
-    last = stays.drop_duplicates("vehicle", keep="last")
+    last = travel.stays.drop_duplicates("vehicle", keep="last")
+    end_s = vehicles["end_time_s"].to_numpy()
     # The run may end while a vehicle is still on the edge that it took before its shift did.
     is_due = np.maximum(end_s, last["from_s"]) < run.windows["time_s"].max()
     if not is_billed_by_windows(run):
@@ -215,16 +172,24 @@ def _on_board(rides: pd.DataFrame, stay_count: int, weights: pd.Series | None) -
 def _loads(
     run: StoredRun, moves: pd.DataFrame, rides: pd.DataFrame, stays: pd.DataFrame
 ) -> Iterator[Check]:
+    riders, chairs = (_on_board(rides, len(stays), rides[load])[moves["stay"]] for load in _LOADS)
+    room = full_vehicles(run)[["capacity", "wheelchair_spaces"]].to_numpy()[moves["vehicle"]]
     moves = moves.assign(
-        riders=_on_board(rides, len(stays), rides["party_size"])[moves["stay"]],
-        capacity=run.vehicles["capacity"].to_numpy()[moves["vehicle"]],
+        riders=riders, seated=riders - chairs, chairs=chairs, capacity=room[:, 0], spaces=room[:, 1]
     )
     yield check(
         "no vehicle carries more riders than it has seats",
         moves,
-        moves["riders"] > moves["capacity"],
-        _MOVE + ", has {riders} riders in {capacity} seats",
+        moves["seated"] > moves["capacity"],
+        _MOVE + ", has {seated} riders in {capacity} seats",
     )
+    if "wheelchairs" in run.requests:
+        yield check(
+            "no vehicle carries more wheelchairs than it has spaces",
+            moves,
+            moves["chairs"] > moves["spaces"],
+            _MOVE + ", has {chairs} wheelchairs in {spaces} spaces",
+        )
     yield check(
         "each move's passengers and purpose match the rides",
         moves,

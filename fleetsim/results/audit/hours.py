@@ -1,4 +1,4 @@
-"""The hours that each vehicle is billed for, worked out one vehicle at a time."""
+"""The hours that each vehicle is billed for, worked out one shift at a time."""
 
 import math
 from collections.abc import Iterator
@@ -8,32 +8,43 @@ import pandas as pd
 
 from fleetsim.results.audit.findings import Check, check, differ
 from fleetsim.results.audit.kinds import has_taxis_on_call, is_billed_by_windows
+from fleetsim.results.audit.travel import Travel
 from fleetsim.results.stored import StoredRun
 
 _COLUMNS = ("vehicle_hours", "overtime_hours")
 _TOLERANCE_HOURS = 1e-7
 
 
-def checks(run: StoredRun) -> Iterator[Check]:
+def checks(run: StoredRun, travel: Travel) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     if is_billed_by_windows(run):
         return
-    vehicles = run.vehicles
+    vehicles, shifts = run.vehicles, travel.shifts
     may_state = run.scenario.fleet.path is not None
     yield check(
         "a vehicle that starts after midnight has_start_time",
-        vehicles,
-        (vehicles["has_start_time"] != (vehicles["start_time_s"] > 0))
-        & ~(vehicles["has_start_time"].isin([True]) & may_state),
+        shifts,
+        (shifts["has_start_time"] != (shifts["start_time_s"] > 0))
+        & ~(shifts["has_start_time"].isin([True]) & may_state),
         "vehicle {vehicle_id} starts at {start_time_s} s, and has {has_start_time}",
     )
-    billed = _billed(run)
+    by_shift = _billed(run, travel)
+    billed = by_shift.groupby(shifts["vehicle_id"]).sum().loc[vehicles["vehicle_id"]]
+    billed = billed.set_axis(vehicles.index)
     for column in billed:
         yield check(
             f"each vehicle's {column} follow from its shift and its own work",
             vehicles.assign(true=billed[column]),
             differ(vehicles[column], billed[column], _TOLERANCE_HOURS),
             f"vehicle {{vehicle_id}} has {{{column}}}, and should have {{true}}",
+        )
+    if not run.shifts.empty:
+        yield check(
+            "each shift's hours follow from its times and its own work",
+            shifts.assign(true=by_shift["vehicle_hours"]),
+            differ(shifts[list(_COLUMNS)], by_shift, _TOLERANCE_HOURS).any(axis=1),
+            "vehicle {vehicle_id}, shift {shift}, has {vehicle_hours} hours with "
+            "{overtime_hours} of overtime, and should have {true} in all",
         )
 
 
@@ -54,19 +65,14 @@ def warmed_up_s(run: StoredRun) -> float:
     return scenario.time.start_s + scenario.summary.warm_up_s
 
 
-def _billed(run: StoredRun) -> pd.DataFrame:
-    moves, counts_from_s, on_call = run.moves, warmed_up_s(run), has_taxis_on_call(run)
-    work = pd.concat(
-        [
-            moves[moves["purpose"].isin(["carry", "pickup", "own_trip"])],
-            run.legs[run.legs["mode"] == "ride"],
-        ]
-    )
-    days = run.vehicles.assign(is_driver=run.vehicles["end_node"].notna())
+def _billed(run: StoredRun, travel: Travel) -> pd.DataFrame:
+    moves, counts_from_s, on_call = travel.moves, warmed_up_s(run), has_taxis_on_call(run)
+    work = pd.concat([moves[moves["purpose"].isin(["carry", "pickup", "own_trip"])], travel.rides])
+    drivers = run.vehicles["vehicle_id"][run.vehicles["end_node"].notna()]
+    days = travel.shifts.assign(is_driver=travel.shifts["vehicle_id"].isin(drivers))
     for name, rows in (("work", work), ("depot", moves[moves["purpose"] == "depot"])):
-        own = rows.groupby("vehicle_id")
-        days[f"{name}_from_s"] = days["vehicle_id"].map(own["start_s"].min())
-        days[f"{name}_until_s"] = days["vehicle_id"].map(own["end_s"].max())
+        own = rows.groupby("shift")
+        days[f"{name}_from_s"], days[f"{name}_until_s"] = own["start_s"].min(), own["end_s"].max()
     times_s, span = run.requests["request_time_s"], run.scenario.time
     demand_s = (times_s.min(), times_s.max()) if len(times_s) else (span.end_s, span.start_s)
     span_s = min(span.start_s, demand_s[0]), max(span.end_s, demand_s[1])
@@ -84,7 +90,7 @@ def _billed(run: StoredRun) -> pd.DataFrame:
             planned_s = _planned_s(day, span_s, demand_s)
             in_all = hours(*_worked_s(day, *planned_s))
             billed.append((in_all, in_all - hours(*planned_s)))
-    return pd.DataFrame(billed, run.vehicles.index, list(_COLUMNS), float)
+    return pd.DataFrame(billed, days.index, list(_COLUMNS), float)
 
 
 def _planned_s(
@@ -98,7 +104,7 @@ def _planned_s(
 
 
 def _worked_s(day: Any, from_s: float, until_s: float) -> tuple[float, float]:
-    for_depot_s = day.depot_from_s
+    for_depot_s = day.depot_from_s if math.isnan(day.return_by_s) else day.end_time_s
     if not math.isnan(day.work_from_s):
         from_s, until_s = min(from_s, day.work_from_s), max(until_s, day.work_until_s)
         # So that the dwell at its last stop counts.

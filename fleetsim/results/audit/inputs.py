@@ -4,13 +4,12 @@ The folder does not hold the user's files, so what only those can tell is taken 
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from fleetsim.results.audit import reasons
 from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check
-from fleetsim.results.audit.kinds import has_taxis_on_call
+from fleetsim.results.audit.views import full_requests, full_vehicles
 from fleetsim.results.stored import StoredRun
 
 _CLOCK_CHANGE_S = 3600
@@ -20,17 +19,12 @@ _LIMITS = ("max_wait_s", "max_delay_s", "max_delay_ratio", "max_walk_s")
 def checks(run: StoredRun) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     yield from _requests(run)
-    yield _reasons(run)
+    yield reasons.are_true(run)
     yield from _vehicles(run)
 
 
-def last_chance_s(requests: pd.DataFrame) -> pd.Series:
-    """Return the latest pickup that keeps each request's limits."""
-    return requests["request_time_s"] + requests[["max_wait_s", "max_delay_s"]].min(axis="columns")
-
-
 def _requests(run: StoredRun) -> Iterator[Check]:
-    requests, scenario = run.requests, run.scenario
+    requests, scenario = full_requests(run), run.scenario
     time_s, span = requests["request_time_s"], scenario.time
     yield check(
         "each request is a trip in the time span, booked no later than its time",
@@ -38,7 +32,9 @@ def _requests(run: StoredRun) -> Iterator[Check]:
         ~time_s.between(span.start_s - _CLOCK_CHANGE_S, span.end_s + _CLOCK_CHANGE_S)
         | (requests["booking_time_s"] > time_s + TIME_TOLERANCE_S)
         | (requests["origin_node"] == requests["destination_node"])
-        | (requests["party_size"] < 1),
+        | (requests["party_size"] < 1)
+        | ~requests["wheelchairs"].between(0, requests["party_size"])
+        | ~(requests["has_pickup_time"] | requests["arrive_by_s"].notna()),
         "request {request_id}: {party_size} from node {origin_node} to {destination_node} at "
         "{request_time_s} s, booked at {booking_time_s} s",
     )
@@ -50,7 +46,9 @@ def _requests(run: StoredRun) -> Iterator[Check]:
     if scenario.demand.willing_share in (0, 1):
         is_wrong |= requests["willing"] != bool(scenario.demand.willing_share)
     if scenario.demand.party_size:
-        is_wrong |= requests["party_size"] != scenario.demand.party_size
+        is_wrong |= requests["party_size"] != requests["wheelchairs"].clip(
+            scenario.demand.party_size
+        )
     yield check(
         "each request has the scenario's terms, or limits of its own from a table",
         requests,
@@ -60,39 +58,10 @@ def _requests(run: StoredRun) -> Iterator[Check]:
     )
 
 
-def _reasons(run: StoredRun) -> Check:
-    """Check the three reasons for a rejection that follow from the inputs alone."""
-    requests, dispatch = run.requests, run.scenario.dispatch
-    seats = [run.scenario.fleet.capacity] if has_taxis_on_call(run) else run.vehicles["capacity"]
-    spare_s = last_chance_s(requests) - requests["seen_time_s"]
-    causes: dict[str, Any] = {
-        "no_vehicles": np.full(len(requests), len(seats) == 0),
-        "party_too_large": requests["party_size"] > max(seats, default=np.inf),
-        "limit_ends_before_dispatch": spare_s < -TIME_TOLERANCE_S,
-    }
-    reason = requests["reject_reason"].fillna("")
-    due = pd.Series("", requests.index)
-    for cause, holds in causes.items():
-        due[holds & (due == "")] = cause
-    is_wrong = (due != "") & (reason != due)
-    # A user's dispatcher may give any reason, and RSVP's riders also wait for their pool.
-    if ":" not in dispatch.policy:
-        may_run_out = (spare_s <= TIME_TOLERANCE_S) | (dispatch.policy == "rsvp")
-        is_excused = (reason == "limit_ends_before_dispatch") & may_run_out
-        is_wrong |= (due == "") & reason.isin(list(causes)) & ~is_excused
-    return check(
-        "a reason about seats or limits is given where it is true, and only there",
-        requests,
-        is_wrong,
-        "request {request_id}, a party of {party_size} seen at {seen_time_s} s, is {status} with "
-        "the reason {reject_reason}",
-    )
-
-
 def _vehicles(run: StoredRun) -> Iterator[Check]:
-    vehicles, fleet = run.vehicles, run.scenario.fleet
+    vehicles, fleet = full_vehicles(run), run.scenario.fleet
     has_end = np.isfinite(vehicles["end_time_s"])
-    is_wrong = (vehicles["capacity"] < 0) | (vehicles["start_time_s"] < 0)
+    is_wrong = (vehicles[["capacity", "wheelchair_spaces", "start_time_s"]] < 0).any(axis="columns")
     is_wrong |= vehicles["end_time_s"] <= vehicles["start_time_s"]
     is_wrong |= vehicles["depot_node"].notna() & ~has_end
     is_wrong |= vehicles["end_node"].notna() != (
@@ -100,6 +69,7 @@ def _vehicles(run: StoredRun) -> Iterator[Check]:
     )
     if fleet.path is None:
         is_wrong |= (vehicles["capacity"] != fleet.capacity) | has_end
+        is_wrong |= (vehicles["wheelchair_spaces"] > 0) | (not run.shifts.empty)
         if fleet.driver_share is None:
             is_wrong |= (vehicles["start_time_s"] != 0) | vehicles["max_riders"].notna()
         if fleet.size is not None:

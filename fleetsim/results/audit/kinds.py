@@ -11,6 +11,13 @@ def has_taxis_on_call(run: StoredRun) -> bool:
     return run.scenario.dispatch.policy == "rsvp" and fleet.size is None and fleet.path is None
 
 
+def has_own_ride_limits(run: StoredRun) -> bool:
+    """Tell whether the trip file gave any request a `max_ride_s`."""
+    return bool(run.scenario.demand.path) and "max_ride_s" in run.skipped.attrs.get(
+        "own_limits", ()
+    )
+
+
 def is_billed_by_windows(run: StoredRun) -> bool:
     """Tell whether the first release finished the run: it counted hours between windows."""
     return "vehicle_hours" not in run.vehicles and "overtime_hours" not in run.summary

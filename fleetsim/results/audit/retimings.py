@@ -1,8 +1,8 @@
-"""Telling lateness that traffic caused from lateness that a dispatcher did.
+"""Telling lateness that traffic or a no-show caused from lateness that a dispatcher did.
 
-When travel times change, the run lists every planned stop with its time before and after. A limit
-is excused only as far as that list bears out: the plan kept the limit before the change, and each
-stop slipped by no more than the drives before it had slowed.
+When travel times change or a rider does not come, the run lists every stop of the plans concerned
+with its time before and after. A limit is excused only as far as that list bears out: the plan kept
+the limit before, and each stop slipped by no more than the cause explains.
 """
 
 from collections.abc import Iterator
@@ -10,11 +10,23 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check
+from fleetsim.results.audit.findings import TICK_S, TIME_TOLERANCE_S, Check, check
 from fleetsim.results.audit.paths import HourlyPaths
+from fleetsim.results.audit.views import (
+    all_shifts,
+    full_requests,
+    full_retimings,
+    named_shift,
+    no_show_waits,
+    start_nodes,
+)
 from fleetsim.results.stored import StoredRun
 
 _STOP = "vehicle {vehicle_id} at {time_s} s, stop {stop}"
+_MOVED = _STOP + ", is to {action}, and moves from {planned_s} s to {retimed_s} s"
+_GETS_IN = ["board", "take_over"]
+_CHANGES_VEHICLE = ["hand_over", "take_over"]
+_RIDERLESS = ["pass", "break", "return"]
 
 
 def excuses(run: StoredRun) -> pd.DataFrame:
@@ -29,50 +41,54 @@ def excuses(run: StoredRun) -> pd.DataFrame:
     worst = worst.reindex(
         index=run.requests["request_id"], columns=["pickup_s", "arrival_s", "ride_s"]
     )
-    boardings = run.retimings[run.retimings["action"].isin(["board", "take_over"])]
+    boardings = run.retimings[run.retimings["action"].isin(_GETS_IN)]
     latest_s = boardings.groupby("request_id")["retimed_s"].max()
     worst["boarding_s"] = latest_s.reindex(worst.index).to_numpy()
     return worst.astype(np.float64).fillna(-np.inf).reset_index(drop=True)
 
 
+def latest_retimed_s(run: StoredRun, shifts: pd.DataFrame, action: str | None = None) -> pd.Series:
+    """Return, beside each shift, the latest new time of its stops, or of those of one `action`."""
+    stops = full_retimings(run)
+    if action:
+        stops = stops[stops["action"] == action]
+    latest_s = stops["retimed_s"].groupby(named_shift(shifts, stops)).max()
+    return latest_s.reindex(shifts.index, fill_value=-np.inf)
+
+
 def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
     """Yield the rules that make the excuses sound."""
-    stops = run.retimings.sort_values(["time_s", "vehicle_id", "stop"], ignore_index=True)
-    slip_s = stops["retimed_s"] - stops["planned_s"]
-    # A vehicle leaves a node as late as the most delayed of the riders there make it.
-    halts = ((stops["stop"] == 0) | (stops["from_node"] != stops["to_node"])).cumsum()
-    carried_s = slip_s.groupby(halts).cummax().shift().clip(lower=0).where(stops["stop"] > 0, 0.0)
+    stops = full_retimings(run).sort_values(["plan", "stop"], ignore_index=True)
+    shifts = all_shifts(run)
+    own = shifts.iloc[named_shift(shifts, stops)].set_axis(stops.index)
+    stops["slip_s"] = stops["retimed_s"] - stops["planned_s"]
     reach_s = stops[["planned_s", "retimed_s"]].max(axis=1) - stops["time_s"]
-    old_s, new_s = (
+    stops["old_drive_s"], stops["drive_s"] = (
         paths.between(at_s, stops["from_node"], stops["to_node"], reach_s)[0]
         for at_s in (stops["time_s"] - paths.window_s / 2, stops["time_s"])
     )
-    explained_s = np.maximum(carried_s + new_s - old_s, _handed_on_s(stops, slip_s))
+    by_traffic = stops["cause"] == "traffic"
+    is_steady = paths.hours(stops["time_s"]) == paths.hours(stops["time_s"] - paths.window_s)
     yield check(
         "plans get new times only when travel times change",
         stops,
-        (stops["time_s"] % paths.window_s != 0)
-        | (paths.hours(stops["time_s"]) == paths.hours(stops["time_s"] - paths.window_s))
-        | (stops["stop"] != stops.groupby(["time_s", "vehicle_id"]).cumcount())
+        (by_traffic & ((stops["time_s"] % paths.window_s != 0) | is_steady | (stops["repeat"] > 1)))
+        | (stops["stop"] != stops.groupby("plan").cumcount())
         | (stops[["planned_s", "retimed_s"]].min(axis=1) < stops["time_s"])
-        | (stops["request_id"].isna() != (stops["action"] == "pass")),
-        _STOP + ", is to {action}, and moves from {planned_s} s to {retimed_s} s",
+        | (stops["request_id"].isna() != stops["action"].isin(_RIDERLESS)),
+        _MOVED,
     )
-    before = stops["to_node"].to_numpy()[np.arange(len(stops)) - 1]
-    at_node = np.where(stops["stop"] > 0, before, _halted_at(run, stops))
-    yield check(
-        "each retimed plan starts where its vehicle is, and goes on from stop to stop",
-        stops,
-        stops["from_node"] != at_node,
-        _STOP + ", leaves from node {from_node}",
-    )
+    yield _goes_on(run, stops, own)
     yield _sets_down_its_riders(run, stops)
+    explained_s = _by_traffic_s(stops)
     yield check(
         "a planned stop slips only by what traffic explains",
         stops.assign(explained_s=explained_s),
-        ~(slip_s <= explained_s + TIME_TOLERANCE_S),
+        by_traffic & ~(stops["slip_s"] <= explained_s + TIME_TOLERANCE_S),
         _STOP + ", slips from {planned_s} s to {retimed_s} s; traffic explains {explained_s} s",
     )
+    if "cause" in run.retimings:
+        yield _other_slips(run, stops, own)
     changes = _changes(run)
     earlier = changes.groupby(["request_id", "which"])["retimed_s"]
     excused_s = earlier.cummax().groupby([changes["request_id"], changes["which"]]).shift()
@@ -82,13 +98,104 @@ def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
         changes["planned_s"] > np.fmax(changes["limit_s"], excused_s) + TIME_TOLERANCE_S,
         "at {time_s} s request {request_id} had a planned {which} of {planned_s}, above {limit_s}",
     )
+    if not run.shifts.empty:
+        yield _kept_its_shift(stops, own)
+
+
+def _by_traffic_s(stops: pd.DataFrame) -> pd.Series:
+    """Return how far each stop may slip: by as much as the drives before it have slowed."""
+    # A vehicle leaves a node as late as the most delayed of the riders there make it.
+    halts = ((stops["stop"] == 0) | (stops["from_node"] != stops["to_node"])).cumsum()
+    carried_s = stops["slip_s"].groupby(halts).cummax().shift().clip(lower=0)
+    slowed_s = carried_s.where(stops["stop"] > 0, 0.0) + stops["drive_s"] - stops["old_drive_s"]
+    return slowed_s.clip(lower=_handed_on_s(stops))
+
+
+def _handed_on_s(stops: pd.DataFrame) -> pd.Series:
+    """Return how far each take-over may slip because its rider is handed over later."""
+    changes = stops[stops["action"].isin(_CHANGES_VEHICLE)].sort_values(["planned_s", "action"])
+    handed_s = changes["slip_s"].where(changes["action"] == "hand_over", 0.0)
+    so_far_s = handed_s.groupby([changes["event"], changes["request_id"]]).cummax()
+    taken_s = so_far_s[changes["action"] == "take_over"]
+    return taken_s.reindex(stops.index).fillna(0.0).clip(lower=0)
+
+
+def _is_at_no_show(run: StoredRun, stops: pd.DataFrame, **columns: str) -> np.ndarray:
+    """Tell which stops were retimed at a no-show that matches them in `columns`."""
+    waits = no_show_waits(run)[["start_s", *columns]]
+    named = stops[["time_s", *columns.values()]]
+    return pd.MultiIndex.from_frame(named).isin(pd.MultiIndex.from_frame(waits))
+
+
+def _other_slips(run: StoredRun, stops: pd.DataFrame, own: pd.DataFrame) -> Check:
+    """Check the plans that were repaired after a no-show, or for a shift that starts late."""
+    # A change of vehicle passes a delay on to other vehicles.
+    has_transfers = stops["action"].isin(_CHANGES_VEHICLE).groupby(stops["event"]).transform("any")
+    is_held_up = _is_at_no_show(run, stops, vehicle_id="vehicle_id")
+    is_held_up |= has_transfers & _is_at_no_show(run, stops)
+    explained_s = pd.Series(np.where(is_held_up, run.scenario.service.no_show_wait_s, np.nan))
+    late = stops[stops["cause"] == "late_start"]
+    explained_s[late.index] = (_ready_s(stops, late, own) - own["start_time_s"]).loc[late.index]
+    return check(
+        "a planned stop slips only by the wait for a no-show, or by its shift's late start",
+        stops,
+        (stops["cause"] != "traffic") & ~(stops["slip_s"] <= explained_s + TICK_S),
+        _MOVED + " because of a {cause}",
+    )
+
+
+def _ready_s(stops: pd.DataFrame, some: pd.DataFrame, own: pd.DataFrame) -> pd.Series:
+    """Return when the shifts of `some` stops could start, by the retimings of the shifts before."""
+    key = ["vehicle_id", "shift"]
+    returns = stops[stops["action"] == "return"].assign(shift=lambda rows: rows["shift"] + 1)
+    pairs = some[[*key, "time_s"]].reset_index().merge(returns, on=key, suffixes=("", "_known"))
+    back_s = pairs[pairs["time_s_known"] <= pairs["time_s"]].groupby("index")["retimed_s"].max()
+    return own["start_time_s"].clip(lower=back_s.reindex(own.index, fill_value=-np.inf))
+
+
+def _kept_its_shift(stops: pd.DataFrame, own: pd.DataFrame) -> Check:
+    """Check that no break and no return was planned to be late, unless it had to be."""
+    is_break = stops["action"] == "break"
+    limit_s = own["return_by_s"].where(~is_break, own["break_end_s"]).fillna(-np.inf)
+    key = [stops[name] for name in ("vehicle_id", "shift", "action")]
+    excused_s = stops["retimed_s"].groupby(key).cummax().groupby(key).shift()
+    # In a slow hour even a shift with no riders may have no time for its break and its way home.
+    has_break = is_break.groupby(stops["plan"]).transform("any")
+    free_s = np.maximum(stops["time_s"], own["start_time_s"])
+    rested_s = np.maximum(free_s, own["break_start_s"]) + own["break_s"]
+    soonest_s = rested_s.where(has_break, free_s) + stops["drive_s"]
+    return check(
+        "each plan kept its break and its return in time until it got new times",
+        stops,
+        stops["action"].isin(["break", "return"])
+        & (stops["planned_s"] > np.fmax(np.fmax(limit_s, excused_s), soonest_s) + 2 * TICK_S),
+        _MOVED,
+    )
+
+
+def _goes_on(run: StoredRun, stops: pd.DataFrame, own: pd.DataFrame) -> Check:
+    is_right = stops["from_node"] == _halted_at(run, stops)
+    # Other vehicles that a repair takes in go on driving, so the moves do not tell where they are.
+    is_right |= stops["cause"] != "traffic"
+    is_absent = (stops["cause"] == "no_show") & _is_at_no_show(run, stops, vehicle_id="vehicle_id")
+    is_there = _is_at_no_show(run, stops, vehicle_id="vehicle_id", node="from_node")
+    is_right = is_right.where(~is_absent, is_there)
+    is_to_come = stops["time_s"] < own["begins_s"]
+    is_right = is_right.where(~is_to_come, stops["from_node"] == own["start_node"])
+    before = stops["to_node"].to_numpy()[np.arange(len(stops)) - 1]
+    return check(
+        "each retimed plan starts where its vehicle is, and goes on from stop to stop",
+        stops,
+        np.where(stops["stop"] > 0, stops["from_node"] != before, ~is_right),
+        _STOP + ", leaves from node {from_node}",
+    )
 
 
 def _sets_down_its_riders(run: StoredRun, stops: pd.DataFrame) -> Check:
     """Check that a rider is to get out once for each time in, and once more if on board now."""
-    key = ["time_s", "request_id"]
+    key = ["event", "time_s", "request_id"]
     stops = stops.dropna(subset="request_id").astype({"request_id": run.legs["request_id"].dtype})
-    out = np.where(stops["action"].isin(["board", "take_over"]), -1, 1)
+    out = np.where(stops["action"].isin(_GETS_IN), -1, 1)
     riders = stops.assign(out=out).groupby(key, as_index=False)[["out"]].sum()
     rides = riders[key].reset_index().merge(run.legs[run.legs["mode"] == "ride"], on="request_id")
     # A rider who gets in or out at the very instant of the change may count either way.
@@ -107,34 +214,26 @@ def _halted_at(run: StoredRun, stops: pd.DataFrame) -> np.ndarray:
     """Return where the vehicle of each stop is. Every move ends when travel times change."""
     if stops.empty:
         return stops["from_node"].to_numpy()
-    starts = run.vehicles.assign(start_s=-np.inf, move=-1, to_node=run.vehicles["start_node"])
+    starts = run.vehicles.assign(start_s=-np.inf, move=-1, to_node=start_nodes(run))
     columns = ["vehicle_id", "start_s", "move", "to_node"]
     places = pd.concat([starts[columns], run.moves[columns]]).sort_values(["start_s", "move"])
-    return pd.merge_asof(
-        stops[["time_s", "vehicle_id"]].astype({"time_s": np.float64}),
+    asked = stops[["time_s", "vehicle_id"]].astype({"time_s": np.float64}).sort_values("time_s")
+    found = pd.merge_asof(
+        asked,
         places.astype({"vehicle_id": stops["vehicle_id"].dtype}),
         left_on="time_s",
         right_on="start_s",
         by="vehicle_id",
         allow_exact_matches=False,
-    )["to_node"].to_numpy()
-
-
-def _handed_on_s(stops: pd.DataFrame, slip_s: pd.Series) -> pd.Series:
-    """Return how far each take-over may slip because its rider is handed over later."""
-    changes = stops[stops["action"].isin(["hand_over", "take_over"])]
-    changes = changes.sort_values(["planned_s", "action"])
-    handed_s = slip_s[changes.index].where(changes["action"] == "hand_over", 0.0)
-    so_far_s = handed_s.groupby([changes["time_s"], changes["request_id"]]).cummax()
-    taken_s = so_far_s[changes["action"] == "take_over"]
-    return taken_s.reindex(stops.index).fillna(0.0).clip(lower=0)
+    )
+    return found["to_node"].set_axis(asked.index).sort_index().to_numpy()
 
 
 def _on_board_s(run: StoredRun, stops: pd.DataFrame, drop_offs: pd.DataFrame) -> pd.DataFrame:
     """Return, beside each drop-off, the rider's whole time in vehicles by the old and new times."""
-    key = ["request_id", "time_s"]
+    key = ["request_id", "event", "time_s"]
     # What is to come is the sum of the times of getting out, less those of getting in.
-    sign = np.where(stops["action"].isin(["board", "take_over"]), -1, 1)
+    sign = np.where(stops["action"].isin(_GETS_IN), -1, 1)
     to_come = stops[key].assign(
         **{name: sign * (stops[name] - stops["time_s"]) for name in ("planned_s", "retimed_s")}
     )
@@ -147,28 +246,28 @@ def _on_board_s(run: StoredRun, stops: pd.DataFrame, drop_offs: pd.DataFrame) ->
 
 def _changes(run: StoredRun) -> pd.DataFrame:
     """Return what each change did to each rider's pickup, arrival and ride, with the limit."""
-    key, times = ["request_id", "time_s"], ["planned_s", "retimed_s"]
-    stops = run.retimings.dropna(subset="request_id").astype(
-        {"request_id": run.requests["request_id"].dtype}
-    )
+    key, times = ["request_id", "event", "time_s"], ["planned_s", "retimed_s"]
+    stops = full_retimings(run).dropna(subset="request_id")
+    stops = stops.astype({"request_id": run.requests["request_id"].dtype})
     pickups, drop_offs = (
         stops.loc[stops["action"] == action, key + times] for action in ("board", "alight")
     )
-    requests = run.requests.set_index("request_id")
+    requests = full_requests(run).set_index("request_id")
     own = requests.reindex(drop_offs["request_id"]).set_axis(drop_offs.index)
     rides = run.legs[run.legs["mode"] == "ride"]
     alights_s = rides.groupby("request_id")["end_s"].max().reindex(drop_offs["request_id"])
     last_walk_s = (own["arrival_time_s"] - alights_s.to_numpy()).fillna(0.0)
     latest_pickup_s = requests["request_time_s"] + requests["max_wait_s"]
+    latest_arrival_s = own["request_time_s"] + own["direct_time_s"] + own["max_delay_s"]
     parts = {
         "pickup_s": pickups.assign(
             limit_s=latest_pickup_s.reindex(pickups["request_id"]).to_numpy()
         ),
         "arrival_s": drop_offs.assign(
             **{name: drop_offs[name] + last_walk_s for name in times},
-            limit_s=own["request_time_s"] + own["direct_time_s"] + own["max_delay_s"],
+            limit_s=np.fmin(latest_arrival_s, own["arrive_by_s"]),
         ),
         "ride_s": _on_board_s(run, stops, drop_offs).assign(limit_s=own["max_ride_s"]),
     }
     changes = pd.concat([part.assign(which=name) for name, part in parts.items()])
-    return changes.sort_values("time_s", kind="stable", ignore_index=True)
+    return changes.sort_index().sort_values("time_s", kind="stable", ignore_index=True)

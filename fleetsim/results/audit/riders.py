@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check, differ
+from fleetsim.results.audit.kinds import has_own_ride_limits
 from fleetsim.results.audit.paths import FastestPaths, on_grid_s
+from fleetsim.results.audit.reasons import released_s
+from fleetsim.results.audit.views import full_requests
 from fleetsim.results.stored import StoredRun
 from fleetsim.scenario import Scenario
-from fleetsim.scenario.service import ServiceSettings
 
 
 def checks(run: StoredRun, paths: FastestPaths, excuses: pd.DataFrame) -> Iterator[Check]:
@@ -18,13 +20,15 @@ def checks(run: StoredRun, paths: FastestPaths, excuses: pd.DataFrame) -> Iterat
         request=pd.Index(run.requests["request_id"]).get_indexer(run.legs["request_id"])
     )
     legs = legs.sort_values(["request", "leg"], ignore_index=True)
-    requests = run.requests.assign(**_journeys(run.requests, legs, paths))
-    requests = _with_limits(requests, run.scenario.service)
-    yield from _outcomes(requests)
+    requests = full_requests(run).assign(**_journeys(run.requests, legs, paths))
+    requests = _with_limits(run, requests)
+    yield from _outcomes(requests, may_back_out="cancel_time_s" in run.requests)
     yield _bookings(requests, run.scenario)
     yield _promises(requests, run.scenario)
     yield from _chains(requests, legs)
     yield from _limits(requests, excuses)
+    if "arrive_by_s" in run.requests:
+        yield from _arrivals(requests, excuses)
     yield from _reported(requests)
 
 
@@ -55,14 +59,17 @@ def _journeys(
     }
 
 
-def _outcomes(requests: pd.DataFrame) -> Iterator[Check]:
+def _outcomes(requests: pd.DataFrame, *, may_back_out: bool) -> Iterator[Check]:
     served, rejected = (requests["status"] == status for status in ("served", "rejected"))
     has_reason = requests["reject_reason"].fillna("") != ""
     travelled = requests["true_arrival_time_s"].notna()
+    backed_out = requests["status"].isin(["cancelled", "no_show"]) & may_back_out
+    is_sound = served & (requests["rides"] > 0) & ~has_reason
+    is_sound |= ~travelled & ((rejected & has_reason) | (backed_out & ~has_reason))
     yield check(
         "a request is served, with a ride, or rejected, with a reason",
         requests,
-        ~((served & (requests["rides"] > 0) & ~has_reason) | (rejected & ~travelled & has_reason)),
+        ~is_sound,
         "request {request_id} is {status}, with {rides} rides and the reason {reject_reason}",
     )
     yield check(
@@ -106,16 +113,20 @@ def _chains(requests: pd.DataFrame, legs: pd.DataFrame) -> Iterator[Check]:
     )
 
 
-def _with_limits(requests: pd.DataFrame, service: ServiceSettings) -> pd.DataFrame:
+def _with_limits(run: StoredRun, requests: pd.DataFrame) -> pd.DataFrame:
     """Add the limits that follow from the direct drive, and how far any limit was missed."""
+    service = run.scenario.service
     direct_s, ratio = requests["true_direct_time_s"], requests["max_delay_ratio"]
     max_ride_s = direct_s * (service.max_ride_ratio or 1) + (service.max_ride_extra_s or 0)
     if service.max_ride_ratio is None and service.max_ride_extra_s is None:
         max_ride_s += np.inf
+    if has_own_ride_limits(run):
+        max_ride_s = requests["max_ride_s"].where(requests["max_ride_s"] >= 0, max_ride_s)
     over_s = np.maximum(
         requests["true_wait_s"] - requests["max_wait_s"],
         requests["true_delay_s"] - requests["max_delay_s"],
     )
+    over_s = np.fmax(over_s, requests["true_arrival_time_s"] - requests["arrive_by_s"])
     return requests.assign(
         by_ratio_s=(ratio * direct_s).where(np.isfinite(ratio), np.inf),
         true_max_ride_s=max_ride_s,
@@ -124,8 +135,7 @@ def _with_limits(requests: pd.DataFrame, service: ServiceSettings) -> pd.DataFra
 
 
 def _bookings(requests: pd.DataFrame, scenario: Scenario) -> Check:
-    held_until_s = requests["request_time_s"] - scenario.service.booking_horizon_s
-    known_s = requests["booking_time_s"].clip(lower=held_until_s).clip(lower=0) - TIME_TOLERANCE_S
+    known_s = released_s(requests, scenario) - TIME_TOLERANCE_S
     seen_s = requests["seen_time_s"]
     in_time = seen_s.between(known_s, known_s + scenario.dispatch.window_s + 0.01)
     return check(
@@ -152,12 +162,14 @@ def _promises(requests: pd.DataFrame, scenario: Scenario) -> Check:
         np.maximum(assigned_s, requests["request_time_s"]) - TIME_TOLERANCE_S,
         requests["request_time_s"] + requests["max_wait_s"] + TIME_TOLERANCE_S,
     )
-    is_sound &= np.isfinite(promised_s) & (assigned_s <= requests["true_pickup_time_s"])
+    is_sound &= np.isfinite(promised_s) & ~(assigned_s > requests["true_pickup_time_s"])
+    had_vehicle = (requests["rides"] > 0) | (requests["status"] == "no_show")
+    had_vehicle |= (requests["status"] == "cancelled") & (assigned_s.notna() | promised_s.notna())
     is_sound &= ~_is_between_windows(assigned_s, scenario)
     return check(
         "a rider was given a vehicle at a dispatch, and promised a pickup within max_wait_s",
         requests,
-        np.where(requests["rides"] > 0, ~is_sound, assigned_s.notna()),
+        np.where(had_vehicle, ~is_sound, assigned_s.notna()),
         "request {request_id} is {status}: assigned {assigned_time_s} s, promised "
         "{promised_pickup_s} s",
     )
@@ -192,7 +204,28 @@ def _limits(requests: pd.DataFrame, excuses: pd.DataFrame) -> Iterator[Check]:
         )
 
 
+def _arrivals(requests: pd.DataFrame, excuses: pd.DataFrame) -> Iterator[Check]:
+    arrival_s = requests["true_arrival_time_s"]
+    yield check(
+        "nobody arrives later than arrive_by",
+        requests,
+        arrival_s > np.maximum(requests["arrive_by_s"], excuses["arrival_s"]) + TIME_TOLERANCE_S,
+        "request {request_id} arrives at {true_arrival_time_s} s, not by {arrive_by_s} s",
+    )
+    yield check(
+        "nobody arrives sooner than arrive_after",
+        requests,
+        arrival_s < requests["arrive_after_s"] - TIME_TOLERANCE_S,
+        "request {request_id} arrives at {true_arrival_time_s} s, before {arrive_after_s} s",
+    )
+
+
 def _reported(requests: pd.DataFrame) -> Iterator[Check]:
+    # A rider who named no pickup time has no wait and no delay to report.
+    since_time = ["true_wait_s", "true_delay_s"]
+    requests = requests.assign(
+        **{name: requests[name].where(requests["has_pickup_time"]) for name in since_time}
+    )
     for true_column in requests.columns[requests.columns.str.startswith("true_")]:
         column = true_column.removeprefix("true_")
         yield check(

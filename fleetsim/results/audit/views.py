@@ -1,30 +1,89 @@
 """The tables in one form, whichever of the optional columns and tables a run has."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from fleetsim.results.stored import StoredRun
 
+_PLAIN_REQUEST = {
+    "wheelchairs": 0,
+    "has_pickup_time": True,
+    "no_show": False,
+    **dict.fromkeys(("arrive_after_s", "arrive_by_s", "cancel_time_s", "no_show_time_s"), np.nan),
+}
+
+
+def full_requests(run: StoredRun) -> pd.DataFrame:
+    """Return the requests, with the columns of the features that are off."""
+    return _filled_in(run.requests, _PLAIN_REQUEST)
+
+
+def full_vehicles(run: StoredRun) -> pd.DataFrame:
+    """Return the vehicles, with their wheelchair spaces."""
+    return _filled_in(run.vehicles, {"wheelchair_spaces": 0})
+
+
+def full_retimings(run: StoredRun) -> pd.DataFrame:
+    """Return the retimings, with a number for each `plan` and for each `event`, in their order.
+
+    An event is one repair: of all plans when traffic changes, or of some after a no-show. One
+    instant may have several.
+    """
+    stops = _filled_in(run.retimings, {"cause": "traffic", "shift": 0}).reset_index(drop=True)
+    whose = [stops[name] for name in ("time_s", "cause", "vehicle_id", "shift")]
+    repeat = (stops["stop"] == 0).groupby(whose).cumsum()
+    return stops.assign(
+        repeat=repeat,
+        event=stops.groupby([*whose[:2], repeat], sort=False).ngroup(),
+        plan=stops.groupby([*whose, repeat], sort=False).ngroup(),
+    )
+
+
+def _filled_in(table: pd.DataFrame, plain: Mapping[str, Any]) -> pd.DataFrame:
+    return table.assign(**{name: value for name, value in plain.items() if name not in table})
+
 
 def all_shifts(run: StoredRun) -> pd.DataFrame:
-    """Return each vehicle's shifts in order. It works one from `begins_s` to the next one's."""
+    """Return each vehicle's shifts in order, with when each `begins_s` and if it `is_worked`."""
     shifts = run.shifts
     if shifts.empty:
-        shifts = run.vehicles.assign(shift=0, break_s=0.0).reindex(columns=shifts.columns)
+        shifts = run.vehicles.assign(shift=0).reindex(columns=shifts.columns)
     shifts = shifts.sort_values(["vehicle_id", "shift"], ignore_index=True)
-    back_s = shifts.groupby("vehicle_id")["returned_s"].shift()
-    return shifts.assign(begins_s=np.fmax(shifts["start_time_s"], back_s))
+    # A shift that is over before the time span is not worked, even for an early booking.
+    is_worked = shifts["end_time_s"] > run.scenario.time.start_s
+    back_s = shifts["returned_s"].fillna(np.inf).where(is_worked)
+    begins_s = np.fmax(shifts["start_time_s"], back_s.groupby(shifts["vehicle_id"]).shift())
+    return shifts.assign(is_worked=is_worked, begins_s=begins_s)
 
 
-def shift_of(shifts: pd.DataFrame, spells: pd.DataFrame, at: str = "start_s") -> np.ndarray:
-    """Return the row of `all_shifts` that the vehicle of each spell is working `at` a time."""
+def shift_of(shifts: pd.DataFrame, spells: pd.DataFrame) -> np.ndarray:
+    """Return the row of `all_shifts` in which each move, ride or wait starts."""
     firsts = shifts.drop_duplicates("vehicle_id")
     vehicle = pd.Index(firsts["vehicle_id"]).get_indexer(pd.Index(spells["vehicle_id"]))
     rows = firsts.index.to_numpy()[vehicle]
     for _, further in shifts[shifts["shift"] > 0].groupby("shift"):
         own = further.reset_index().set_index("vehicle_id").reindex(spells["vehicle_id"])
-        rows = np.where(spells[at].to_numpy() >= own["begins_s"].to_numpy(), own["index"], rows)
+        is_in = spells["start_s"].to_numpy() >= own["begins_s"].to_numpy()
+        rows = np.where(is_in, own["index"], rows)
     return np.asarray(rows, np.intp)
+
+
+def named_shift(shifts: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
+    """Return the row of `all_shifts` that each `vehicle_id` and `shift` name, or -1."""
+    key = ["vehicle_id", "shift"]
+    return pd.MultiIndex.from_frame(shifts[key]).get_indexer(pd.MultiIndex.from_frame(rows[key]))
+
+
+def start_nodes(run: StoredRun) -> pd.Series:
+    """Return where each vehicle is when its first shift in the time span begins."""
+    worked = all_shifts(run).query("is_worked").drop_duplicates("vehicle_id")
+    own = pd.Index(worked["vehicle_id"]).get_indexer(pd.Index(run.vehicles["vehicle_id"]))
+    nodes = run.vehicles["start_node"].copy()
+    nodes[own >= 0] = worked["start_node"].to_numpy()[own[own >= 0]]
+    return nodes
 
 
 def no_show_waits(run: StoredRun) -> pd.DataFrame:
@@ -35,6 +94,8 @@ def no_show_waits(run: StoredRun) -> pd.DataFrame:
         "no_show_time_s": "start_s",
     }
     waits = run.requests[run.requests["status"] == "no_show"]
-    waits = waits.reindex(columns=["request_id", *names]).rename(columns=names)
-    waits = waits.astype({"vehicle_id": run.vehicles["vehicle_id"].dtype})
+    waits = waits.reindex(columns=["request_id", *names]).rename(columns=names).dropna()
+    waits = waits.astype(
+        {"vehicle_id": run.vehicles["vehicle_id"].dtype, "node": run.vehicles["start_node"].dtype}
+    )
     return waits.assign(end_s=waits["start_s"] + run.scenario.service.no_show_wait_s)

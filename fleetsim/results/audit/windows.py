@@ -10,25 +10,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check, differ
-from fleetsim.results.audit.inputs import last_chance_s
+from fleetsim.results.audit.findings import TICK_S, TIME_TOLERANCE_S, Check, check, differ
 from fleetsim.results.audit.kinds import has_taxis_on_call
 from fleetsim.results.audit.paths import on_grid_s
+from fleetsim.results.audit.reasons import gives_up_s, last_chance_s
+from fleetsim.results.audit.retimings import latest_retimed_s
+from fleetsim.results.audit.travel import Travel
+from fleetsim.results.audit.views import full_requests
 from fleetsim.results.stored import StoredRun
 
 _INSTANT_S = TIME_TOLERANCE_S
 _LOADED = "vehicles_with_"
 
 
-def checks(run: StoredRun) -> Iterator[Check]:
+def checks(run: StoredRun, travel: Travel) -> Iterator[Check]:
     """Yield the outcome of each rule."""
-    windows = run.windows
-    rides = run.legs[run.legs["mode"] == "ride"].merge(
-        run.requests[["request_id", "party_size", "assigned_time_s"]], on="request_id"
-    )
+    windows, rides = run.windows, travel.rides
     yield _times(run, rides)
     yield from _requests(run)
-    yield _in_service(run, rides)
+    yield _in_service(run, travel)
+    if travel.shifts["break_s"].notna().any() or "vehicles_on_break" in windows:
+        from_s, until_s = travel.shifts["break_from_s"], travel.shifts["break_until_s"]
+        yield _within(
+            "each window's vehicles_on_break matches the shifts",
+            windows,
+            windows["vehicles_on_break"],
+            _under_way(windows, from_s + _INSTANT_S, until_s - TICK_S),
+            _under_way(windows, from_s, until_s),
+        )
     yield _loads(windows, rides)
     yield check(
         "no window's bound is above its objective",
@@ -72,19 +81,22 @@ def _times(run: StoredRun, rides: pd.DataFrame) -> Check:
 
 
 def _requests(run: StoredRun) -> Iterator[Check]:
-    requests, windows = run.requests, run.windows
-    seen_s, pickup_s = requests["seen_time_s"], requests["pickup_time_s"]
+    requests, windows = full_requests(run), run.windows
+    seen_s = requests["seen_time_s"]
+    ended_s = requests["pickup_time_s"].fillna(requests["no_show_time_s"])
+    ended_s = ended_s.fillna(requests["cancel_time_s"].where(requests["status"] == "cancelled"))
     # The tables do not tell when a request was rejected, only by when. One that was first
     # seen between two windows, under `dispatch.immediate`, is still open at the next.
     window_s = on_grid_s(run.scenario.dispatch.window_s)
     first_window_s = np.ceil(seen_s / window_s) * window_s
-    closed_s = pickup_s.fillna(last_chance_s(requests).clip(lower=first_window_s) + _INSTANT_S)
+    runs_out_s = last_chance_s(requests).clip(upper=gives_up_s(requests, run.scenario))
+    closed_s = ended_s.fillna(runs_out_s.clip(lower=first_window_s) + _INSTANT_S)
     for column, from_s, until_s in (
         ("open_requests", seen_s, closed_s),
-        ("assigned", requests["assigned_time_s"], pickup_s),
+        ("assigned", requests["assigned_time_s"], ended_s),
     ):
         # A rider who is assigned at a window gets in after it, even if the vehicle is there.
-        surely_s = np.maximum(pickup_s - _INSTANT_S, requests["assigned_time_s"])
+        surely_s = np.maximum(ended_s - _INSTANT_S, requests["assigned_time_s"])
         yield _within(
             f"each window's {column} matches the requests",
             windows,
@@ -94,27 +106,36 @@ def _requests(run: StoredRun) -> Iterator[Check]:
         )
 
 
-def _in_service(run: StoredRun, rides: pd.DataFrame) -> Check:
-    windows, vehicles = run.windows, run.vehicles.set_index("vehicle_id")
-    travel = pd.concat([table[["vehicle_id", "end_s"]] for table in (run.moves, rides)])
-    done_s = travel.groupby("vehicle_id")["end_s"].max().reindex(vehicles.index)
-    from_s = vehicles["start_time_s"]
+def _in_service(run: StoredRun, travel: Travel) -> Check:
+    windows, shifts = run.windows, travel.shifts
+    spells = pd.concat([table[["shift", "end_s"]] for table in (travel.moves, travel.rides)])
+    done_s = spells.groupby("shift")["end_s"].max().reindex(shifts.index)
+    from_s = shifts["begins_s"]
     if has_taxis_on_call(run):
-        from_s = rides.groupby("vehicle_id")["assigned_time_s"].min().reindex(vehicles.index)
+        rides = travel.rides.merge(run.requests[["request_id", "assigned_time_s"]])
+        from_s = rides.groupby("shift")["assigned_time_s"].min().reindex(shifts.index)
     else:
-        leaves_s = vehicles["end_time_s"].where(vehicles["end_node"].isna(), from_s)
-        done_s = done_s.where(done_s > leaves_s, leaves_s)
-    # A shift that ends before the time span is not worked, even in the windows of an early booking.
-    is_in_span = vehicles["end_time_s"] > run.scenario.time.start_s
-    counts = windows.filter(like="vehicles_")
+        drivers = run.vehicles["vehicle_id"][run.vehicles["end_node"].notna()]
+        leaves_s = shifts["end_time_s"].where(~shifts["vehicle_id"].isin(drivers), from_s)
+        done_s = shifts["returned_s"].fillna(done_s.where(done_s > leaves_s, leaves_s))
+    # A further shift that was put off may keep to that, even if the vehicle is back sooner.
+    by_vehicle = shifts["vehicle_id"]
+    put_off_s = latest_retimed_s(run, shifts, "return").groupby(by_vehicle).shift() + TICK_S
+    surely_from_s = from_s.where(~(put_off_s > from_s), put_off_s).where(shifts["is_worked"])
+    until_s = done_s
+    if "cause" in run.retimings:
+        # It may stay out for a stop that it never makes, or for a late break.
+        until_s = np.fmax(done_s, latest_retimed_s(run, shifts))
     # A vehicle is taken off the count at a window, which may be the one after it is done.
-    most = _under_way(windows, from_s, done_s + on_grid_s(run.scenario.dispatch.window_s))
+    until_s = until_s + on_grid_s(run.scenario.dispatch.window_s)
+    until_s = np.fmin(until_s, from_s.groupby(by_vehicle).shift(-1) - _INSTANT_S)
+    counts = windows.filter(like="vehicles_")
     return _within(
         "each window counts every vehicle in service once",
         windows,
         counts.sum(axis="columns").where((counts >= 0).all(axis="columns")),
-        _under_way(windows, from_s.where(is_in_span), done_s - _INSTANT_S),
-        most,
+        _under_way(windows, surely_from_s, done_s - _INSTANT_S),
+        _under_way(windows, from_s, until_s),
     )
 
 
