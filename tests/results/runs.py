@@ -24,6 +24,7 @@ RATES = {
     "summary.co2_kg_per_km": 0.2,
     "summary.co2_kg_per_hour": 1.5,
 }
+QUICK_PLANNING = {"dispatch.rounds_per_booking": 20, "dispatch.rounds_per_request": 10}
 
 
 def on_demand(policy):
@@ -50,6 +51,8 @@ def on_demand(policy):
         "network.hourly_speed_factors": [1, 0.3, *[1] * 22],
         "summary.warm_up_s": 100,
     }
+    if policy == "planned":
+        settings |= QUICK_PLANNING
     return simulate(network, requests, vehicles, settings | RATES)
 
 
@@ -83,6 +86,7 @@ def carpool():
 RUNS = {
     "rtv": lambda: on_demand("rtv"),
     "insertion": lambda: on_demand("insertion"),
+    "planned": lambda: on_demand("planned"),
     "rsvp": rsvp,
     "meeting_points by car": lambda: meeting("driving"),
     "meeting_points on foot": lambda: meeting("walking"),

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from fleetsim.errors import InputError
 from fleetsim.results.audit import (
+    answers,
     cells,
     fleet,
     hours,
@@ -91,6 +92,7 @@ def _checks(run: StoredRun) -> Iterator[Check]:
     yield from fleet.checks(run, travel, excuses)
     yield from shifts.checks(run, travel, hourly)
     yield from withdrawals.checks(run, travel, excuses)
+    yield from answers.checks(run)
     yield from hours.checks(run, travel)
     yield from retimings.checks(run, hourly)
     yield from windows.checks(run, travel)

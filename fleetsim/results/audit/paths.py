@@ -66,11 +66,21 @@ class HourlyPaths:
     def hours(self, at_s: Any) -> NDArray[np.int64]:
         """Return whose times are in force: they change at the first window of each hour."""
         window_s = np.asarray(at_s, np.float64) // self.window_s * self.window_s
-        return np.asarray((window_s // 3600 % 24).astype(np.int64) * self._varies)
+        return self.hours_of_day(window_s)
+
+    def hours_of_day(self, at_s: Any) -> NDArray[np.int64]:
+        """Return the hour of each time, or 0 if travel times are the same all day."""
+        return np.asarray((np.asarray(at_s) // 3600 % 24).astype(np.int64) * self._varies)
 
     def between(self, at_s: Any, origins: Any, ends: Any, claimed_s: Any) -> tuple[Floats, Floats]:
         """Return the times and lengths between node ids. `claimed_s` only speeds the search."""
-        run, origins, ends, hours = self._run, pd.Index(origins), pd.Index(ends), self.hours(at_s)
+        return self.in_hours(self.hours(at_s), origins, ends, claimed_s)
+
+    def in_hours(
+        self, hours: Any, origins: Any, ends: Any, claimed_s: Any
+    ) -> tuple[Floats, Floats]:
+        """Like `between`, by the travel times of these `hours`."""
+        run, origins, ends = self._run, pd.Index(origins), pd.Index(ends)
         claimed_s = np.asarray(claimed_s, np.float64)
         time_s, length_m = np.empty((2, len(hours)))
         for hour in np.unique(hours):
@@ -87,8 +97,11 @@ class FastestPaths:
     def __init__(self, run: StoredRun, paths: HourlyPaths) -> None:
         self._run, self._paths = run, paths
         requests, moves = run.requests, run.moves
-        time_s, length_m = paths.between(
-            np.concatenate([requests["seen_time_s"], moves["start_s"]]),
+        direct_hours = paths.hours(requests["seen_time_s"])
+        if run.scenario.dispatch.plans_ahead:
+            direct_hours = paths.hours_of_day(requests["request_time_s"])
+        time_s, length_m = paths.in_hours(
+            np.concatenate([direct_hours, paths.hours(moves["start_s"])]),
             pd.concat([requests["origin_node"], moves["from_node"]]),
             pd.concat([requests["destination_node"], moves["to_node"]]),
             np.concatenate([requests["direct_time_s"], moves["end_s"] - moves["start_s"]]),
