@@ -1,8 +1,8 @@
-"""Whether the parties of the demand fit the vehicles."""
+"""Which requests no vehicle has the room for, or is on duty for."""
 
 import numpy as np
 
-from fleetsim.compiled import FlagArray, Records
+from fleetsim.compiled import FlagArray, FloatArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.files.notes import warning
 
@@ -19,6 +19,30 @@ def fits_none(records: Records, requests: Records) -> FlagArray:
         most_seats = records["capacity"][records["wheelchair_spaces"] == spaces].max()
         fits |= (chairs <= spaces) & (seats <= most_seats)
     return ~fits
+
+
+def last_pickup_s(requests: Records) -> FloatArray:
+    """Return when the patience of each request runs out."""
+    patience_s = np.minimum(requests["max_wait_s"], requests["max_delay_s"])
+    return np.asarray(requests["time_s"] + patience_s)
+
+
+def overlaps(
+    from_s: FloatArray, until_s: FloatArray, others_from_s: FloatArray, others_until_s: FloatArray
+) -> FlagArray:
+    """Flag each stretch of time that any of the others touches."""
+    begun = np.searchsorted(np.sort(others_from_s), until_s, side="right")
+    return np.asarray(begun > np.searchsorted(np.sort(others_until_s), from_s, side="left"))
+
+
+def finds_none_on_duty(records: Records, requests: Records) -> FlagArray:
+    """Flag the requests for whose whole wait each vehicle is off duty, or must be on its break."""
+    # A vehicle can work until the latest start of its break, and from the earliest end.
+    length_s, start_s, end_s = records["break_s"], records["start_time_s"], records["end_time_s"]
+    before_s = np.where(length_s > 0, records["break_end_s"] - length_s, end_s)
+    after_s = np.maximum(records["break_start_s"] + length_s, start_s)
+    spans = np.concatenate([start_s, after_s]), np.concatenate([before_s, end_s])
+    return ~overlaps(requests["time_s"], last_pickup_s(requests), *spans)
 
 
 def party_notes(records: Records, demand: Demand, file: str | None = None) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import pandas as pd
 from fleetsim.compiled import IndexArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.files import Table, read_table
+from fleetsim.files.columns import ColumnError
 from fleetsim.files.frames import storable
 from fleetsim.fleet.fit import party_notes
 from fleetsim.fleet.roster.breaks import read_breaks
@@ -21,11 +22,14 @@ from fleetsim.fleet.roster.headings import (
     SPACES,
     is_given,
     other_names,
+    was_passed_over,
     with_ids,
     without_made_up_starts,
 )
 from fleetsim.fleet.roster.notes import shift_notes
+from fleetsim.fleet.roster.scaling import scaled
 from fleetsim.fleet.roster.times import Roster, read_roster
+from fleetsim.fleet.roster.totals import without_totals
 from fleetsim.fleet.undeclared import refuse_undeclared
 from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
@@ -128,6 +132,9 @@ def load_vehicles(
         path = locate(scenario, "fleet.path")
         vehicles = _read_vehicles(read_table(path), scenario, network, demand, drivers)
         return replace(vehicles, files=(path,))
+    if settings.scale_to is not None:
+        problem = "fleet.scale_to repeats a vehicles table. Set fleet.path too, or use fleet.size."
+        raise scenario_error(scenario, problem)
     if settings.size is None:
         problem = "no fleet. Set fleet.size or fleet.path, or pass vehicles= in Python."
         raise scenario_error(scenario, problem)
@@ -145,16 +152,22 @@ def _read_vehicles(
     table = without_made_up_starts(table)
     if len(table) > MAX_VEHICLES:
         table.fail(MAX_VEHICLES, f"the limit is {MAX_VEHICLES:,} vehicles; remove some.")
-    vehicles, notes = table.understand(
-        other_names(table, drivers=drivers, has_unit=scenario.fleet.time_unit is not None),
-        lambda named: _from_table(named, scenario, network, demand),
-        quiet=OF_A_RUN,
-    )
+
+    def read(named: Table) -> Vehicles:
+        try:
+            return _from_table(named, scenario, network, demand)
+        except ColumnError as error:
+            error.is_binding &= not was_passed_over(named, error.column)
+            raise
+
+    names = other_names(table, drivers=drivers, has_unit=scenario.fleet.time_unit is not None)
+    vehicles, notes = table.understand(names, read, quiet=OF_A_RUN)
     return replace(vehicles, notes=(*notes, *vehicles.notes))
 
 
 def _from_table(table: Table, scenario: Scenario, network: Network, demand: Demand) -> Vehicles:
     table.require("vehicle_id", "capacity")
+    table, notes = without_totals(table)
     roster = read_roster(table, scenario, demand)
     table, records = roster.table, _as_written(roster, scenario, network)
     asks = {
@@ -170,12 +183,16 @@ def _from_table(table: Table, scenario: Scenario, network: Network, demand: Dema
         problem = "it has a depot but no end_time; say when it goes there, or remove the depot."
         column = "depot_node" if table.has("depot_node") else "depot_lat"
         table.fail(int(aimless.argmax()), problem, column, is_binding=table.fits(column, aimless))
-    notes = [*roster.notes, *read_breaks(roster, records)]
+    notes += [*roster.notes, *read_breaks(roster, records)]
     order, records, linking_notes = link_shifts(roster, records, scenario, network)
     table, ids = in_order(table, order), roster.ids[order]
     check_returns(table, records, network, roster.return_by_s[order], roster.doubts)
     notes += linking_notes
-    notes += shift_notes(table, records["start_time_s"], records["end_time_s"], scenario, demand)
+    if (size := scenario.fleet.scale_to) is not None:
+        rows, records, ids, scaling_notes = scaled(table, records, ids, size)
+        table = in_order(table, rows)
+        notes += scaling_notes
+    notes += shift_notes(table, records, scenario, demand)
     notes += party_notes(records, demand, PurePath(table.name).name)
     return Vehicles(records, ids, table=table, notes=tuple(notes))
 

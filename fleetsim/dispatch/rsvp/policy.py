@@ -72,7 +72,8 @@ class RsvpPolicy(Policy):
 
     @property
     def _on_call(self) -> bool:
-        return self.scenario.fleet.size is None and self.scenario.fleet.path is None
+        fleet = self.scenario.fleet
+        return fleet.size is None and fleet.path is None and fleet.scale_to is None
 
     def _named_node(self) -> int:
         node_id = self._settings.hub_node

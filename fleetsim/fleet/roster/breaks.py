@@ -1,5 +1,7 @@
 """The break of each shift in a vehicles table."""
 
+import re
+from dataclasses import replace
 from pathlib import PurePath
 from typing import NoReturn
 
@@ -8,10 +10,12 @@ import numpy as np
 from fleetsim.compiled import FlagArray, FloatArray, Records
 from fleetsim.demand.units import stated_unit
 from fleetsim.files import Table
+from fleetsim.files.columns import letters
+from fleetsim.files.contents import has_clock_times
 from fleetsim.files.notes import warning
 from fleetsim.files.stamps import parse_stamps
 from fleetsim.files.time_numbers import UNIT_S
-from fleetsim.fleet.roster.headings import BREAK_END, BREAK_LENGTH, BREAK_START, is_given
+from fleetsim.fleet.roster.headings import BREAK, BREAK_END, BREAK_LENGTH, BREAK_START, is_given
 from fleetsim.fleet.roster.notes import stretch_text, with_doubts
 from fleetsim.fleet.roster.times import Roster
 
@@ -28,11 +32,11 @@ def read_breaks(roster: Roster, records: Records) -> list[str]:
     table, label = roster.table, PurePath(roster.table.name).name
     from_s, until_s = roster.break_start_s, roster.break_end_s
     length_s, notes = _lengths_s(table)
-    if table.has(BREAK_START) and not table.has(BREAK_END) and (from_s + length_s > 0).any():
+    if not table.has(BREAK_END) and np.isfinite(from_s + length_s).any():
         until_s = from_s + length_s
         notes.append(f"there is no {BREAK_END}, so a break begins at {table.heading(BREAK_START)}.")
     # Rosters write "no break" as a length of 0, or as 00:00 to 00:00.
-    is_empty = (length_s == 0) | (_are_times_equal(table) & np.isnan(length_s))
+    is_empty = (length_s == 0) | (_is_midnight_to_midnight(table) & np.isnan(length_s))
     has_break = ~is_empty & ~np.isnan([from_s, until_s, length_s]).all(axis=0)
     _refuse_halves(table, has_break, from_s, until_s)
     _check(roster, has_break, until_s, length_s)
@@ -46,6 +50,7 @@ def read_breaks(roster: Roster, records: Records) -> list[str]:
                 f"{length_s[looks_short].max():g} s. If it is minutes, rename it to break_minutes."
             )
         )
+    notes += [warning(f"{label}: {text}") for text in _unread_breaks(table, has_break.any())]
     # Of last night's break, only what can lie after midnight is left.
     has_break &= until_s > 0
     from_s = np.maximum(from_s, 0)
@@ -80,12 +85,32 @@ def _lengths_s(table: Table) -> tuple[FloatArray, list[str]]:
     return length_s, notes
 
 
-def _are_times_equal(table: Table) -> FlagArray:
-    """Flag the rows whose break is from midnight to midnight."""
+def _is_midnight_to_midnight(table: Table) -> FlagArray:
     if not (is_given(table, BREAK_START) and table.has(BREAK_END)):
         return np.zeros(len(table), np.bool_)
     zeros = [table.text(each).str.fullmatch(r"0+([:.]00)*") for each in (BREAK_START, BREAK_END)]
     return np.asarray(zeros[0] & zeros[1], np.bool_)
+
+
+def _unread_breaks(table: Table, has_breaks: bool) -> list[str]:
+    """Name the columns that seem to hold breaks, under a heading that is not read."""
+    known = {letters(name) for column in BREAK for name in (column, *table.known.get(column, ()))}
+    look = replace(table, used=set())  # A copy, so that looking marks no column as read.
+    unread = [
+        name
+        for name in table.frame.columns
+        if re.search(r"(?<![a-z])(break|lunch|meal|pause)(e?s)?(?![a-z])", name)
+        and letters(name) not in known
+        and (has_clock_times(look, name) or (look.numbers_or_nan(name) > 0).any())
+    ]
+    if not unread:
+        return []
+    fix = (
+        f"Give a break under {BREAK_START} and {BREAK_END}, and any shorter length as break_minutes"
+    )
+    if has_breaks:
+        fix += ". For a second break, split the shift into two rows, with a break in each"
+    return [f"no break was read from {' and '.join(unread)}. {fix}."]
 
 
 def _refuse_halves(
@@ -102,7 +127,7 @@ def _refuse_halves(
         f"it has {table.heading(given)} but no {' or '.join(map(table.heading, lacking))}. Give "
         "the two times between which the break lies, or empty all of the break's cells.",
         given,
-        is_binding=table.has(*lacking),
+        is_binding=table.has(*lacking) or given not in table.headings,
     )
 
 

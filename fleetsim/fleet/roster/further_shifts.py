@@ -88,17 +88,21 @@ def _refuse_overlaps(table: Table, records: Records, further: LongArray, doubts:
     )
     if len(rows := further[start_s[further] < end_s[further - 1]]):
         row = int(rows[0])
-        fix = "give each vehicle its own id, or shifts that do not overlap"
-        if np.isinf(end_s[row - 1]):
-            fix = "give each vehicle its own id, or each shift a start_time and an end_time"
-        elif records["break_s"][row - 1 : row + 1].all() and end_s[row] == end_s[row - 1]:
-            fix += ". For two breaks, split the shift between them, with a break in each row"
         spans = [stretch_text(start_s[each], end_s[each]) for each in (row, row - 1)]
-        problem = (
-            f"{table.heading('vehicle_id')} is '{table.text('vehicle_id').iloc[row]:.80}', as in "
-            f"row {table.row(row - 1)}, and the shift from {spans[0]} overlaps that from "
-            f"{spans[1]}; {fix}."
+        clash = (
+            f"row {table.row(row - 1)} has it too, and the shift from {spans[0]} overlaps that "
+            f"from {spans[1]}. Give each vehicle its own id, or shifts that do not overlap"
         )
+        if np.isinf(end_s[row - 1]):
+            which = "an earlier" if table.row(row - 1) < table.row(row) else "a later"
+            clash = (
+                f"{which} row, {table.row(row - 1)}, has it too and has no end, so they overlap. "
+                "Give each vehicle its own id, or each shift a start_time and an end_time"
+            )
+        elif records["break_s"][row - 1 : row + 1].all() and end_s[row] == end_s[row - 1]:
+            clash += ". For two breaks, split the shift between them, with a break in each row"
+        name = table.text("vehicle_id").iloc[row]
+        problem = f"{table.heading('vehicle_id')} is '{name:.80}'; {clash}."
         table.fail(row, with_doubts(problem, doubts), "vehicle_id", is_binding=True)
     is_late = np.isfinite(back_s[further - 1]) & (back_s[further - 1] > start_s[further])
     if len(rows := further[is_late]):

@@ -101,6 +101,17 @@ def is_given(table: Table, column: str) -> bool:
     return table.has(column) and is_guessing()
 
 
+def was_passed_over(table: Table, column: str) -> bool:
+    """Tell whether the first release ran `table` without the heading that is taken for `column`.
+
+    A fault in that column must then not stop the table.
+    """
+    needed = {"vehicle_id", "capacity", *_START}
+    if column not in SINCE_FIRST_RELEASE or column not in table.headings:
+        return False
+    return not needed & table.headings.keys() and table.frame["vehicle_id"].is_unique
+
+
 def _dated(table: Table, headings: Iterable[str]) -> list[str]:
     return [name for name in headings if table.has(name) and days_in(table, name).are_dates]
 

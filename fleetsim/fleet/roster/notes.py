@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from fleetsim.compiled import FloatArray
+from fleetsim.compiled import FloatArray, Records
 from fleetsim.demand import units
 from fleetsim.demand.requests import Demand
 from fleetsim.files import Table
@@ -13,15 +13,15 @@ from fleetsim.files.contents import days_in, has_clock_times
 from fleetsim.files.notes import warning
 from fleetsim.files.stamps import Stamps, bare_numbers
 from fleetsim.files.time_numbers import TimeUnit
+from fleetsim.fleet.fit import finds_none_on_duty, last_pickup_s, overlaps
 from fleetsim.fleet.roster.headings import BARE_WORDS, DATE, END_DATE, OF_A_RUN, TIMES
 from fleetsim.scenario.scenario import Scenario
 
 
-def shift_notes(
-    table: Table, start_s: FloatArray, end_s: FloatArray, scenario: Scenario, demand: Demand
-) -> list[str]:
+def shift_notes(table: Table, records: Records, scenario: Scenario, demand: Demand) -> list[str]:
     """Warn of times in another unit, or else of shifts and requests that miss each other."""
-    if not (start_s.any() or np.isfinite(end_s).any()):
+    start_s, end_s = records["start_time_s"], records["end_time_s"]
+    if not (start_s.any() or records["break_s"].any() or np.isfinite(end_s).any()):
         return []
     label, asked_s = PurePath(table.name).name, demand.requests["time_s"]
     if not scenario.fleet.time_unit and (unit := likely_unit(table, scenario, demand)):
@@ -30,9 +30,8 @@ def shift_notes(
         return [units.time_unit_warning(label, headings, values, unit, "fleet.time_unit")]
     if not len(asked_s):
         return []
-    # A request can be picked up from its time until its patience runs out.
-    until_s = asked_s + np.minimum(demand.requests["max_wait_s"], demand.requests["max_delay_s"])
-    meets = _overlaps(start_s, end_s, asked_s, until_s) > 0
+    until_s = last_pickup_s(demand.requests)
+    meets = overlaps(start_s, end_s, asked_s, until_s)
     requests = f"the requests are from {stretch_text(asked_s.min(), asked_s.max())}"
     if not meets.any():
         return [
@@ -55,17 +54,9 @@ def shift_notes(
                 "correct or remove them."
             )
         )
-    if unmet := int((_overlaps(asked_s, until_s, start_s, end_s) == 0).sum()):
+    if unmet := int(finds_none_on_duty(records, demand.requests).sum()):
         notes.append(f"{unmet:,} of {len(asked_s):,} requests come when no vehicle is on duty.")
     return notes
-
-
-def _overlaps(
-    from_s: FloatArray, until_s: FloatArray, others_from_s: FloatArray, others_until_s: FloatArray
-) -> np.ndarray:
-    """Count for each stretch of time the others that touch it."""
-    begun = np.searchsorted(np.sort(others_from_s), until_s, side="right")
-    return np.asarray(begun - np.searchsorted(np.sort(others_until_s), from_s, side="left"))
 
 
 def time_unit_doubts(table: Table, scenario: Scenario, demand: Demand) -> list[str]:

@@ -39,7 +39,8 @@ from fleetsim.scenario.time import DAY_S, HOUR_S
 
 _LONGEST_RETURN_S = 6 * HOUR_S
 _LONGEST_WORK_S = 16 * HOUR_S
-"""With these two, a clock time that is too early is told from one of the next day."""
+"""How long a return may follow an end_time, and a break the start of a shift with no end. A clock
+time that would be later still, on the next day, is taken to be too early, and refused."""
 
 
 class Roster(NamedTuple):
@@ -78,13 +79,13 @@ def read_roster(table: Table, scenario: Scenario, demand: Demand) -> Roster:
     end = _read(table, "end_time", scenario, has_days, reader)
     if has_end_days:
         end = on_end_dates(table, start, end, reader)
-    if overnight := _carry_past_midnight(table, "end_time", start, end, scenario).sum():
+    if overnight := _carry_past_midnight(table, start, end, scenario):
         notes.append(f"{label}: {overnight:,} of {len(table):,} shifts end on the next day.")
     notes += whole_day_notes(table, start, end)
-    within = _times_in_shift(table, start, end, scenario, has_days, reader)
     dated_s = np.concatenate([each.clock_s[each.dated] for each in (start, end)])
     first_day = day_of(date) if date else int(min(dated_s, default=0) // DAY_S)
     start_s, end_s = (_elapsed_s(table, each, first_day, reader) for each in (start, end))
+    within = _times_in_shift(table, start, end, first_day, reader, scenario)
     return_by_s, *break_s = (_elapsed_s(table, each, first_day, reader) for each in within)
     notes[:0] = [f"{label}: {note}" for note in dict.fromkeys(reader.notes)]
     start_s, return_by_s = (
@@ -114,28 +115,38 @@ def read_roster(table: Table, scenario: Scenario, demand: Demand) -> Roster:
 
 
 def _times_in_shift(
-    table: Table, start: Stamps, end: Stamps, scenario: Scenario, has_days: bool, reader: TimeReader
+    table: Table, start: Stamps, end: Stamps, first_day: int, reader: TimeReader, scenario: Scenario
 ) -> tuple[Stamps, Stamps, Stamps]:
     """Return `return_by`, `break_start` and `break_end`, each on the day that its shift implies."""
-    back, first, last = (
-        _read(table, column, scenario, has_days, reader)
-        if is_given(table, column)
-        else _none(table)
-        for column in (RETURN_BY, BREAK_START, BREAK_END)
-    )
-    start_s = np.nan_to_num(start.clock_s)
+    midnight_s, is_dated = first_day * DAY_S, start.dated | end.dated
+    start_s, end_s = (each.clock_s - each.dated * midnight_s for each in (start, end))
+    start_s = np.nan_to_num(start_s)
+
+    def read(column: str, from_s: FloatArray, until_s: FloatArray) -> tuple[Stamps, FloatArray]:
+        """Take a time of day for the first from `from_s` on, unless that is past `until_s`."""
+        if not is_given(table, column):
+            return _none(table), np.full(len(table), np.nan)
+        stamps = _read(table, column, scenario, False, reader)
+        is_plain = ~stamps.dated & ~np.isnan(stamps.clock_s)
+        time_s = stamps.clock_s - stamps.dated * midnight_s
+        if DATE in table.used:  # As for an end_time, 26:00 counts from the shift's own day.
+            time_s += is_plain * (start_s // DAY_S * DAY_S)
+        is_clock = _is_time_of_day(table, column, scenario)
+        time_s = np.where(is_clock, from_s + (time_s - from_s) % DAY_S, time_s)
+        time_s -= DAY_S * (is_clock & (time_s > until_s) & (time_s // DAY_S > from_s // DAY_S))
+        dated = stamps.dated | (is_plain & is_dated)
+        offset_s = np.where(stamps.dated, stamps.utc_offset_s, start.utc_offset_s)
+        if (zone := scenario.time.timezone) and (local := dated & ~stamps.dated).any():
+            offset_s[local] = offsets_of_clock_s(time_s[local] + midnight_s, zone)
+        return Stamps(time_s + dated * midnight_s, offset_s, dated), time_s
+
     # In a shift of a day or more, the return is on the last day.
-    near_end_s = np.fmax(start_s, end.clock_s + _LONGEST_RETURN_S - DAY_S)
-    near_end = end._replace(clock_s=near_end_s, dated=start.dated | end.dated)
-    near_end = near_end._replace(utc_offset_s=np.fmax(start.utc_offset_s, end.utc_offset_s))
-    passed = _carry_past_midnight(table, RETURN_BY, near_end, back, scenario)
-    back.clock_s[passed & (back.clock_s > end.clock_s + _LONGEST_RETURN_S)] -= DAY_S
-    passed = _carry_past_midnight(table, BREAK_START, start, first, scenario, may_equal=True)
-    over_s = np.fmin(end.clock_s, back.clock_s)
+    latest_s = end_s + _LONGEST_RETURN_S
+    back, back_s = read(RETURN_BY, np.fmax(start_s, latest_s - DAY_S) + 1, latest_s)
+    over_s = np.fmin(end_s, back_s)
     over_s = np.where(np.isnan(over_s), start_s + _LONGEST_WORK_S, over_s)
-    first.clock_s[passed & (first.clock_s >= over_s)] -= DAY_S
-    _carry_past_midnight(table, BREAK_END, start, last, scenario)
-    return back, first, last
+    first, first_s = read(BREAK_START, start_s, over_s)
+    return back, first, read(BREAK_END, np.fmax(start_s, first_s) + 1, over_s)[0]
 
 
 def _none(table: Table) -> Stamps:
@@ -189,37 +200,28 @@ def _within_their_days(
     return table, end_s
 
 
-def _carry_past_midnight(
-    table: Table,
-    column: str,
-    start: Stamps,
-    end: Stamps,
-    scenario: Scenario,
-    *,
-    may_equal: bool = False,
-) -> FlagArray:
-    """Put each `end` that is a time of day after its start. Flag those that pass a midnight."""
-    if np.isnan(end.clock_s).all():
-        return np.zeros(len(table), np.bool_)
+def _is_time_of_day(table: Table, column: str, scenario: Scenario) -> FlagArray:
+    """Flag the cells such as 06:00, which leave the day open. Seconds and 26:00 do not."""
     unit = scenario.fleet.time_unit
     written = parse_stamps(table.cells(column), "day_first", table.decimal_mark, unit)
     is_seconds = np.isfinite(table.numbers_or_nan(column)) & (unit in (None, "seconds"))
-    is_clock = ~written.dated & ~is_seconds
+    return np.asarray(~written.dated & (written.clock_s < DAY_S) & ~is_seconds)
+
+
+def _carry_past_midnight(table: Table, start: Stamps, end: Stamps, scenario: Scenario) -> int:
+    """Put each `end` that is a time of day after its start. Count those that pass a midnight."""
+    if not table.has("end_time"):
+        return 0
     start_s = np.nan_to_num(start.clock_s)
-    # A time such as 26:00 counts from the midnight before its start.
-    counted = is_clock & (written.clock_s >= DAY_S) & start.dated & ~end.dated
-    carried = is_clock & (written.clock_s < DAY_S) & (end.clock_s <= start_s)
-    days = (start_s - end.clock_s) / DAY_S
-    days = np.where(counted, start_s // DAY_S, np.ceil(days) if may_equal else np.floor(days) + 1)
-    moved = counted | carried
-    end.clock_s[moved] += days[moved] * DAY_S
+    moved = _is_time_of_day(table, "end_time", scenario) & (end.clock_s <= start_s)
+    end.clock_s[moved] += ((start_s - end.clock_s)[moved] // DAY_S + 1) * DAY_S
     end.dated[moved] |= start.dated[moved]
     # The clocks may change overnight.
     end.utc_offset_s[moved] = start.utc_offset_s[moved]
     if scenario.time.timezone:
         local = moved & end.dated
         end.utc_offset_s[local] = offsets_of_clock_s(end.clock_s[local], scenario.time.timezone)
-    return np.asarray(carried & (end.clock_s // DAY_S > start_s // DAY_S))
+    return int((end.clock_s[moved] // DAY_S > start_s[moved] // DAY_S).sum())
 
 
 def _elapsed_s(table: Table, stamps: Stamps, first_day: int, reader: TimeReader) -> FloatArray:
