@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from fleetsim.results.result import Result as Result
     from fleetsim.results.result import load as load
     from fleetsim.scenario import Scenario as Scenario
+    from fleetsim.sweeps.comparing.study import compare as compare
     from fleetsim.sweeps.result import Sweep as Sweep
     from fleetsim.sweeps.result import load_sweep as load_sweep
     from fleetsim.sweeps.sweeping import sweep as sweep
@@ -45,6 +46,7 @@ _HOMES = {
     "Sweep": "fleetsim.sweeps.result",
     "Verdict": "fleetsim.fleet.batch",
     "Walk": "fleetsim.fleet.plans",
+    "compare": "fleetsim.sweeps.comparing.study",
     "load": "fleetsim.results.result",
     "load_sweep": "fleetsim.sweeps.result",
     "meeting_points": "fleetsim.dispatch.meeting.points",

@@ -5,7 +5,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from fleetsim.cli import data, failures, report, runs, size, sweeps
+from fleetsim.cli import compare, data, failures, report, runs, size, sweeps
 from fleetsim.errors import InputError, PlanError
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     report.report,
     sweeps.sweep,
     size.size,
+    compare.compare,
     data.data,
 ):
     app.command()(failures.explaining_eof(command))

@@ -5,13 +5,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fleetsim.sweeps.result import Sweep
 
+_COST = "cost_per_ride"
 _FORMATS = {
     "service_rate": ("Served", "{:.1%}"),
     "mean_wait_s": ("Wait (s)", "{:.0f}"),
     "mean_delay_s": ("Delay (s)", "{:.0f}"),
     "mean_vehicle_km": ("km a vehicle", "{:,.1f}"),
+    _COST: ("Cost a ride", "{:,.2f}"),
 }
 _BAR_WIDTH = 30
+_OVERLAP = (
+    "Each ± is the 95% interval of one case's mean. Cases can really differ where these overlap:\n"
+    "`fleetsim compare` on the folder pairs them by seed."
+)
 
 
 def means_text(swept: "Sweep", *, curve: bool = False) -> str:
@@ -19,6 +25,7 @@ def means_text(swept: "Sweep", *, curve: bool = False) -> str:
     import pandas as pd
 
     metrics = [name for name in _FORMATS if name in swept.figures]
+    metrics = [name for name in metrics if name != _COST or swept.runs[name].notna().any()]
     means = swept.means(metrics)
     columns = {key: [_setting_text(value) for value in means[key]] for key in swept.keys}
     columns["Runs"] = [str(count) for count in means["runs"]]
@@ -33,6 +40,8 @@ def means_text(swept: "Sweep", *, curve: bool = False) -> str:
     lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
     for row, rate in enumerate(means["service_rate"] if curve else (), 1):
         lines[row] += f"  |{'#' * round(rate * _BAR_WIDTH):<{_BAR_WIDTH}}|"
+    if (means["runs"] > 1).sum() > 1:
+        lines += ["", _OVERLAP]
     return "\n".join(lines)
 
 

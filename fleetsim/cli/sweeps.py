@@ -58,6 +58,7 @@ def sweep(
     refuse_twice_named(grid, listed, overrides or [])
     folder = out or default_folder(scenario, "sweep")
 
+    from fleetsim.cli.differences import neighbours_text
     from fleetsim.sweeps import sweeping
 
     with resumable(), _naming(cases):
@@ -72,6 +73,8 @@ def sweep(
             progress=True,
         )
     typer.echo(means_text(outcome))
+    if seeds > 1 and (verdicts := neighbours_text(outcome)):
+        typer.echo(f"\n{verdicts}")
     typer.echo(f"\nWrote {folder} in {time.perf_counter() - started:.1f} s.")
     if failed := int((outcome.runs["status"] == "failed").sum()):
         typer.echo(

@@ -14,7 +14,9 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from fleetsim.errors import InputError
 from fleetsim.plots import style
 from fleetsim.results.names import measure_of, setting_label, setting_texts
-from fleetsim.sweeps.result import Sweep
+from fleetsim.sweeps.comparing.pairs import is_ordered, references
+from fleetsim.sweeps.comparing.statistics import differences
+from fleetsim.sweeps.result import Sweep, case_numbers
 
 _MARKERS = "osD^vPX"
 _MOST_EXACT_TICKS = 5
@@ -28,11 +30,16 @@ def sweep_figure(
     *,
     by: str | None = None,
     where: Mapping[str, Any] | None = None,
+    whiskers: bool = True,
 ) -> Axes:
-    """Draw the mean of a figure against a swept setting, with its 95% interval over the seeds.
+    """Draw the mean of a figure against a swept setting, and how surely the cases differ.
 
     Each combination of the other settings is a line. A setting that is not a number, or a list of
     cases that form no lines, is drawn as rows of dots.
+
+    A thick bar is the 95% interval of a case's difference from another, paired by seed and laid
+    off from that other case, which the chart names. A bar that misses the other's level shows a
+    difference, even where the whiskers overlap.
 
     Args:
         sweep: The sweep.
@@ -40,6 +47,7 @@ def sweep_figure(
         ax: The axes to draw on.
         by: The swept key to draw against; by default the number with the most values.
         where: Draw only the cases with these values, by swept key.
+        whiskers: Also draw the 95% interval of each case's own mean, as a thin line.
     """
     for key in (*([by] if by else []), *(where or {})):
         if key not in sweep.keys:
@@ -57,9 +65,17 @@ def sweep_figure(
     points = pd.DataFrame(
         {"mean": cases[figure], "margin": cases[f"{figure}_high"] - cases[figure]}
     ).mul(measure.scale)
+    if not whiskers:
+        points["margin"] = np.nan
     keys = varied_keys(cases, sweep.keys)
     main, others = layout_of(cases, keys, by)
     points["line"] = _joined(cases, others)
+    along = others or main
+    bars = _paired_bars(sweep, figure, references(cases, keys, along))
+    points["reference"] = bars["reference"]
+    for end in ("low", "high"):
+        points[end] = points["reference"].map(points["mean"]) + bars[end] * measure.scale
+    note = _bar_note(cases, along) if points["low"].notna().any() else ""
     if len(main) == 1 and is_number(cases[main[0]]):
         handles = _draw_lines(ax, points.assign(x=cases[main[0]]))
         style.finish(ax, setting_label(main[0]), measure.label)
@@ -68,6 +84,8 @@ def sweep_figure(
         style.finish(ax, measure.label, _title(main, 22))
         ax.grid(axis="x", color=style.RULE, linewidth=0.8)
         ax.grid(axis="y", visible=False)
+    if note:
+        _write_below(ax, note)
     if others:
         labels = [_shortened(label) for label in points["line"].unique()]
         style.legend(ax, handles, labels, title=_title(others, 40))
@@ -98,12 +116,55 @@ def is_number(values: pd.Series) -> bool:
     return values.dtype.kind in "iuf" and bool(np.isfinite(values).all())
 
 
+def _paired_bars(sweep: Sweep, figure: str, pairs: Sequence[tuple[int, int]]) -> pd.DataFrame:
+    """Return, by case, the case that it is held against and the interval of the difference."""
+    runs = sweep.runs
+    values = runs[figure].groupby([runs["seed"], case_numbers(runs, sweep.keys)]).first().unstack()
+    against, cases = [a for a, _ in pairs], [b for _, b in pairs]
+    table = differences(values[against].set_axis(cases, axis="columns"), values[cases])
+    return table.assign(reference=against)
+
+
+def _bar_note(cases: pd.DataFrame, along: Sequence[str]) -> str:
+    reference = _shortened(_joined(cases, along)[0])
+    if is_ordered(cases, along):
+        reference = f"the next lower value of {setting_label(along[0]).lower()}"
+    return f"Bars: 95% interval of the difference from {reference}, paired by seed"
+
+
+def _write_below(ax: Axes, note: str) -> None:
+    ax.annotate(
+        textwrap.fill(note, max(24, int(style.width_in(ax) * 15))),
+        (0.5, 0),
+        (0, -4),
+        xycoords=ax.xaxis.label,
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        fontsize=8,
+        color=style.MUTED,
+        parse_math=False,
+    )
+
+
+def _draw_bars(ax: Axes, line: pd.DataFrame, points: pd.DataFrame, colour: str, at: str) -> None:
+    """Draw a line's paired intervals at `x` or `y`, with a dotted guide from each reference."""
+    line = line[line["low"].notna()]
+    if line.empty:
+        return
+    reference = points.loc[line["reference"]]
+    along, across = (ax.vlines, ax.hlines) if at == "x" else (ax.hlines, ax.vlines)
+    along(line[at], line["low"], line["high"], colors=colour, linewidth=7, alpha=0.35, zorder=1.5)
+    across(reference["mean"], reference[at], line[at], colors=style.MUTED, lw=0.8, linestyles=":")
+
+
 def _draw_lines(ax: Axes, points: pd.DataFrame) -> list[Any]:
     handles = []
     for line, look in _lines(points):
         line = line.sort_values("x")
         drawn = ax.errorbar(line["x"], line["mean"], line["margin"], linewidth=1.5, **look)
         handles.append(drawn[0])
+        _draw_bars(ax, line, points, look["color"], "x")
     values = np.unique(points["x"])
     is_evenly_spread = len(values) < 2 or np.diff(values).min() > np.ptp(values) / 8
     if len(values) <= _MOST_EXACT_TICKS and is_evenly_spread:
@@ -118,11 +179,13 @@ def _draw_lines(ax: Axes, points: pd.DataFrame) -> list[Any]:
 
 def _draw_rows(ax: Axes, points: pd.DataFrame) -> list[Any]:
     rows, labels = pd.factorize(points["row"])
-    lines = _lines(points.assign(row=rows))
+    ranks, names = pd.factorize(points["line"])
+    points = points.assign(y=rows + 0.6 * ((ranks + 0.5) / len(names) - 0.5))
     handles = []
-    for rank, (line, look) in enumerate(lines):
-        y = line["row"] + 0.6 * ((rank + 0.5) / len(lines) - 0.5)
-        handles.append(ax.errorbar(line["mean"], y, xerr=line["margin"], ls="none", **look)[0])
+    for line, look in _lines(points):
+        drawn = ax.errorbar(line["mean"], line["y"], xerr=line["margin"], ls="none", **look)
+        handles.append(drawn[0])
+        _draw_bars(ax, line, points, look["color"], "y")
     ax.set_yticks(range(len(labels)), [_shortened(label) for label in labels], parse_math=False)
     for row in range(1, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="#f4f6f8", zorder=0, linewidth=0)

@@ -13,22 +13,19 @@ from fleetsim.files.notes import warnings_among
 from fleetsim.plots.sweeps import is_number, layout_of, sweep_figure, varied_keys
 from fleetsim.report import settings
 from fleetsim.report.charts import HALF_IN, THIRD_IN, Chart, chart
-from fleetsim.results.names import measure_of, setting_label, setting_texts, value_text
+from fleetsim.results.names import Measure, measure_of, setting_label, setting_texts, value_text
 from fleetsim.results.provenance import kept_notes
+from fleetsim.sweeps.comparing import statistics, words
+from fleetsim.sweeps.comparing.comparison import Comparison, neighbour_comparisons
+from fleetsim.sweeps.comparing.headlines import headlines
+from fleetsim.sweeps.comparing.study import several_note
 from fleetsim.sweeps.folder import RUNS
 from fleetsim.sweeps.result import FAILED, FINISHED, PENDING, Sweep
 
-_MAIN_FIGURES = (
-    "service_rate",
-    "mean_wait_s",
-    "mean_delay_s",
-    "shared_rate",
-    "mean_passengers",
-    "total_vehicle_km",
-)
 _MOST_LINES = 7
 _MOST_PANELS = 12
 _MOST_ROWS = 40
+_MOST_COMPARISONS = 200
 
 
 class _Panel(NamedTuple):
@@ -42,6 +39,7 @@ class _Cell(NamedTuple):
     number: float | str | None = None
     """What it sorts by: empty where it is missing, and `None` in a column of text."""
     margin: str = ""
+    is_real: bool = False
 
 
 class _Table(NamedTuple):
@@ -53,7 +51,7 @@ class _Table(NamedTuple):
 def sweep_content(sweep: Sweep) -> dict[str, Any]:
     """Return what page/sweep.html shows."""
     runs, cases = sweep.runs, sweep.means()
-    figures = [name for name in _MAIN_FIGURES if name in sweep.figures]
+    figures = headlines(runs)
     return {
         "lead": _lead(sweep, len(cases)),
         "warnings": _warnings(sweep),
@@ -65,6 +63,7 @@ def sweep_content(sweep: Sweep) -> dict[str, Any]:
         "pending": int((runs["status"] == PENDING).sum()),
         "errors": runs.loc[runs["status"] == FAILED, "error"].value_counts().to_dict(),
         **_panels(sweep, cases, figures),
+        "differences": _differences(sweep, figures) if (cases["runs"] > 1).any() else None,
         "cases": _case_table(sweep, cases, figures),
         "runs": _run_table(sweep),
         "settings": _shared_settings(sweep),
@@ -139,8 +138,8 @@ def _panel(
     width_in, height_in = HALF_IN if is_wide else THIRD_IN
     if has_rows:
         height_in = max(2.4, 1.1 + _count(cases, main) * (0.2 + 0.08 * lines))
-    size_in = (width_in, height_in + 0.1 * min(lines - 1, 14))
-    draw = partial(sweep_figure, sweep, by=by, where=where)
+    size_in = (width_in, height_in + 0.1 * min(lines - 1, 14) + 0.3 * (cases["runs"] > 1).any())
+    draw = partial(sweep_figure, sweep, by=by, where=where, whiskers=False)
     charts = [chart(measure_of(name).name, "", partial(draw, name), size_in) for name in figures]
     return _Panel(title, charts, is_wide)
 
@@ -148,6 +147,34 @@ def _panel(
 def _count(cases: pd.DataFrame, keys: Sequence[str]) -> int:
     """Return how many combinations of these keys' values there are."""
     return len(cases[list(keys)].drop_duplicates()) if keys else 1
+
+
+def _differences(sweep: Sweep, figures: Sequence[str]) -> dict[str, Any] | None:
+    """Return the verdicts on neighbouring cases, and the table of their differences."""
+    comparisons, left_out = neighbour_comparisons(sweep, _MOST_COMPARISONS)
+    if not comparisons:
+        return None
+    titles = [words.title(each.a.case, each.b.case) for each in comparisons]
+    columns = [("Change", [_Cell(title) for title in titles])]
+    for name in figures:
+        heading = Measure(measure_of(name).name, words.difference_unit(name)).label
+        columns.append((heading, [_difference_cell(each, name) for each in comparisons]))
+    notes = [comparisons[0].one_day_note]
+    notes += [several_note(len(comparisons))] if len(comparisons) > 1 else []
+    return {
+        "sentences": list(zip(titles, (each.sentence for each in comparisons), strict=True)),
+        "table": _table(columns),
+        "notes": list(filter(None, notes)),
+        "left_out": left_out,
+    }
+
+
+def _difference_cell(comparison: Comparison, name: str) -> _Cell:
+    row = comparison.table.to_dict("index").get(name)
+    if row is None or row["verdict"] == statistics.MISSING:
+        return _Cell("n/a", "")
+    amount, margin = words.amount_texts(name, row)
+    return _Cell(amount, row["difference"], margin, row["verdict"] == statistics.REAL)
 
 
 def _case_table(sweep: Sweep, cases: pd.DataFrame, figures: Sequence[str]) -> _Table:

@@ -132,11 +132,11 @@ def swept_values(scenario: Scenario, keys: Sequence[str]) -> dict[str, Any]:
         value: Any = settings
         for part in key.split("."):
             value = value.get(part) if isinstance(value, dict) else None
-        values[key] = _cell(value)
+        values[key] = as_cell(value)
     return values
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     """Return a setting as a number, a flag or text."""
     if isinstance(value, float) and math.isfinite(value) and value.is_integer():
         return int(value) if abs(value) < 2**53 else value

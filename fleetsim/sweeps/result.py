@@ -103,6 +103,7 @@ class Sweep:
 
         The columns are the swept keys, `runs` (how many finished), and for each metric `NAME`,
         `NAME_low` and `NAME_high`: Student's t interval of the mean, which needs two runs.
+        Two such intervals can overlap where the cases really differ: `fleetsim.compare` tells.
 
         Args:
             figures: Names of summary metrics; by default all.
@@ -110,12 +111,10 @@ class Sweep:
         """
         from scipy.special import stdtrit
 
-        if not 0 < confidence < 1:
-            raise InputError(f"confidence is {confidence!r}; write a share, such as 0.95.")
+        check_confidence(confidence)
         names = self._known(figures)
         keys = list(self.keys)
-        by = [self.runs[key] for key in keys] or [pd.Series(0, self.runs.index)]
-        case = self.runs.groupby(by, dropna=False, sort=False).ngroup()
+        case = case_numbers(self.runs, keys)
         columns: dict[str, pd.Series] = {
             "runs": (self.runs["status"] == FINISHED).groupby(case).sum()
         }
@@ -143,6 +142,18 @@ class Sweep:
         text = f"{counts.get(FINISHED, 0):,} of {len(self.runs):,} runs finished"
         text += f", {counts[FAILED]:,} failed" if FAILED in counts else ""
         return text + (f", over {', '.join(self.keys)}" if self.keys else "")
+
+
+def case_numbers(runs: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
+    """Return each run's case, counted from 0 in the order of the table."""
+    by = [runs[key] for key in keys] or [pd.Series(0, runs.index)]
+    return runs.groupby(by, dropna=False, sort=False).ngroup()
+
+
+def check_confidence(confidence: float) -> None:
+    """Stop unless `confidence` can be the level of an interval."""
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence is {confidence!r}; write a share, such as 0.95.")
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:

@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -16,6 +17,7 @@ from fleetsim.report import sweep_page
 from fleetsim.results.names import measure_of, setting_texts
 from fleetsim.sweeps import folder as layout
 from tests.report import runs
+from tests.sweeps.made_up import OVERLAPPING, made_up_sweep
 
 GRID = {"fleet.capacity": [1, 4], "fleet.size": [1000, 90, 200]}
 
@@ -157,3 +159,55 @@ def test_a_warning_is_shown_once_with_the_runs_that_have_it(sweep_of):
         )
     assert sweep_page.sweep_content(sweep)["warnings"] == ["<All>", "In 1 of 4 runs: One"]
     assert "<li>&lt;All&gt;</li>" in fleetsim.write_report(sweep).read_text(encoding="utf-8")
+
+
+def bars(ax):
+    """Return the ends of the thick bars."""
+    drawn = [each for each in ax.collections if isinstance(each, LineCollection)]
+    return [ends for each in drawn if each.get_linewidth()[0] > 5 for ends in each.get_segments()]
+
+
+@pytest.mark.parametrize(
+    ("cases", "axis", "reference"),
+    [
+        ([{"policy": "rtv"}, {"policy": "insertion"}], 0, "from rtv"),
+        ([{"fleet.size": 8}, {"fleet.size": 9}], 1, "from the next lower value of vehicles"),
+        ([{"n": n, "policy": name} for n in (1, 2) for name in OVERLAPPING], 1, "from rtv"),
+    ],
+)
+def test_a_bar_misses_the_other_case_where_the_whiskers_overlap(tmp_path, cases, axis, reference):
+    rates = ({"service_rate": each} for each in itertools.cycle(OVERLAPPING.values()))
+    ax = drawn(made_up_sweep(tmp_path, zip(cases, rates, strict=False)))
+    first, second = 100 * np.array(list(OVERLAPPING.values()))
+    interval = first.mean() + np.array(stats.ttest_rel(second, first).confidence_interval())
+    np.testing.assert_allclose([bar[:, axis] for bar in bars(ax)], [interval] * (len(cases) // 2))
+    assert interval.max() < first.mean()
+    assert reference in " ".join(ax.texts[0].get_text().split())
+
+
+def test_a_bar_is_laid_off_from_its_reference_though_a_seed_is_missing(tmp_path):
+    rates = [0.5, 0.6, 0.7, 0.1], [0.52, 0.61, 0.73, "failed"]
+    sweep = made_up_sweep(tmp_path, [({"n": n}, {"service_rate": x}) for n, x in enumerate(rates)])
+    (bar,) = bars(drawn(sweep))
+    assert bar[:, 1].mean() == pytest.approx(47.5 + 2)
+    assert bars(drawn(sweep, where={"n": 1})) == []
+
+
+def test_the_page_has_the_differences_and_the_sentence_of_compare(visit, tmp_path, one_run):
+    names = "rtv", runs.HOSTILE
+    costs = [9.0, 9.5, 8.5, 9.2, 8.8], [9.3, 9.2, 8.6, 9.0, 9.0]
+    cases = [
+        ({"dispatch.policy": name}, {"service_rate": rates, "cost_per_ride": cost})
+        for name, rates, cost in zip(names, OVERLAPPING.values(), costs, strict=True)
+    ]
+    sweep = made_up_sweep(tmp_path, cases)
+    for run_id in sweep.runs["run_id"]:
+        shutil.copytree(one_run.path, tmp_path / layout.RUNS / run_id)
+    page = visit(fleetsim.write_report(sweep), width=340)
+    said = page.locator(".verdicts dd").inner_text()
+    assert said.split() == fleetsim.compare(sweep)["sentence"][0].split()
+    assert page.locator(".verdicts dt").inner_text() == f"Dispatcher from rtv to {runs.HOSTILE}"
+    assert page.locator("#differences strong").all_inner_texts() == ["-1.80"]
+    assert page.locator("#differences td").last.inner_text().split() == ["+0.02", "±", "0.32"]
+    assert page.locator("figcaption").all_inner_texts() == ["Requests served", "Cost per ride"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340

@@ -1,0 +1,1 @@
+"""Whether two runs, or two cases of sweeps, differ by more than chance."""
