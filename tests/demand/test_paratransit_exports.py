@@ -11,6 +11,7 @@ from fleetsim.files.notes import warnings_among
 from fleetsim.scenario.scenario import Scenario
 from tests.advice import advised
 from tests.demand.test_arrivals import trip
+from tests.support import simulate, street, vehicles_at
 
 CARPOOL = {"dispatch__policy": "carpool", "fleet__driver_share": 0.5}
 ASKS = [
@@ -168,3 +169,26 @@ def test_generated_trips_keep_within_the_given_nodes(town, kind):
     scenario = Scenario.from_settings({"demand.generate": kind})
     requests = load_demand(scenario, town, within=within).requests
     assert set(requests["origin"]) == set(requests["destination"]) == set(np.flatnonzero(within))
+
+
+def test_a_runs_own_table_gives_the_same_requests_again(load):
+    network, vans = street(), vehicles_at(0, 5, wheelchair_spaces=1)
+    bookings = pd.DataFrame(
+        {
+            "time": ["08:00", None, "09:00", "10:00", "11:00"],
+            "arrive_by": ["08:30", "08:45", None, None, None],
+            "arrive_after": [None, None, "09:20", None, None],
+            "max_ride_s": [900, None, None, None, None],
+            "booking_time": [-5000, -4000, None, -3000, None],
+            "cancel_time": [None, None, None, -3000, None],
+            "no_show": [False, False, False, False, True],
+            "wheelchairs": [1, 0, 0, 0, 0],
+            "origin_node": 1,
+            "destination_node": 6,
+        }
+    )
+    result = simulate(network, bookings, vans, {"dispatch.policy": "insertion"}, audit=False)
+    assert list(result.requests["status"]) == ["served"] * 3 + ["cancelled", "no_show"]
+    first, again = (load(table, network=network) for table in (bookings, result.requests))
+    pd.testing.assert_frame_equal(pd.DataFrame(again.requests), pd.DataFrame(first.requests))
+    assert (again.withdrawals.tolist(), again.notes) == (first.withdrawals.tolist(), [])
