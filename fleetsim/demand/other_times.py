@@ -12,7 +12,7 @@ from fleetsim.demand.times import DATE_FORM, TimeReader
 from fleetsim.files.stamps import Stamps
 from fleetsim.files.tables import Table
 from fleetsim.files.time_numbers import in_seconds
-from fleetsim.scenario.demand import DATE_COLUMNS
+from fleetsim.scenario.demand import DATE_COLUMNS, TIME_COLUMNS
 from fleetsim.scenario.time import DAY_S, HOUR_S
 
 BEFORE_ARRIVAL_S = 1.0
@@ -56,6 +56,8 @@ class OtherTimes:
     def read(self) -> dict[str, np.ndarray]:
         """Return `lead_s`, `lacks_time` and the `_in_s` columns, as far as the table has them."""
         table, found = self._table, {}
+        for column in filter(table.has, TIME_COLUMNS[1:]):
+            self._reader.notice_serial_dates(table, column, self._times)
         if table.has("booking_time"):
             found["lead_s"] = self._leads_s()
         if table.has("arrive_by"):
@@ -147,7 +149,7 @@ class OtherTimes:
         so they say which day they mean.
         """
         table, times, reader = self._table, self._times, self._reader
-        numbers = table.numbers_or_nan(column) if table.cells(column).dtype.kind != "M" else np.nan
+        numbers = table.numbers_or_nan(column)
         is_given = ~table.blank(column) & (numbers != np.inf)
         if not is_given.any():
             return np.full(len(table), np.nan), is_given

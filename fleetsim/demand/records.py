@@ -97,7 +97,7 @@ def _pickups_and_leads_s(
         lead_s = np.maximum(lead_s - (time_s - pickup_s), 0).round(6)
     if "lead_s" not in trips:
         is_booked = draw(scenario.seed, "booked", keys) < settings.booked_share
-        lead_s = is_booked * settings.booking_lead_s
+        lead_s = np.where(is_booked, settings.booking_lead_s, 0.0)
     if "cancel_in_s" in trips:  # What is cancelled has been booked by then.
         lead_s = np.fmax(lead_s, (pickup_s - time_s - values(trips, "cancel_in_s")).round(6))
     return pickup_s, lead_s
@@ -109,7 +109,7 @@ def _fill(requests: Records, scenario: Scenario, trips: pd.DataFrame, keys: Keys
         requests[name] = value
     requests["time_s"], requests["lead_s"] = _pickups_and_leads_s(scenario, trips, keys)
     is_willing = draw(scenario.seed, "willing", keys) < settings.willing_share
-    requests["willing"] = values(trips, "willing", is_willing) == 1
+    requests["willing"] = values(trips, "willing", is_willing.astype(np.float64)) == 1
     for end in ENDS:
         requests[end] = trips[end].to_numpy()
     for name in LIMIT_COLUMNS:

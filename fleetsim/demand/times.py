@@ -33,6 +33,7 @@ from fleetsim.scenario.time import DAY_S, TimeSettings
 
 DATE_FORM = "write a date such as 2024-03-31"
 _SAMPLE_ROWS = 5000
+_NEAR_DAYS = 100
 _OTHER_DAYS = ("booking_time", "booking_date", "cancel_time", "cancel_date")
 DATED_COLUMNS = (*TIME_COLUMNS, *DATE_COLUMNS.values())
 """The columns of a trip file that may hold a date."""
@@ -138,6 +139,17 @@ class TimeReader:
             self._order = self._find_order(table, str(error), column, date_column)
             return self.read(table, column, date_column)
         return self._on_local_clock(stamps)
+
+    def notice_serial_dates(self, table: Table, column: str, beside: Stamps) -> None:
+        """Take the first bare numbers for a spreadsheet's dates if they are near those `beside`.
+
+        Alone, 45365.75 could as well be seconds.
+        """
+        if self.unit is None and len(bare_numbers(table.cells(column), table.decimal_mark)):
+            serial = parse_stamps(pd.Series(table.numbers_or_nan(column)), None, None, "days")
+            is_near = beside.dated & (np.abs(serial.clock_s - beside.clock_s) < _NEAR_DAYS * DAY_S)
+            if is_near.any() and is_near[~np.isnan(serial.clock_s)].all():
+                self.unit = "days"
 
     def on_days(self, times: Stamps, days: FloatArray) -> Stamps:
         """Return times of day as stamps of `days` since 1970."""

@@ -38,6 +38,8 @@ def test_withdrawals_stand_beside_their_requests(load):
         ({"date": "2024-03-15", "cancel_time": "2024-03-14 07:00"}, -17),
         ({"date": "2024-03-15", "cancel_time": "07:00", "cancel_date": "2024-03-14"}, -17),
         ({"date": "2024-03-15", "cancel_time": "17:30", "cancel_date": "2024-03-15"}, 17.5),
+        ({"date": 45_366, "cancel_time": 45_365.75, "booking_time": 45_360.5}, -6),
+        ({"date": "2024-03-15", "cancel_time": 27_000}, 7.5),
         ({"date": "2024-03-15", "cancel_time": "07:00", "cancel_date": ""}, 7),
         ({"time": "2024-03-15 08:00", "cancel_time": "7 PM", "booked_at": "2024-03-12 09:00"}, -5),
         ({"time": "", "arrive_by": "09:00", "cancel_time": "07:00", "booking_time": ""}, 7),
