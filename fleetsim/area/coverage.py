@@ -1,12 +1,11 @@
 """From a scenario's trips to those that its service covers."""
 
 import json
-import math
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
+from fleetsim.area.advice import none_covered, walking_warnings
 from fleetsim.area.hours import rules_of_run
 from fleetsim.area.judging import Outcome, judge
 from fleetsim.area.permits import Permits
@@ -15,12 +14,8 @@ from fleetsim.area.reach import Reach
 from fleetsim.compiled import FlagArray, LongArray
 from fleetsim.demand.placing import ENOUGH_TO_JUDGE
 from fleetsim.demand.requests import Demand
-from fleetsim.files.notes import warning
 from fleetsim.network import Network
-from fleetsim.scenario.scenario import Scenario, scenario_error
-from fleetsim.scenario.time import HOUR_S
-
-_SET_WALK = "Set how long riders walk in all, as in service.max_walk_s = 600."
+from fleetsim.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -80,18 +75,13 @@ def cover(
     rules, notes = None, list[str]()
     if places.flex is not None:
         rules, notes = rules_of_run(places.flex, scenario, demand.first_date)
-    outcome, at_door, permits = judge(demand.requests, places, rules, scenario.service, network)
-    if len(outcome) >= ENOUGH_TO_JUDGE and not len(at_door):
-        commonest = Outcome(int(np.bincount(outcome).argmax()))
-        raise scenario_error(
-            scenario,
-            f"the service covers none of the {len(outcome):,} trips in the time span. "
-            f"{_advice(commonest, scenario, rules)}",
-        )
-    covered = _without_uncovered(demand, outcome)
-    covered.requests["at_door"] = at_door
-    notes += _warnings(demand, outcome, scenario, places)
-    return covered, Coverage(places, rules, permits, [*places.notes, *notes])
+    judgement = judge(demand.requests, places, rules, scenario.service, network)
+    if len(demand.requests) >= ENOUGH_TO_JUDGE and not len(judgement.at_door):
+        raise none_covered(judgement, scenario, rules)
+    covered = _without_uncovered(demand, judgement.outcome)
+    covered.requests["at_door"] = judgement.at_door
+    notes += walking_warnings(judgement, demand.requests, scenario.service, places)
+    return covered, Coverage(places, rules, judgement.permits, [*places.notes, *notes])
 
 
 def _without_uncovered(demand: Demand, outcome: LongArray) -> Demand:
@@ -113,50 +103,3 @@ def _without_uncovered(demand: Demand, outcome: LongArray) -> Demand:
         withdrawals=None if demand.withdrawals is None else demand.withdrawals[kept],
         sources=demand.sources[kept].reset_index(drop=True),
     )
-
-
-def _warnings(demand: Demand, outcome: LongArray, scenario: Scenario, places: Places) -> list[str]:
-    settings, requests = scenario.service, demand.requests
-    cannot_walk = (outcome == Outcome.NO_STOP_IN_REACH) & (requests["max_walk_s"] == 0)
-    if cannot_walk.any() and settings.max_walk_s == 0:
-        text = (
-            f"{cannot_walk.sum():,} trips are skipped, since their riders may not walk to a stop."
-        )
-        return [warning(f"{text} {_SET_WALK}")]
-    if places.stops and settings.max_walk_s == 0 and (outcome == Outcome.OUTSIDE_AREA).any():
-        return [
-            warning(
-                f"The service's stops serve only trips that start or end right at one. {_SET_WALK}"
-            )
-        ]
-    return []
-
-
-def _advice(reason: Outcome, scenario: Scenario, rules: pd.DataFrame | None) -> str:
-    if reason == Outcome.NO_STOP_IN_REACH:
-        if scenario.service.max_walk_s == 0:
-            return f"Most need a walk to a stop, and riders may not walk. {_SET_WALK}"
-        return "Most have no stop within a walk. Raise service.max_walk_s, or add stops."
-    if reason == Outcome.TOO_LITTLE_NOTICE and rules is not None:
-        last_s = rules["pickup_until_s"] - rules["booked_until_s"]
-        lead_s = math.ceil(max(last_s.max(), rules["min_notice_s"].max()))
-        return (
-            "Most are booked too late for service.area, which asks for up to "
-            f"{lead_s / HOUR_S:.3g} hours' notice. Give them an earlier booking_time or, if they "
-            f"have none, set demand.booked_share = 1 and demand.booking_lead_s = {lead_s}."
-        )
-    return {
-        Outcome.OUTSIDE_AREA: "Most start or end outside service.area. Use a wider one, or others.",
-        Outcome.NO_SERVICE_BETWEEN: (
-            "Most are between places that no route of service.area joins. Use other routes."
-        ),
-        Outcome.SAME_STOP: "Most have both ends nearest to one stop. Add stops.",
-        Outcome.OUTSIDE_HOURS: (
-            "Most are outside the hours of service.area. Check their times, or go by another day "
-            "with service.area_date."
-        ),
-        Outcome.TOO_MUCH_NOTICE: (
-            "Most are booked further ahead than service.area allows. Give them a later "
-            "booking_time, or lower demand.booking_lead_s."
-        ),
-    }[reason]

@@ -6,12 +6,15 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from fleetsim.compiled import FloatArray
+from fleetsim.demand.times import offsets_of_clock_s
 from fleetsim.demand.units import clock_text
 from fleetsim.errors import InputError
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
-from fleetsim.scenario.time import DAY_S
+from fleetsim.scenario.time import DAY_S, TimeSettings
 from fleetsim.transit.calendar import DAY
 from fleetsim.transit.feed import listed
 from fleetsim.transit.flex import Flex
@@ -21,6 +24,7 @@ _NOTICE = ["min_notice_s", "max_notice_s", "booked_from_s", "booked_until_s"]
 RULE_COLUMNS = ["pickup_place", "drop_off_place", *_WINDOWS, *_NOTICE]
 """A rule allows rides from one place to another. Its times count from the run's first midnight."""
 _SAMPLE_DAYS = 28
+_EPOCH = dt.date(1970, 1, 1)
 
 
 def rules_of_run(
@@ -44,7 +48,19 @@ def rules_of_run(
     note = f"{locate(scenario, 'service.area').name}: goes by {first:%A} {first}"
     note += "" if stated else ", a usual day (for another, set service.area_date)"
     note += f", with pickups from {_hours(rules)} on {listed(routes, 8)}."
-    return rules[RULE_COLUMNS].drop_duplicates(ignore_index=True), [note]
+    rules = rules[RULE_COLUMNS].drop_duplicates(ignore_index=True)
+    if trips_date and span.timezone:
+        for column in (*_WINDOWS, "booked_from_s", "booked_until_s"):
+            rules[column] = _elapsed_s(rules[column].to_numpy(), trips_date, span)
+    return rules, [note]
+
+
+def _elapsed_s(clock_s: FloatArray, first: dt.date, span: TimeSettings) -> FloatArray:
+    """Count as the trips' times do, which part from the clock when the clocks change."""
+    assert span.timezone is not None
+    stamps_s = np.append(np.where(np.isfinite(clock_s), clock_s, 0), span.start_s)
+    offsets_s = offsets_of_clock_s(stamps_s + (first - _EPOCH).days * DAY_S, span.timezone)
+    return np.asarray(clock_s + offsets_s[-1] - offsets_s[:-1])
 
 
 def _rules_of_day(flex: Flex, first: dt.date, offset: int) -> Iterator[list[Any]]:

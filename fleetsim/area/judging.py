@@ -35,6 +35,8 @@ class Judgement(NamedTuple):
 
     outcome: LongArray
     at_door: FlagArray
+    has_time_to_walk: FlagArray
+    """Whether the walks alone leave the limits on wait and delay unbroken."""
     permits: Permits
 
 
@@ -58,6 +60,7 @@ def judge(
     outcome = _first_outcome(ends, has_zones=bool(places.zones))
     hours = None if rules is None else _Hours(requests, rules, network)
     at_door, least_walk_s = never_walks.copy(), np.full(len(requests), np.inf)
+    has_time = never_walks.copy()
     position = {name: number for number, name in enumerate(places.by_name)}
     granted = []
     for one, other in places.pairs:
@@ -75,6 +78,8 @@ def judge(
         rows, walk_s = rows[reached == Outcome.COVERED], walk_s[reached == Outcome.COVERED]
         at_door[rows] |= not (places.by_name[one].has_stops or places.by_name[other].has_stops)
         least_walk_s[rows] = np.minimum(least_walk_s[rows], walk_s)
+        is_in_time = start.access.walk_s[rows] <= requests["max_wait_s"][rows]
+        has_time[rows] |= is_in_time & (walk_s <= requests["max_delay_s"][rows])
         granted.append(np.column_stack(np.broadcast_arrays(rows, position[one], position[other])))
     kept, pairs = np.flatnonzero(outcome == Outcome.COVERED), np.concatenate(granted)
     pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
@@ -85,7 +90,7 @@ def judge(
         never_walks[kept],
         least_walk_s[kept],
     )
-    return Judgement(outcome, at_door[kept], permits)
+    return Judgement(outcome, at_door[kept], has_time[kept], permits)
 
 
 def _ends(requests: Records, places: Places, reach: Reach) -> dict[str, list[_End]]:

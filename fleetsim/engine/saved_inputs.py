@@ -12,6 +12,7 @@ from fleetsim.files.saved_network import HOURLY_FILE, save_network
 from fleetsim.fleet.roster.headings import with_ids
 from fleetsim.network import Network
 from fleetsim.results import folder as layout
+from fleetsim.results.input_rows import save_input_rows
 from fleetsim.results.service_files import STOP_COLUMNS
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.passed import CONTROLLER
@@ -43,6 +44,7 @@ def save_inputs(folder: Path, inputs: Inputs) -> None:
         _save_coverage(folder, inputs.coverage, roads)
     text = saved_scenario(inputs).to_toml(relative=list(_kept_in_folder(inputs).values()))
     (folder / layout.SCENARIO).write_text(text, encoding="utf-8")
+    save_input_rows(folder, saved_scenario(inputs), inputs.demand, inputs.vehicles)
 
 
 def mark_controlled(folder: Path) -> None:

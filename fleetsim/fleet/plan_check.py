@@ -152,6 +152,7 @@ def _rides(fleet: Fleet, stops: Records) -> LongArray:
     """Return the request, pickup node and drop-off node of each of some new stops' riders."""
     under_way = fleet.rides[np.arange(fleet.rides.shape[1]) < fleet.vehicles["ride_count"][:, None]]
     first, planned = under_way[under_way["is_first"]], fleet.plans[is_planned(fleet)]
+    first, planned = (each[np.isin(each["request"], stops["request"])] for each in (first, planned))
     nodes = {BOARD: dict(first[["request", "from_node"]].tolist()), ALIGHT: {}}
     for known in (planned, stops):
         for kind, by_request in nodes.items():

@@ -26,8 +26,9 @@ def is_feed(path: Path) -> bool:
     """Tell whether `path` is a folder, or a zip that holds a table of GTFS."""
     if path.is_dir():
         return True
-    with reading(path):
-        return zipfile.is_zipfile(path) and bool(_feed_folders(_members(path)))
+    with reading(path), path.open("rb") as file:
+        # By its start, so that a download that broke off is reported as such.
+        return file.read(4) == b"PK\x03\x04" and bool(_feed_folders(_members(path)))
 
 
 class Feed:

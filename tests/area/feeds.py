@@ -1,4 +1,4 @@
-"""Small feeds, outlines and stops along `support.street`, whose node n lies at 8 + n / 1000 east."""
+"""Small feeds, outlines and stops along `support.street`, with node n at 8 + n / 1000 east."""
 
 import json
 import zipfile

@@ -126,7 +126,7 @@ def test_a_feed_says_between_which_places_the_service_runs(tmp_path):
     assert outcomes(trips[:2], only_east) == ["outside_area", "door"]
 
 
-@pytest.mark.parametrize("policy", ["rtv", "insertion"])
+@pytest.mark.parametrize("policy", ["rtv", "insertion", "planned"])
 def test_a_rider_goes_from_the_door_in_a_zone_to_a_stop_of_a_group(tmp_path, policy):
     # Node 11 is nearer than the stop at 12, but no part of the service.
     settings = on_monday(tmp_path) | {"dispatch.policy": policy, "service.max_walk_s": 100}
@@ -186,6 +186,12 @@ def test_a_trip_with_only_an_arrival_time_may_leave_once_the_service_opens(tmp_p
     trips = requests_of(*[(None, 1, 3)] * 3, arrive_by=["09:01", "09:02", "19:00"])
     assert outcomes(trips, on_monday(tmp_path)) == ["outside_hours", "door", "outside_hours"]
     simulate(street(20), trips, vehicles_at(1), on_monday(tmp_path))
+
+
+def test_the_hours_go_by_the_clock_on_a_day_when_it_changes(tmp_path):
+    settings = {"service.area": flex(tmp_path), "time.timezone": "Europe/Berlin"}
+    trips = requests_of(*((f"2026-10-25 {time}", 7, 9) for time in ("08:30", "09:00", "16:30")))
+    assert outcomes(trips, settings) == ["outside_hours", "door", "door"]
 
 
 def test_each_day_of_a_run_has_its_own_service_which_may_go_past_midnight(tmp_path):

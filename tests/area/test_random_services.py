@@ -10,7 +10,7 @@ from tests.area.feeds import BRISK, outcomes, outlines, stops_at
 from tests.support import random_network, random_requests, random_vehicles, simulate
 
 
-@pytest.mark.parametrize("policy", ["rtv", "insertion"])
+@pytest.mark.parametrize("policy", ["rtv", "insertion", "planned"])
 @pytest.mark.parametrize("seed", range(6))
 def test_riders_are_covered_if_two_stops_are_in_reach(tmp_path, policy, seed):
     rng = np.random.default_rng(seed)
@@ -40,5 +40,5 @@ def test_riders_are_covered_if_two_stops_are_in_reach(tmp_path, policy, seed):
             expected = {"no_stop_in_reach", *(expected if least_s < trip.max_walk_s + 0.01 else ())}
         assert outcome in expected
     vehicles = random_vehicles(rng, network, 4).assign(wheelchair_spaces=1)
-    result = simulate(network, trips, vehicles, settings | {"rebalance.policy": "unserved"})
+    result = simulate(network, trips, vehicles, settings)
     assert (result.requests["walk_s"] > 0).any()

@@ -11,7 +11,7 @@ from tests.advice import advised
 from tests.area.feeds import BRISK, CALLS, flex, load, outcomes, outlines, rides, stops_at
 from tests.support import Script, network_of, requests_of, simulate, street, vehicles_at
 
-POLICIES = ["rtv", "insertion"]
+POLICIES = ["rtv", "insertion", "planned"]
 TRIP = requests_of((0, 1, 8))
 
 
@@ -70,6 +70,13 @@ def test_a_walk_beyond_the_limit_on_delay_is_rejected_and_never_swapped_for_the_
     settings |= {"service.max_delay_s": 50, "dispatch.policy": policy}
     result = simulate(street(), TRIP, vehicles_at(1), settings)
     assert result.requests["status"].tolist() == ["rejected"]
+
+
+@pytest.mark.parametrize(("limit", "walk_s"), [("max_wait_s", 100), ("max_delay_s", 200)])
+def test_a_limit_that_the_walks_alone_break_is_warned_of(settings, limit, walk_s):
+    assert load(TRIP, settings | {f"service.{limit}": walk_s}).notes == []
+    (note,) = load(TRIP, settings | {f"service.{limit}": walk_s - 1}).notes
+    assert note.startswith("Warning: 1 requests cannot be served")
 
 
 @pytest.mark.parametrize("policy", POLICIES)
@@ -204,7 +211,7 @@ def test_a_feed_gives_all_its_stops_or_those_of_some_routes(tmp_path):
         return inputs.coverage.stops(inputs.network)["node"].tolist()
 
     assert [nodes(None), nodes("west"), nodes([2])] == [[1, 3, 5], [1, 3], [1, 5]]
-    with pytest.raises(InputError, match="no route 'North' with trips. Its routes are West, E"):
+    with pytest.raises(InputError, match=r"no route 'North' with trips\. Its routes are West, E"):
         nodes("North")
 
 
