@@ -50,11 +50,12 @@ def read_outlines(path: Path) -> Any:
 
 def _from_gis_file(path: Path) -> Any:
     import geopandas
+    from shapely.errors import ShapelyError
 
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL remarks on repeated ids.
             return geopandas.read_file(_layer_path(path))
-    except (RuntimeError, ValueError, OSError, zipfile.BadZipFile) as error:
+    except (RuntimeError, ValueError, OSError, zipfile.BadZipFile, ShapelyError) as error:
         raise InputError(f"{path}: cannot be read as zones ({error}). {_FORMATS}") from None
 
 

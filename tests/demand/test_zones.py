@@ -138,3 +138,13 @@ def test_no_end_is_drawn_on_a_motorway(load, zones, town):
     edges = town.edges.assign(highway=np.where(passes_first, "motorway", "residential"))
     demand = load(trips([1] * 50, 2), network=Network(town.nodes, edges), demand__zones=zones)
     assert (set(demand.requests["origin"]), len(demand.requests)) == ({1}, 50)
+
+
+def test_an_outline_that_is_not_closed_is_named(load, tmp_path):
+    ring = "[[-74, 40.7], [-73.9, 40.7], [-73.9, 40.8], [-74, 40.8]]"
+    (path := tmp_path / "zones.geojson").write_text(
+        '{"type": "Feature", "properties": {"id": 1}, '
+        f'"geometry": {{"type": "Polygon", "coordinates": [{ring}]}}}}'
+    )
+    with pytest.raises(InputError, match=r"zones\.geojson: cannot be read as zones .*closed"):
+        load("time,origin_zone,destination_zone\n5,1,1\n", demand__zones=str(path))
