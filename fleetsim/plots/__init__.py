@@ -8,6 +8,7 @@ from fleetsim.plots.distributions import delays, waits
 from fleetsim.plots.maps import demand_map, rejection_map, wait_map
 from fleetsim.plots.sweeps import sweep_figure
 from fleetsim.plots.timeline import demand, occupancy, service_rate
+from fleetsim.plots.vehicles import vehicle_timeline
 
 __all__ = [
     "delays",
@@ -17,6 +18,7 @@ __all__ = [
     "rejection_map",
     "service_rate",
     "sweep_figure",
+    "vehicle_timeline",
     "wait_map",
     "waits",
 ]

@@ -5,16 +5,20 @@ on the spot are still empty. With long windows that would hide much of the ridin
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from fleetsim.plots import style
+from fleetsim.plots.requests import no_shows
 from fleetsim.results.result import Result
 
-EMPTY_STATES = ("absent", "own_trip", "to_pickup", "rebalancing", "to_depot", "idle")
+EMPTY_STATES = ("absent", *style.EMPTY_BANDS)
 """A state is a position here, or for a vehicle with riders `IDLE` plus their number."""
-ABSENT, OWN_TRIP, TO_PICKUP, REBALANCING, TO_DEPOT, IDLE = range(len(EMPTY_STATES))
+ABSENT, OWN_TRIP, TO_PICKUP, AT_PICKUP, NO_SHOW, REBALANCING, TO_DEPOT, ON_BREAK, IDLE = range(
+    len(EMPTY_STATES)
+)
 
 _STATE_OF_PURPOSE = {
     "own_trip": OWN_TRIP,
@@ -40,13 +44,58 @@ def is_on_call(result: Result) -> bool:
 
 def state_changes(result: Result) -> pd.DataFrame:
     """Return the `vehicle`, `time_s` and new `state` of each change, in that order."""
-    events = pd.concat([*_empty_states(result), *_boardings(result)], ignore_index=True)
+    moves, rides, waits = numbered_moves(result), _rides(result), no_shows(result)
+    waits["vehicle"] = _positions(result, waits["vehicle_id"])
+    counted = {"riders": rides, **_interruptions(result, moves, waits)}
+    steps = [step for name, table in counted.items() for step in _steps(table, name)]
+    events = pd.concat([*_empty_states(result, moves, rides, waits), *steps], ignore_index=True)
     # The sort is stable, so of events at one instant the one listed later has the last word.
     events = events.sort_values(["vehicle", "time_s"])
-    riders = events["boarding"].fillna(0).groupby(events["vehicle"]).cumsum()
-    if_empty = events.groupby("vehicle")["if_empty"].ffill().fillna(ABSENT)
-    states = np.where(riders > 0, IDLE + riders, if_empty).astype(np.int32)
+    under_way = events[list(counted)].fillna(0).groupby(events["vehicle"]).cumsum()
+    states = events.groupby("vehicle")["if_empty"].ffill().fillna(ABSENT).to_numpy()
+    riders = under_way.pop("riders")
+    for name, count in under_way.items():
+        states = np.where(count > 0, EMPTY_STATES.index(str(name)), states)
+    states = np.where(riders > 0, IDLE + riders, states).astype(np.int32)
     return settled(events[["vehicle", "time_s"]].assign(state=states))
+
+
+def spells(result: Result, changes: pd.DataFrame) -> pd.DataFrame:
+    """Return the `vehicle`, `state`, `start_s` and `end_s` of each spell on duty.
+
+    As in the bill, a shift counts within the time span, and one without a start or an end lasts
+    from the day's first request or work to its last.
+    """
+    vehicles, time = result.vehicles, result.scenario.time
+    until_s = changes.groupby("vehicle")["time_s"].shift(-1).fillna(np.inf)
+    table = changes.rename(columns={"time_s": "start_s"}).assign(end_s=until_s)
+    table = table[table["state"] != ABSENT]
+    work = table[table["state"] != IDLE]
+    asked_s = result.table("requests", ["request_time_s"])["request_time_s"]
+    instants_s = pd.concat([asked_s, work["start_s"], work["end_s"]]).replace(np.inf, np.nan)
+    if instants_s.isna().all():
+        return table.iloc[:0]
+    first_s, last_s = instants_s.min(), instants_s.max()
+    has_start = vehicles.get("has_start_time", vehicles["start_time_s"] > 0)
+    opens_s = np.where(has_start, min(time.start_s, first_s), first_s)
+    closes_s = np.where(np.isfinite(vehicles["end_time_s"]), max(time.end_s, last_s), last_s)
+    table = table.assign(
+        start_s=np.maximum(table["start_s"], opens_s[table["vehicle"]]),
+        end_s=np.minimum(table["end_s"], closes_s[table["vehicle"]]),
+    )
+    return table[table["end_s"] > table["start_s"]]
+
+
+def bands_of(states: Iterable[int]) -> dict[style.Band, list[int]]:
+    """Return the bands that these states call for, fullest first, each with its states."""
+    present = set(states)
+    loaded = style.load_bands(max(max(present, default=0) - IDLE, 0))
+    bands = {band: [IDLE + load for load in band.loads] for band in loaded[::-1]}
+    return bands | {
+        band: [state]
+        for state, band in enumerate(style.EMPTY_BANDS.values(), 1)
+        if state in present
+    }
 
 
 def settled(changes: pd.DataFrame) -> pd.DataFrame:
@@ -63,6 +112,10 @@ def mean_counts(result: Result, changes: pd.DataFrame) -> pd.DataFrame:
     windows_s = np.unique(result.windows["time_s"])
     if len(windows_s) < 2:
         return pd.DataFrame()
+    # A run that takes bookings can begin long before its first shift.
+    opens_s = changes.loc[changes["state"] != ABSENT, "time_s"].min()
+    if opens_s < windows_s[-1]:
+        windows_s = windows_s[max(np.searchsorted(windows_s, opens_s, side="right") - 1, 0) :]
     # Whole windows, so that their rhythm does not show as a beat.
     every = math.ceil((len(windows_s) - 1) / _MOST_PERIODS)
     edges_s = np.append(windows_s[:-1:every], windows_s[-1])
@@ -89,37 +142,85 @@ def _positions(result: Result, vehicle_ids: pd.Series) -> np.ndarray:
     return np.asarray(pd.Index(result.vehicles["vehicle_id"]).get_indexer(pd.Index(vehicle_ids)))
 
 
-def _empty_states(result: Result) -> Iterator[pd.DataFrame]:
+def _empty_states(
+    result: Result, moves: pd.DataFrame, rides: pd.DataFrame, waits: pd.DataFrame
+) -> Iterator[pd.DataFrame]:
     """Yield each `vehicle` and `time_s` from which it has a new state `if_empty`."""
-    vehicles, moves = result.vehicles, numbered_moves(result)
+    vehicles = result.vehicles
     is_driver = vehicles["end_node"].notna().to_numpy()
     standing = np.where(is_driver, OWN_TRIP, ABSENT if is_on_call(result) else IDLE)
     numbers = np.arange(len(vehicles))
     first = np.where(is_driver & ~np.isin(numbers, moves["vehicle"]), ABSENT, standing)
     yield pd.DataFrame({"vehicle": numbers, "time_s": vehicles["start_time_s"], "if_empty": first})
-    following = moves.groupby("vehicle")["purpose"].shift(-1)
-    awaits_rider = (moves["purpose"] == "pickup") & (following == "carry")
-    is_home = is_driver[moves["vehicle"]] & following.isna()
-    after = np.select([awaits_rider, is_home], [TO_PICKUP, ABSENT], standing[moves["vehicle"]])
+    is_last = moves["vehicle"].diff(-1).ne(0)
+    after = np.where(is_driver[moves["vehicle"]] & is_last, ABSENT, standing[moves["vehicle"]])
     yield moves[["vehicle"]].assign(time_s=moves["end_s"], if_empty=after)
+    yield _early_arrivals(moves, rides).assign(if_empty=AT_PICKUP)
+    yield waits[["vehicle"]].assign(time_s=waits["end_s"], if_empty=IDLE)
     lasting = moves[moves["end_s"] > moves["start_s"]]
     during = lasting["purpose"].map(_STATE_OF_PURPOSE).astype(float)
     yield lasting[["vehicle"]].assign(time_s=lasting["start_s"], if_empty=during)
     # A shift lasts until the vehicle has delivered its riders and reached its depot.
-    off_s = np.fmax(
-        vehicles["end_time_s"], moves.groupby("vehicle")["end_s"].max().reindex(numbers)
-    )
+    busy = pd.concat([table[["vehicle", "end_s"]] for table in (moves, waits)])
+    off_s = np.fmax(vehicles["end_time_s"], busy.groupby("vehicle")["end_s"].max().reindex(numbers))
     ends = pd.DataFrame({"vehicle": numbers, "time_s": off_s, "if_empty": ABSENT})
     yield ends[np.isfinite(vehicles["end_time_s"])]
 
 
-def _boardings(result: Result) -> Iterator[pd.DataFrame]:
-    """Yield each `vehicle` and `time_s` at which riders are `boarding`, or negative, alighting."""
-    legs = result.table("legs", ["request_id", "mode", "vehicle_id", "start_s", "end_s"])
-    parties = result.table("requests", ["request_id", "party_size"])
+def _early_arrivals(moves: pd.DataFrame, rides: pd.DataFrame) -> pd.DataFrame:
+    """Return each `vehicle` and `time_s` from which it stands where it drove to for a rider."""
+    arrivals = moves.loc[moves["purpose"] == "pickup", ["vehicle", "move", "end_s"]]
+    boardings = rides[["vehicle", "start_s", "assigned_time_s"]].assign(
+        move=rides["from_move"].astype(np.int64) - 1
+    )
+    met = arrivals.merge(boardings, on=["vehicle", "move"])
+    # It may have come for a rider who cancelled, and been given this one much later.
+    met["time_s"] = np.fmax(met["end_s"], met["assigned_time_s"])
+    return met.loc[met["time_s"] < met["start_s"], ["vehicle", "time_s"]]
+
+
+def _interruptions(
+    result: Result, moves: pd.DataFrame, waits: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """Return the stretches in which an empty vehicle has another state, by that state's name."""
+    found = {"no_show": waits}
+    if len(result.shifts):
+        shifts = result.shifts.assign(vehicle=_positions(result, result.shifts["vehicle_id"]))
+        breaks = shifts.assign(start_s=shifts["break_from_s"], end_s=shifts["break_until_s"])
+        found = {
+            "absent": _between_shifts(shifts, moves),
+            "on_break": breaks.dropna(subset="start_s"),
+        } | found
+    return {name: table for name, table in found.items() if len(table)}
+
+
+def _between_shifts(shifts: pd.DataFrame, moves: pd.DataFrame) -> pd.DataFrame:
+    """Return the stretches from a shift's end, or from its last move, to the next shift."""
+    shifts = shifts.sort_values(["vehicle", "shift"])
+    gaps = shifts.assign(next_s=shifts.groupby("vehicle")["start_time_s"].shift(-1))
+    gaps = pd.merge_asof(
+        gaps.dropna(subset="next_s").sort_values("next_s"),
+        moves[["vehicle", "start_s", "end_s"]].sort_values("start_s", kind="stable"),
+        left_on="next_s",
+        right_on="start_s",
+        by="vehicle",
+        allow_exact_matches=False,
+    )
+    gaps = gaps.assign(start_s=np.fmax(gaps["end_time_s"], gaps["end_s"]), end_s=gaps["next_s"])
+    return gaps[gaps["end_s"] > gaps["start_s"]]
+
+
+def _rides(result: Result) -> pd.DataFrame:
+    legs = result.table(
+        "legs", ["request_id", "mode", "vehicle_id", "from_move", "start_s", "end_s"]
+    )
+    parties = result.table("requests", ["request_id", "party_size", "assigned_time_s"])
     rides = legs[legs["mode"] == "ride"].merge(parties, on="request_id")
-    vehicle = _positions(result, rides["vehicle_id"])
-    for time_s, sign in ((rides["start_s"], 1), (rides["end_s"], -1)):
-        yield pd.DataFrame(
-            {"vehicle": vehicle, "time_s": time_s, "boarding": sign * rides["party_size"]}
-        )
+    return rides.assign(vehicle=_positions(result, rides["vehicle_id"]))
+
+
+def _steps(stretches: pd.DataFrame, name: str) -> Iterator[pd.DataFrame]:
+    """Yield the rise in the count `name` as each stretch starts, and its fall at the end."""
+    size = stretches.get("party_size", 1)
+    for end, sign in (("start_s", 1), ("end_s", -1)):
+        yield stretches[["vehicle"]].assign(time_s=stretches[end], **{name: sign * size})

@@ -1,6 +1,7 @@
 """Requests by where they start or end, in hexagons over the streets. The axes are in degrees."""
 
-from typing import Literal, NamedTuple, get_args
+from functools import partial
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,14 +15,15 @@ from fleetsim.compiled import FloatArray
 from fleetsim.errors import InputError
 from fleetsim.network import Network
 from fleetsim.plots import style
-from fleetsim.plots.requests import counted_requests
+from fleetsim.plots.places import Places, draw_places
+from fleetsim.plots.requests import FEWEST_FOR_A_MEAN, counted_requests, why_no_waits
 from fleetsim.plots.streets import Frame, bends, busy_bounds, node_points
 from fleetsim.results.result import Result
 
 End = Literal["origin", "destination"]
 
 _SIZE_IN = (5.0, 5.6)
-_MOST_CELLS_ALONG = 36
+_FEWEST_CELLS_ALONG, _CELLS_ALONG, _MOST_CELLS_ALONG = 4, 10, 36
 _REQUESTS_A_CELL = 30
 
 
@@ -46,23 +48,21 @@ def wait_map(result: Result, ax: Axes | None = None, *, at: End = "origin") -> A
 
 def rejection_map(result: Result, ax: Axes | None = None, *, at: End = "origin") -> Axes:
     """Map the share of requests that were rejected, by their origin or destination."""
-    rejected = np.where(counted_requests(result, "status")["status"] == "rejected", 1.0, 0.0)
+    status = counted_requests(result, "status")["status"]
+    # As in the service rate, riders who backed out count neither way.
+    rejected = np.select([status == "rejected", status == "served"], [1.0, 0.0], np.nan)
     return _hexagons(result, at, rejected, _Layer("Requests rejected", "YlOrBr", is_share=True), ax)
 
 
-def fewest_in_cell(result: Result) -> int:
-    """Return how many requests a hexagon needs before its mean is shown."""
-    return 5 if result.summary["requests"] >= 2000 else 1
-
-
-def map_size_m(result: Result, at: End) -> FloatArray:
+def map_size_m(result: Result, at: End, *, with_area: bool = True) -> FloatArray:
     """Return the width and the height of a map of a run that has requests."""
     frame = Frame.of(result.network)
-    low, high = busy_bounds(_places(result, at, frame), frame.degree_m)
+    area = [Places.of(result).area_corners(result.network, frame)] if with_area else []
+    low, high = busy_bounds(_request_points(result, at, frame), frame.degree_m, *area)
     return np.asarray((high - low) * frame.degree_m)
 
 
-def _places(result: Result, at: End, frame: Frame) -> FloatArray:
+def _request_points(result: Result, at: End, frame: Frame) -> FloatArray:
     ids = pd.Index(counted_requests(result, f"{at}_node")[f"{at}_node"])
     return frame.unwrap(node_points(result.network))[result.network.find_nodes(ids)]
 
@@ -71,37 +71,39 @@ def _hexagons(result: Result, at: End, values: FloatArray, layer: _Layer, ax: Ax
     if at not in get_args(End):
         raise InputError(f'at is {at!r}; it must be "origin" or "destination".')
     ax = style.axes_or_new(ax, _SIZE_IN)
-    if np.isnan(values).all():
-        return style.say_instead(
-            ax, "No request was served." if len(values) else "There were no requests."
-        )
+    known = ~np.isnan(values)
+    if not known.any():
+        return style.say_instead(ax, why_no_waits(result))
     network = result.network
     frame = Frame.of(network)
-    points = _places(result, at, frame)
-    low, high = busy_bounds(points, frame.degree_m)
+    points, places = _request_points(result, at, frame), Places.of(result)
+    low, high = busy_bounds(points, frame.degree_m, places.area_corners(network, frame))
     side_m = (high - low) * frame.degree_m
-    along = np.clip(np.sqrt(len(points) / _REQUESTS_A_CELL), 10, _MOST_CELLS_ALONG)
-    # Rows of regular hexagons repeat after the root of three times their width.
-    columns, rows = np.maximum(side_m / side_m.max() * along / [1, np.sqrt(3)], 1).round()
-    known = ~np.isnan(values)
-    cells = ax.hexbin(
-        points[known, 0],
-        points[known, 1],
+    grid = _grid(
+        low, high, side_m, _cells_along(len(points), None if layer.is_count else known.sum())
+    )
+    hexagons = partial(ax.hexbin, points[known, 0], points[known, 1], **grid)
+    cells = hexagons(
         C=values[known],
         reduce_C_function=np.sum if layer.is_count else np.mean,
-        mincnt=1 if layer.is_count else fewest_in_cell(result),
-        gridsize=(int(columns), int(rows)),
-        extent=(low[0], high[0], low[1], high[1]),
+        mincnt=1 if layer.is_count else FEWEST_FOR_A_MEAN,
         cmap=ListedColormap(colormaps[layer.colours](np.linspace(0.12, 1, 128))),
     )
-    # With a single width, matplotlib takes a lone hexagon for a marker and draws it too small.
-    cells.set_linewidth([0.2, 0.2])
+    if not layer.is_count:
+        hexagons(mincnt=1, cmap=ListedColormap([style.TOO_FEW]), zorder=0.5)
+    for collection in ax.collections[-1 if layer.is_count else -2 :]:
+        # With a single width, matplotlib takes a lone hexagon for a marker and draws it too small.
+        collection.set_linewidth([0.2, 0.2])
     extend = _set_colour_range(cells, layer)
     _draw_streets(ax, network, frame, low, high)
+    draw_places(ax, places, frame)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[])
     ax.set_aspect(frame.degree_m[1] / frame.degree_m[0])
     ax.spines[:].set_color(style.RULE)
     _draw_scale(ax, side_m[0])
+    if np.size(cells.get_offsets()) == 0:
+        ax.set_xlabel(f"No hexagon has {FEWEST_FOR_A_MEAN} requests.", color=style.MUTED)
+        return ax
     key = ax.figure.colorbar(
         cells,
         ax=ax,
@@ -110,13 +112,31 @@ def _hexagons(result: Result, at: End, values: FloatArray, layer: _Layer, ax: Ax
         shrink=0.85,
         aspect=26,
         extend=extend,
-        ticks=MaxNLocator(4, integer=layer.is_count, steps=[1, 2, 5, 10]),
+        ticks=MaxNLocator(5, integer=layer.is_count, steps=[1, 2, 5, 10]),
         format=FuncFormatter(lambda x, _: f"{100 * x:.6g}%" if layer.is_share else f"{x:,.10g}"),
     )
     key.set_label(layer.label, color=style.MUTED)
     key.ax.tick_params(colors=style.MUTED)
     key.ax.spines[:].set_visible(False)
     return ax
+
+
+def _cells_along(requests: int, in_means: int | None) -> float:
+    """Return how many hexagons span a map. Means of few requests need larger ones than counts."""
+    along = np.clip(np.sqrt(requests / _REQUESTS_A_CELL), _CELLS_ALONG, _MOST_CELLS_ALONG)
+    if in_means is not None:
+        along = np.clip(np.sqrt(in_means / (2 * FEWEST_FOR_A_MEAN)), _FEWEST_CELLS_ALONG, along)
+    return float(along)
+
+
+def _grid(low: FloatArray, high: FloatArray, side_m: FloatArray, along: float) -> dict[str, Any]:
+    """Return the arguments with which `hexbin` covers a box in regular hexagons."""
+    # Their rows repeat after the root of three times their width.
+    spanned = side_m / side_m.max() * along / [1, np.sqrt(3)]
+    counts = np.ceil(spanned.round(6))
+    middle, half = (low + high) / 2, (high - low) / 2 * counts / spanned
+    extent = np.column_stack([middle - half, middle + half]).ravel()
+    return {"gridsize": tuple(counts.astype(int).tolist()), "extent": tuple(extent)}
 
 
 def _set_colour_range(cells: Collection, layer: _Layer) -> str:

@@ -56,9 +56,11 @@ def bends(network: Network, edges: LongArray) -> tuple[FloatArray, LongArray]:
     return points[inner], np.bincount(line[inner], minlength=len(edges))
 
 
-def busy_bounds(points: FloatArray, unit_m: FloatArray) -> FloatArray:
-    """Return the low and the high corner of a box round all but the remotest points."""
+def busy_bounds(points: FloatArray, unit_m: FloatArray, *fixed: FloatArray) -> FloatArray:
+    """Return the low and high corner of a box round `fixed` and all but the remotest `points`."""
     low, high = np.percentile(points, [_OUTLIERS_PERCENT, 100 - _OUTLIERS_PERCENT], axis=0)
+    held = np.vstack([low, high, *fixed])
+    low, high = held.min(axis=0), held.max(axis=0)
     side_m = (high - low) * unit_m
     side_m = np.maximum(side_m, max(side_m.max() / 2, _LEAST_SIDE_M)) + 0.1 * side_m.max()
     return np.asarray((low + high) / 2 + np.outer([-0.5, 0.5], side_m / unit_m))

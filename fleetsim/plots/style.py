@@ -18,8 +18,13 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 BLUE, VERMILION = "#0072b2", "#d55e00"
 SERIES = (BLUE, "#e69f00", "#009e73", VERMILION, "#cc79a7", "#56b4e9", "#000000")
 INK, MUTED, RULE = "#1c2530", "#5b6673", "#dde2e8"
+AREA, CANCELLED, NO_SHOW, TOO_FEW = "#7b3fa0", "#a9b0b8", "#a8327f", "#e3e6ea"
+
+SMALL_FLEET = 60
+"""Up to so many vehicles are shown one by one."""
 
 _LOAD_RAMP = LinearSegmentedColormap.from_list("load", ["#8ccaf0", "#3690d0", "#15509c", "#150b45"])
+_ROOMY_IN = 6
 _MOST_SINGLE_LOADS = 10
 _GROUPED_LOAD_BANDS = 7
 
@@ -35,9 +40,12 @@ class Band(NamedTuple):
 EMPTY_BANDS = {
     "own_trip": Band("Own trip, no rider", "#7d5a3c"),
     "to_pickup": Band("Empty, to a pickup", "#f2c230"),
+    "at_pickup": Band("Waiting at a pickup", "#f8e7a8"),
+    "no_show": Band("Waiting for a no-show", NO_SHOW),
     "rebalancing": Band("Empty, rebalancing", VERMILION),
     "to_depot": Band("To the depot", "#62686f"),
-    "idle": Band("Idle", "#bcc1c7"),
+    "on_break": Band("On a break", "#009e73"),
+    "idle": Band("Idle", "#ccd0d5"),
 }
 """By their names in `activity.EMPTY_STATES`."""
 
@@ -90,6 +98,11 @@ def width_in(ax: Axes) -> float:
     return ax.bbox.width / ax.figure.dpi
 
 
+def is_roomy(ax: Axes) -> bool:
+    """Tell whether the axes have width to spare, as they have not on a phone."""
+    return width_in(ax) > _ROOMY_IN
+
+
 def legend(
     ax: Axes,
     handles: Sequence[Artist],
@@ -97,16 +110,20 @@ def legend(
     *,
     title: str | None = None,
     beside: bool = False,
+    fewest_columns: int = 1,
 ) -> None:
     """Set a legend over the axes, in as many columns as fit, or else beside them."""
     entry_in = 0.38 + 0.06 * max(map(len, labels))
+    fitting = max(1, int(width_in(ax) / entry_in))
+    # One that is wider than the axes reaches over the labels on their left.
+    overhangs = fitting < fewest_columns
     key = ax.legend(
         handles,
         labels,
         title=title,
-        loc="upper left" if beside else "lower left",
-        bbox_to_anchor=(1.01, 1) if beside else (0, 1),
-        ncols=1 if beside else max(1, int(width_in(ax) / entry_in)),
+        loc="upper left" if beside else "lower right" if overhangs else "lower left",
+        bbox_to_anchor=(1.01, 1) if beside else (int(overhangs), 1),
+        ncols=1 if beside else max(fitting, fewest_columns),
         alignment="left",
         frameon=False,
         fontsize=9,

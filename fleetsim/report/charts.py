@@ -29,9 +29,14 @@ class Chart(NamedTuple):
     narrow: str | None
 
 
-def chart(title: str, caption: str, draw: Drawing, size_in: Size = HALF_IN) -> Chart:
-    """Draw a plot for a page, twice if it is too wide to read on a phone."""
-    phone_in = (_PHONE_IN[0], max(_PHONE_IN[1], size_in[1]))
+def chart(
+    title: str, caption: str, draw: Drawing, size_in: Size = HALF_IN, *, legend_in: float = 0
+) -> Chart:
+    """Draw a plot for a page, twice if it is too wide to read on a phone.
+
+    There it is taller by `legend_in`, for a legend that needs more rows.
+    """
+    phone_in = (_PHONE_IN[0], max(_PHONE_IN[1], size_in[1]) + legend_in)
     narrow = _image(draw, phone_in) if size_in[0] > _PHONE_IN[0] else None
     return Chart(title, caption, _image(draw, size_in), narrow)
 

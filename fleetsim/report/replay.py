@@ -15,6 +15,8 @@ from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.errors import InputError
 from fleetsim.network import Network
 from fleetsim.plots import activity, style
+from fleetsim.plots.places import Places
+from fleetsim.plots.requests import has_column, no_shows
 from fleetsim.plots.streets import Frame, busy_bounds, node_points
 from fleetsim.plots.timeline import clock_text, spans_days
 from fleetsim.report.packing import pack
@@ -49,6 +51,17 @@ def whole_span(result: Result) -> Span | None:
     """Return the time from the first dispatch window to the last, if there was one."""
     time_s = result.windows["time_s"]
     return Span(float(time_s.min()), float(time_s.max())) if len(time_s) else None
+
+
+def from_first_sight(result: Result, changes: pd.DataFrame, whole: Span) -> Span:
+    """Return `whole` without the empty hours in which only bookings are taken."""
+    first_s = min(
+        changes.loc[changes["state"] != activity.ABSENT, "time_s"].to_numpy().min(initial=np.inf),
+        result.table("requests", ["request_time_s"]).to_numpy().min(initial=np.inf),
+    )
+    return (
+        Span(float(np.clip(first_s // 60 * 60, *whole)), whole.end_s) if first_s < np.inf else whole
+    )
 
 
 def choose_span(result: Result, whole: Span, asked: Span | None) -> Span:
@@ -88,12 +101,20 @@ def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, 
         [origins, ends] + [_nodes(network, table["from_node"]) for table in marks.values()]
     )
     points_m = frame.to_metres(node_points(network))
+    places = Places.of(result)
+    is_small = len(vehicles) <= style.SMALL_FLEET
+    seen_m = points_m[visited] if len(visited) else points_m
+    fixed_m = [frame.to_metres(places.area_corners(network, frame))]
+    if is_small:
+        fixed_m += [points_m[home], frame.to_metres(places.depots)]
     return {
         "startS": span.start_s,
         "endS": span.end_s,
         "ticksPerS": _TICKS_PER_S,
         "withDay": spans_days(span.end_s),
-        "bounds": busy_bounds(points_m[visited] if len(visited) else points_m, np.ones(2)).tolist(),
+        "bounds": busy_bounds(seen_m, np.ones(2), *fixed_m).tolist(),
+        "isSmall": is_small,
+        "places": _places(places, frame),
         "streets": street_columns(network, frame),
         "vehicles": {
             "ids": [str(vehicle_id) for vehicle_id in vehicles["vehicle_id"]],
@@ -119,6 +140,19 @@ def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, 
             }
             for kind, table in marks.items()
         },
+    }
+
+
+def _places(places: Places, frame: Frame) -> dict[str, Any]:
+    def metres(lon_lat: FloatArray) -> Any:
+        return np.rint(frame.to_metres(lon_lat)).astype(int).tolist()
+
+    return {
+        "colour": style.AREA,
+        "outlines": [metres(ring) for ring in places.outlines],
+        "stops": metres(places.stops),
+        "stopNames": places.stop_names,
+        "depots": metres(places.depots),
     }
 
 
@@ -163,6 +197,7 @@ def _legend(states: IndexArray) -> dict[str, Any]:
             {
                 "label": band.label,
                 "colour": band.colour,
+                "isPale": band in (empty[activity.IDLE], empty[activity.AT_PICKUP]),
                 "fullness": (loaded.index(band) + 1) / max(len(loaded), 4) if band.loads else 0,
             }
             for band in bands
@@ -175,9 +210,14 @@ def _legend(states: IndexArray) -> dict[str, Any]:
 def _marks(result: Result, span: Span) -> dict[str, pd.DataFrame]:
     """Return the riders outside a vehicle, by what they are doing, each kind in order of time."""
     columns = ["request_id", "request_time_s", "origin_node", "status"]
+    columns += [name for name in ("has_pickup_time", "cancel_time_s") if has_column(result, name)]
     requests = result.table("requests", columns).set_index("request_id")
     legs = result.table("legs", ["request_id", "mode", "from_node", "to_node", "start_s", "end_s"])
-    asked_s = legs["request_id"].map(requests["request_time_s"])
+    # A rider who named no pickup time is told one, and does not stand waiting before it.
+    ready_s = requests["request_time_s"]
+    if "has_pickup_time" in requests:
+        ready_s = ready_s.where(requests["has_pickup_time"])
+    asked_s = legs["request_id"].map(ready_s).fillna(legs["start_s"])
     free_s = legs.groupby("request_id")["end_s"].shift().fillna(asked_s)
     is_ride = legs["mode"] == "ride"
     is_transfer = is_ride & (is_ride.groupby(legs["request_id"]).cumsum() > 1)
@@ -190,13 +230,23 @@ def _marks(result: Result, span: Span) -> dict[str, pd.DataFrame]:
         "transfer": standing.assign(end_s=np.maximum(legs["start_s"], free_s + TRANSFER_SHOWN_S))[
             is_transfer
         ],
-        "rejected": pd.DataFrame(
-            {
-                "from_node": refused["origin_node"],
-                "start_s": refused["request_time_s"],
-                "end_s": refused["request_time_s"] + REJECTION_SHOWN_S,
-            }
-        ),
+        "rejected": _flashes(refused["origin_node"], refused["request_time_s"]),
+        "noShow": no_shows(result),
     }
+    if "cancel_time_s" in requests:
+        gone = requests.assign(start_s=ready_s)[requests["status"] == "cancelled"]
+        gone = gone.assign(from_node=gone["origin_node"], end_s=gone["cancel_time_s"])
+        in_vain = gone.loc[gone["end_s"] > gone["start_s"], list(standing.columns)]
+        kinds["waiting"] = pd.concat([kinds["waiting"], in_vain])
+        # One who cancels ahead of time shows when the trip would have begun.
+        kinds["cancelled"] = _flashes(
+            gone["from_node"], gone[["request_time_s", "end_s"]].max(axis=1)
+        )
     shown = {kind: span.touching(table).sort_values("start_s") for kind, table in kinds.items()}
     return {kind: table for kind, table in shown.items() if len(table)}
+
+
+def _flashes(nodes: pd.Series, time_s: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"from_node": nodes, "start_s": time_s, "end_s": time_s + REJECTION_SHOWN_S}
+    )

@@ -26,6 +26,13 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def share_text(share: float | None) -> str:
+    """Return a share in per cent. Only all is 100.0%, and only none is 0.0%."""
+    if share is None:
+        return "n/a"
+    return f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}"
+
+
 def map_credit(scenario: Scenario) -> str:
     """Return the credit that a map of the scenario's streets is known to owe."""
     network = scenario.network
@@ -38,20 +45,27 @@ def main_settings(scenario: Scenario) -> list[tuple[str, str]]:
     """Return the settings that a reader asks about first, as labels and text."""
     settings = flat_settings(scenario)
     network, demand, service = scenario.network, scenario.demand, scenario.service
+    rates = scenario.summary
     streets = settings.get("network.path") or network.place or network.bbox
     trips = settings.get("demand.path") or f"generated ({demand.generate})"
-    return [
+    lines = [
         ("Streets", str(streets or f"generated ({network.generate})")),
         ("Demand", trips),
+        ("Vehicles", settings.get("fleet.path")),
+        ("Stops", settings.get("service.stops")),
+        ("Service area", settings.get("service.area")),
         ("Requests made", span_text(scenario)),
         ("Dispatch", f"{scenario.dispatch.policy}, every {scenario.dispatch.window_s:g} s"),
         ("Rebalancing", scenario.rebalance.policy),
         ("Longest wait allowed", _duration_text(service.max_wait_s)),
         ("Longest delay allowed", _duration_text(service.max_delay_s)),
-        ("Longest walk allowed", _duration_text(service.max_walk_s)),
+        ("Longest walk allowed", service.max_walk_s and _duration_text(service.max_walk_s)),
         ("Time at each stop", _duration_text(service.dwell_s)),
+        ("Cost of a vehicle hour", rates.cost_per_hour and f"{rates.cost_per_hour:,g}"),
+        ("Cost of a kilometre", rates.cost_per_km and f"{rates.cost_per_km:,g}"),
         ("Seed", str(scenario.seed)),
     ]
+    return [(label, str(text)) for label, text in lines if text]
 
 
 def span_text(scenario: Scenario) -> str:

@@ -23,7 +23,14 @@ from fleetsim.scenario.time import Clock, clock_s
 from fleetsim.sweeps.folder import MANIFEST, RUNS
 from fleetsim.sweeps.result import Sweep, load_sweep
 
-_REPLAY_SCRIPTS: tuple[str, ...] = ("columns.js", "fleet.js", "map.js", "symbols.js", "player.js")
+_REPLAY_SCRIPTS: tuple[str, ...] = (
+    "columns.js",
+    "fleet.js",
+    "map.js",
+    "symbols.js",
+    "places.js",
+    "player.js",
+)
 
 
 def write_report(

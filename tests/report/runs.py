@@ -1,5 +1,7 @@
 """Small runs that between them have everything a report can show."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -61,6 +63,57 @@ def journey_run(**options):
         audit=False,
         **options,
     )
+
+
+def roster_run(**options):
+    """A van of one seat and a wheelchair space works 0-30 min and 60-90 min, with a break.
+
+    It carries one rider, waits for a no-show, carries a party of two with a wheelchair, and takes
+    a rider who named only a time to arrive by. One more rider cancels, and one is rejected.
+    """
+    nan = np.nan
+    requests = requests_of(
+        *((0, 1, 2), (1200, 3, 5), (2400, 1, 2), (3600, 1, 2), (4500, 5, 6), (nan, 4, 3)),
+        party_size=[1, 1, 1, 2, 1, 1],
+        wheelchairs=[0, 0, 0, 1, 0, 0],
+        no_show=[False, True, False, False, False, False],
+        cancel_time=[nan, nan, nan, nan, 4620, nan],
+        arrive_by=[nan, nan, nan, nan, nan, 5340],
+        booking_time=[nan, nan, nan, nan, nan, 4800],
+    )
+    vehicles = vehicles_at(
+        0,
+        0,
+        vehicle_id=HOSTILE,
+        capacity=1,
+        wheelchair_spaces=1,
+        depot_node=0,
+        start_time=[0, 3600],
+        end_time=[1800, 5400],
+        break_start=[600, nan],
+        break_end=[900, nan],
+    )
+    settings = {
+        "dispatch.policy": "insertion",
+        "rebalance.policy": "none",
+        "summary.cost_per_hour": 60,
+    }
+    return simulate(street(), requests, vehicles, settings, audit=False, **options)
+
+
+def zone_run(folder):
+    """Nodes 0 to 6 are in the area, with stops at 1 and 5. Three vans stand at their depot."""
+    outline = shapely.box(7.9995, 49.999, 8.0065, 50.001)
+    feature = {"type": "Feature", "properties": {}, "geometry": shapely.geometry.mapping(outline)}
+    area, stops = folder / "area.geojson", folder / "stops.csv"
+    area.write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))
+    pd.DataFrame(
+        {"stop_id": ["a", "b"], "name": [HOSTILE, ""], "lat": 50.0, "lon": [8.001, 8.005]}
+    ).to_csv(stops, index=False)
+    settings = {"service.area": area, "service.stops": stops, "service.max_walk_s": 60}
+    requests = requests_of((0, 1, 5), (0, 1, 9), (900, 5, 1))
+    vehicles = vehicles_at(3, 3, 3, depot_node=3, end_time=3600)
+    return simulate(street(), requests, vehicles, settings | {"rebalance.policy": "none"})
 
 
 def empty_run(**options):

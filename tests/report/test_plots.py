@@ -31,6 +31,7 @@ def heights(bars):
     return [bar.get_height() for bar in bars]
 
 
+@pytest.mark.filterwarnings("ignore:Glyph .* missing from")
 @pytest.mark.parametrize("make", [runs.journey_run, runs.empty_run, runs.unserved_run])
 def test_each_plot_returns_its_axes_and_leaves_the_settings_alone(make):
     result, settings = make(), dict(matplotlib.rcParams.copy())
@@ -53,14 +54,15 @@ def test_without_axes_a_plot_makes_a_figure(busy):
 def test_the_stack_has_each_state_at_its_height(ax):
     plots.occupancy(runs.journey_run(), ax)
     labels = [text.get_text() for text in ax.get_legend().get_texts()][::-1]
-    assert labels == ["1 rider", "Empty, to a pickup", "Idle"]
+    assert labels == ["1 rider", "Empty, to a pickup", "Waiting at a pickup", "Idle"]
 
     def state_at(time_s, height):
         point = (time_s / 3600, height)
         inside = [area.get_paths()[0].contains_point(point) for area in ax.collections]
         return labels[inside.index(True)]
 
-    assert [state_at(180, 0.5), state_at(180, 1.5)] == labels[:2]
+    assert [state_at(30, 0.5), state_at(30, 1.5)] == ["Empty, to a pickup", "Idle"]
+    assert [state_at(180, 0.5), state_at(180, 1.5)] == ["1 rider", "Waiting at a pickup"]
     assert [state_at(400, 0.5), state_at(400, 1.5)] == ["1 rider", "Idle"]
 
 
@@ -116,15 +118,35 @@ def test_plots_leave_out_the_warm_up_as_the_summary_does():
     assert plots.demand_map(result, Figure().subplots()).collections[0].get_array().sum() == 1
 
 
-def test_demand_and_service_count_by_the_time_of_request(ax):
-    requests = requests_of((7300, 0, 1), (7400, 1, 2), (7500, 9, 8), (40_000, 2, 3))
-    result = simulate(street(), requests, vehicles_at(0), {"rebalance.policy": "none"})
+def crowds(*rows):
+    """Run so many (requests, time, origin, destination), with a bus that serves only nodes 0-5."""
+    requests = requests_of(*(trip for count, *trip in rows for _ in range(count)))
+    settings = {"rebalance.policy": "none", "dispatch.policy": "insertion"}
+    return simulate(street(20), requests, vehicles_at(0, capacity=30), settings)
+
+
+def test_demand_counts_by_the_time_of_request(ax):
+    result = crowds((1, 7300, 0, 1), (1, 7400, 1, 2), (1, 7500, 9, 8), (1, 40_000, 2, 3))
     served, rejected = plots.demand(result, ax).containers
     assert heights(served) == [2, *[0] * 8, 1]
     assert heights(rejected) == [1, *[0] * 9]
     assert (ax.get_xlim(), ax.get_ylabel()) == ((2, 12), "Requests per hour")
-    rate = plots.service_rate(result, Figure().subplots()).lines[0].get_ydata()
-    np.testing.assert_allclose(rate, [2 / 3, *[np.nan] * 8, 1])
+
+
+def test_few_requests_get_longer_periods_and_a_thin_one_gets_no_share(ax):
+    result = crowds((4, 0, 0, 1), (2, 7200, 19, 18), (1, 12_000, 19, 18), (5, 40_000, 1, 2))
+    plots.service_rate(result, ax)
+    assert ax.get_legend().get_texts()[0].get_text() == "Each 3 hours"
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), [4 / 6, np.nan, np.nan, 1])
+
+
+def test_a_histogram_of_a_few_riders_counts_them(ax):
+    plots.waits(crowds((3, 0, 1, 2)), ax)
+    assert sum(heights(ax.containers[0])) == 3
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "Median 1.0",
+        "All within 1.0",
+    ]
 
 
 @pytest.mark.parametrize(("plot", "column"), [(plots.waits, "wait_s"), (plots.delays, "delay_s")])
@@ -134,19 +156,26 @@ def test_a_histogram_holds_every_served_request_in_minutes(busy, ax, plot, colum
     assert ax.lines[0].get_xdata()[0] == pytest.approx(busy.summary[f"p50_{column}"] / 60)
 
 
-def test_maps_put_requests_at_their_origins(ax):
-    requests = requests_of((0, 1, 2), (0, 1, 2), (0, 9, 8))
-    result = simulate(street(), requests, vehicles_at(0), {"rebalance.policy": "none"})
-    for plot, values in (
-        (plots.demand_map, {8.001: 2, 8.009: 1}),
-        (partial(plots.demand_map, at="destination"), {8.002: 2, 8.008: 1}),
-        (plots.wait_map, {8.001: 1}),
-        (plots.rejection_map, {8.001: 0, 8.009: 1}),
+def test_maps_put_requests_at_their_origins_and_give_no_mean_of_a_few():
+    result = crowds((5, 0, 1, 2), (1, 0, 10, 11), (6, 0, 19, 18))
+    for plot, values, within in (
+        (plots.demand_map, {8.001: 5, 8.010: 1, 8.019: 6}, 0.001),
+        (partial(plots.demand_map, at="destination"), {8.002: 5, 8.011: 1, 8.018: 6}, 0.001),
+        (plots.wait_map, {8.001: 1}, 0.0025),
+        (plots.rejection_map, {8.001: 0, 8.019: 1}, 0.0025),
     ):
         cells = plot(result, Figure().subplots()).collections[0]
         order = np.argsort(cells.get_offsets()[:, 0])
         assert cells.get_array()[order].tolist() == list(values.values())
-        np.testing.assert_allclose(cells.get_offsets()[order, 0], list(values), atol=0.0006)
+        np.testing.assert_allclose(cells.get_offsets()[order, 0], list(values), atol=within)
+    grey = plots.rejection_map(result, Figure().subplots()).collections[1]
+    assert sorted(grey.get_array()) == [1, 5, 6]
+
+
+def test_a_map_with_no_mean_at_all_says_so(ax):
+    plots.rejection_map(crowds((1, 0, 19, 18)), ax)
+    assert ax.get_xlabel() == "No hexagon has 5 requests."
+    assert ax.figure.axes == [ax]
 
 
 @pytest.mark.parametrize("most", [0, 1, 4, 10, 11, 200])

@@ -16,29 +16,9 @@ from fleetsim.plots.streets import Frame
 from fleetsim.report import replay
 from fleetsim.report.packing import pack
 from tests.report import runs
+from tests.report.browsing import SNAPSHOTS, left_of, legend_counts, slide_to
 from tests.support import network_of, requests_of, simulate, vehicles_at
 
-SNAPSHOTS = """async (times) => {
-  const fleet = await Fleet.load();
-  return times.map((time) => {
-    fleet.seek(time);
-    const words = [...fleet.state].map((state) => fleet.data.wordsOfState[state]);
-    return { x: [...fleet.x], y: [...fleet.y], words };
-  });
-}"""
-# How far from the left the pixels of one colour are, on average.
-CENTRE_OF_COLOUR = """(canvas, [red, green, blue]) => {
-  const { width, height } = canvas;
-  const copy = new OffscreenCanvas(width, height).getContext("2d");
-  copy.drawImage(canvas, 0, 0);
-  const { data } = copy.getImageData(0, 0, width, height);
-  let [count, total] = [0, 0];
-  for (let i = 0; i < data.length; i += 4) {
-    const away = Math.hypot(data[i] - red, data[i + 1] - green, data[i + 2] - blue);
-    if (away < 8 && data[i + 3] > 200) [count, total] = [count + 1, total + ((i / 4) % width)];
-  }
-  return count ? total / count : null;
-}"""
 ONE_RIDER, WALKER, TRANSFER = (0x8C, 0xCA, 0xF0), (0x00, 0x83, 0x5F), (0xB5, 0x33, 0x8A)
 
 
@@ -52,22 +32,6 @@ def busy():
 def journey(tmp_path_factory):
     result = runs.journey_run(out=tmp_path_factory.mktemp("journey"))
     return fleetsim.write_report(result, title=runs.HOSTILE, note=runs.HOSTILE)
-
-
-def slide_to(page, time_s):
-    page.get_by_role("slider").fill(str(time_s))
-    page.get_by_text(f"00:{time_s // 60:02}:{time_s % 60:02}").wait_for()
-
-
-def left_of(page, colour):
-    return page.locator("canvas.vehicles").evaluate(CENTRE_OF_COLOUR, list(colour))
-
-
-def legend_counts(page):
-    names, counts = (
-        page.locator(f".legend .{part}").all_inner_texts() for part in ("name", "count")
-    )
-    return {name: int(count) for name, count in zip(names, counts, strict=True) if count != "0"}
 
 
 def slow_place(result, vehicle_id, time_s):
@@ -183,15 +147,24 @@ def test_walks_waits_transfers_and_rejections_show_while_they_last(visit, journe
     page = visit(journey)
     slide_to(page, 20)
     set_out = left_of(page, WALKER)
-    fleet = {"Idle": 1, "Empty, to a pickup": 1}
-    assert legend_counts(page) == {**fleet, "Walking": 1, "Just rejected": 1}
+    assert legend_counts(page) == {
+        "Idle": 1,
+        "Empty, to a pickup": 1,
+        "Walking": 1,
+        "Just rejected": 1,
+    }
     slide_to(page, 90)
     assert left_of(page, WALKER) > set_out
     slide_to(page, 110)
-    assert legend_counts(page) == {**fleet, "Waiting": 1, "Just rejected": 1}
+    assert legend_counts(page) == {
+        "Idle": 1,
+        "Waiting at a pickup": 1,
+        "Waiting": 1,
+        "Just rejected": 1,
+    }
     assert left_of(page, WALKER) is left_of(page, TRANSFER) is None
     slide_to(page, 320)
-    assert legend_counts(page) == {**fleet, "Changing vehicle": 1}
+    assert legend_counts(page) == {"Idle": 1, "Waiting at a pickup": 1, "Changing vehicle": 1}
     assert left_of(page, TRANSFER) is not None
     slide_to(page, 340)
     assert legend_counts(page) == {"Idle": 1, "1 rider": 1}
@@ -200,9 +173,10 @@ def test_walks_waits_transfers_and_rejections_show_while_they_last(visit, journe
 def test_zooming_and_dragging_move_the_vehicles_with_the_map(visit, journey):
     page = visit(journey)
     slide_to(page, 180)
-    box = page.locator("canvas.vehicles").bounding_box()
-    middle, fitted = box["width"] / 2, left_of(page, ONE_RIDER)
+    fitted = left_of(page, ONE_RIDER)
     page.get_by_label("Zoom in").click()
+    box = page.locator("canvas.vehicles").bounding_box()
+    middle = box["width"] / 2
     page.mouse.move(box["x"] + 200, box["y"] + 200)
     page.mouse.down()
     page.mouse.move(box["x"] + 250, box["y"] + 200)
@@ -231,7 +205,8 @@ def test_the_page_has_its_figures_and_charts_and_fits_the_screen(visit, busy, wi
     )
     drawn = page.locator("img").evaluate_all("(all) => all.map((image) => image.naturalWidth > 0)")
     assert drawn == [True] * 8
-    page.locator("summary").click()
+    for folded in page.locator("summary").all():
+        folded.click()
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 

@@ -92,4 +92,4 @@ def test_a_result_shows_as_a_table_whose_text_stays_text():
     result = runs.unserved_run()
     result.summary = {**result.summary, "reject_reasons": {"<b>": 1}}
     assert ">0 (0.0%)</td>" in result._repr_html_()
-    assert "1 &lt;b&gt;" in result._repr_html_()
+    assert "1: &lt;b&gt;" in result._repr_html_()

@@ -73,6 +73,25 @@ class Fleet {
     }
   }
 
+  /** Sets vehicles that stand on one spot, as at a depot, side by side and `gapM` apart. */
+  spreadOut(gapM) {
+    const spots = new Map();
+    for (let vehicle = 0; vehicle < this.size; vehicle++) {
+      if (this.state[vehicle] === 0) continue;
+      const spot = `${this.x[vehicle]} ${this.y[vehicle]}`;
+      spots.set(spot, [...(spots.get(spot) ?? []), vehicle]);
+    }
+    for (const vehicles of spots.values()) {
+      // Two abreast leave each a side for its id.
+      const across = Math.min(vehicles.length, vehicles.length > 10 ? 5 : 2);
+      const rows = Math.ceil(vehicles.length / across);
+      for (const [i, vehicle] of vehicles.entries()) {
+        this.x[vehicle] += gapM * ((i % across) - (across - 1) / 2);
+        this.y[vehicle] -= gapM * (Math.floor(i / across) - (rows - 1) / 2);
+      }
+    }
+  }
+
   /** Returns the line that a vehicle drives in the moves around the present instant. */
   route(vehicle, aroundS) {
     const { streets } = this;

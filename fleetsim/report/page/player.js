@@ -3,6 +3,9 @@
 const ROUTE_AROUND_S = 600;
 const PICK_WITHIN_PX = 12;
 const LEGEND_SYMBOL_PX = 5;
+const SMALL_FLEET_PX = { roomy: 8, tight: 6 };
+const MOST_IDS_AT_FIRST = 20;
+const LONGEST_ID = 14;
 
 class Player {
   constructor(root, fleet) {
@@ -11,7 +14,7 @@ class Player {
     this.find = (selector) => root.querySelector(selector);
     this.timeS = this.data.openingS;
     this.isPlaying = false;
-    this.chosen = -1;
+    this.chosen = null;
     this.layers = this.#makeLayers();
     this.map = new StreetMap(this.find(".map"), fleet.streets, this.data.bounds, () => this.#ask());
     this.#listen();
@@ -22,33 +25,67 @@ class Player {
 
   /** Returns what is drawn, from the bottom up, each with a row in the legend. */
   #makeLayers() {
-    const bands = this.data.bands.map((band, number) => ({
+    const { data, fleet } = this;
+    const bands = data.bands.map((band, number) => ({
       label: band.label,
-      band: number,
-      symbol: (size) => vehicleSymbol(band, size),
+      symbol: (size) => vehicleSymbol(band, size, data.isSmall),
+      items: () => this.#vehiclesOf(number),
     }));
     const marks = Object.keys(MARKS)
-      .filter((kind) => kind in this.data.marks)
-      .map((kind) => ({ ...MARKS[kind], kind }));
+      .filter((kind) => kind in data.marks)
+      .map((kind) => ({ ...MARKS[kind], items: () => fleet.marks(kind) }));
+    const places = placeLayers(data.places);
+    const ids = data.isSmall && fleet.size > 0 ? [this.#idLayer(bands)] : [];
+    this.pickable = [bands, places.filter((layer) => layer.items)];
     this.#fillLegend(this.find(".legend-vehicles"), [...bands].reverse());
     this.#fillLegend(this.find(".legend-riders"), marks);
+    this.#fillLegend(this.find(".legend-places"), [...places, ...ids]);
     return [
+      ...places,
       ...marks.filter((mark) => mark.isUnderVehicles),
       ...bands,
       ...marks.filter((mark) => !mark.isUnderVehicles),
+      ...ids,
     ];
+  }
+
+  /** Returns a layer that writes each vehicle's id beside it, where there is room. */
+  #idLayer(bands) {
+    const draw = (context, map, size) => {
+      Object.assign(context, { font: "600 12px system-ui, sans-serif", textBaseline: "middle" });
+      Object.assign(context, { fillStyle: INK, strokeStyle: "#ffffff", lineWidth: 3 }).setLineDash([]);
+      const vehicles = bands.filter(({ shown }) => shown.checked).flatMap((band) => band.items());
+      const pixels = vehicles.map(({ at }) => [map.left(at[0]), map.top(at[1])]);
+      const taken = pixels.map(([left, top]) => ({ left: left - size, top, width: 2 * size }));
+      for (const [i, { vehicle }] of vehicles.entries()) {
+        const id = this.data.vehicles.ids[vehicle];
+        const text = id.length > LONGEST_ID ? `…${id.slice(1 - LONGEST_ID)}` : id;
+        const [{ width }, [middle, top]] = [context.measureText(text), pixels[i]];
+        const isFree = (left) =>
+          taken.every((box) => Math.abs(box.top - top) > 12 || box.left > left + width || box.left + box.width < left);
+        const left = [middle + size + 5, middle - size - 5 - width].find(isFree);
+        if (left === undefined) continue;
+        taken.push({ left, top, width });
+        context.strokeText(text, left, top);
+        context.fillText(text, left, top);
+      }
+    };
+    return { label: "Vehicle ids", draw, isHidden: this.fleet.size > MOST_IDS_AT_FIRST };
   }
 
   #fillLegend(group, layers) {
     group.hidden = layers.length === 0;
     for (const layer of layers) {
       const row = this.find("template").content.cloneNode(true);
-      const symbol = layer.symbol(layer.kind === "transfer" ? 3 : LEGEND_SYMBOL_PX);
-      symbol.style.width = `${symbol.width / devicePixelRatio}px`;
-      row.querySelector(".symbol").append(symbol);
+      if (layer.symbol) {
+        const symbol = layer.symbol(layer.legendPx ?? LEGEND_SYMBOL_PX);
+        symbol.style.width = `${symbol.width / devicePixelRatio}px`;
+        row.querySelector(".symbol").append(symbol);
+      }
       row.querySelector(".name").textContent = layer.label;
       layer.count = row.querySelector(".count");
       layer.shown = row.querySelector("input");
+      layer.shown.checked = !layer.isHidden;
       layer.shown.addEventListener("change", () => this.#ask());
       group.append(row);
     }
@@ -65,7 +102,7 @@ class Player {
     const surface = this.find(".vehicles");
     surface.addEventListener("click", (event) => {
       if (this.map.draggedPx > 4) return;
-      this.chosen = this.#vehicleNear(this.map.pixelOf(event));
+      this.chosen = this.#itemNear(this.map.pixelOf(event));
       this.#ask();
     });
     new IntersectionObserver((entries) => {
@@ -105,9 +142,14 @@ class Player {
     fleet.seek(this.timeS);
     const context = map.blank(this.find(".vehicles"));
     const size = this.#symbolSize();
+    if (this.data.isSmall) fleet.spreadOut((2.2 * size) / map.scale);
     this.#drawChosen(context, size);
     for (const layer of this.layers) {
-      const items = layer.kind ? fleet.marks(layer.kind) : this.#vehiclesOf(layer.band);
+      if (layer.draw) {
+        if (layer.shown.checked) layer.draw(context, map, size);
+        continue;
+      }
+      const items = layer.items();
       layer.count.textContent = items.length.toLocaleString("en");
       if (!layer.shown.checked) continue;
       if (layer.size !== size) Object.assign(layer, { size, stamp: layer.symbol(size) });
@@ -127,6 +169,7 @@ class Player {
 
   /** Returns a radius in pixels that suits the room that each vehicle has. */
   #symbolSize() {
+    if (this.data.isSmall) return SMALL_FLEET_PX[this.map.width > 500 ? "roomy" : "tight"];
     const [[west, south], [east, north]] = this.data.bounds;
     const present = this.mostPresent ??= this.fleet.state.filter(Boolean).length;
     const roomM = Math.sqrt(((east - west) * (north - south)) / Math.max(present, 1));
@@ -143,13 +186,15 @@ class Player {
     return found;
   }
 
-  #vehicleNear([left, top]) {
-    let [nearest, leastPx] = [-1, PICK_WITHIN_PX];
-    for (const layer of this.layers.filter(({ kind, shown }) => !kind && shown.checked)) {
-      for (const { vehicle, at } of this.#vehiclesOf(layer.band)) {
-        const awayPx = Math.hypot(this.map.left(at[0]) - left, this.map.top(at[1]) - top);
-        if (awayPx <= leastPx) [nearest, leastPx] = [vehicle, awayPx];
+  /** Returns the vehicle at a pixel, or failing that the stop or depot, or null. */
+  #itemNear([left, top]) {
+    let [nearest, leastPx] = [null, PICK_WITHIN_PX];
+    for (const layers of this.pickable) {
+      for (const item of layers.filter(({ shown }) => shown.checked).flatMap((layer) => layer.items())) {
+        const awayPx = Math.hypot(this.map.left(item.at[0]) - left, this.map.top(item.at[1]) - top);
+        if (awayPx <= leastPx) [nearest, leastPx] = [item, awayPx];
       }
+      if (nearest) break;
     }
     return nearest;
   }
@@ -157,14 +202,21 @@ class Player {
   #drawChosen(context, size) {
     const { chosen, fleet, map } = this;
     const caption = this.find(".chosen");
-    caption.hidden = chosen < 0;
-    if (chosen < 0) return;
-    const words = this.data.wordsOfState[fleet.state[chosen]];
-    caption.textContent = `Vehicle ${this.data.vehicles.ids[chosen]}: ${words}`;
-    if (fleet.state[chosen] === 0) return;
-    this.#drawLine(context, fleet.route(chosen, ROUTE_AROUND_S), INK, 2, []);
+    caption.hidden = !chosen;
+    if (!chosen) return;
+    const { vehicle } = chosen;
+    let { at } = chosen;
+    if (vehicle === undefined) {
+      caption.textContent = chosen.name;
+    } else {
+      const words = this.data.wordsOfState[fleet.state[vehicle]];
+      caption.textContent = `Vehicle ${this.data.vehicles.ids[vehicle]}: ${words}`;
+      if (fleet.state[vehicle] === 0) return;
+      this.#drawLine(context, fleet.route(vehicle, ROUTE_AROUND_S), INK, 2, []);
+      at = [fleet.x[vehicle], fleet.y[vehicle]];
+    }
     context.beginPath();
-    context.arc(map.left(fleet.x[chosen]), map.top(fleet.y[chosen]), 2 * size + 3, 0, 2 * Math.PI);
+    context.arc(map.left(at[0]), map.top(at[1]), Math.min(2 * size + 3, 15), 0, 2 * Math.PI);
     paint(context, "#ffffff", INK, 2);
   }
 

@@ -24,12 +24,24 @@ function polygon(context, radius, corners) {
   context.closePath();
 }
 
-/** Fuller vehicles are larger as well as darker. */
-function vehicleSymbol({ colour, fullness }, size) {
+/** Fuller vehicles are larger as well as darker. An outline sets a pale one off from the streets. */
+function vehicleSymbol({ colour, fullness, isPale }, size, isSmallFleet) {
   return makeSymbol(size * (0.9 + 0.4 * fullness), (context, radius) => {
     context.arc(0, 0, radius, 0, 2 * Math.PI);
-    paint(context, colour, "#ffffff", 0.6);
+    if (isSmallFleet) paint(context, colour, INK, 1.5);
+    else paint(context, colour, isPale ? "#5b6673" : "#ffffff", 0.6);
   });
+}
+
+function crossSymbol(colour) {
+  return (size) =>
+    makeSymbol(Math.min(size, 6) * 0.8, (context, radius) => {
+      for (const slope of [1, -1]) {
+        context.moveTo(-radius, -slope * radius);
+        context.lineTo(radius, slope * radius);
+      }
+      paint(context, "transparent", colour, size > 6 ? 2 : 1.4);
+    });
 }
 
 function travellerSymbol(colour) {
@@ -54,21 +66,23 @@ const MARKS = {
   own: { label: "By own means", colour: INK, symbol: travellerSymbol(INK) },
   transfer: {
     label: "Changing vehicle",
+    legendPx: 3,
     symbol: (size) =>
       makeSymbol(size * 1.6 + 3, (context, radius) => {
         polygon(context, radius, [[0, -1], [1, 0], [0, 1], [-1, 0]]);
         paint(context, "transparent", "#b5338a", 2);
       }),
   },
-  rejected: {
-    label: "Just rejected",
+  rejected: { label: "Just rejected", symbol: crossSymbol("#b3121f") },
+  cancelled: { label: "Cancelled", symbol: crossSymbol("#5b6673") },
+  noShow: {
+    label: "Not showing up",
+    legendPx: 3,
     symbol: (size) =>
-      makeSymbol(size * 0.8, (context, radius) => {
-        for (const slope of [1, -1]) {
-          context.moveTo(-radius, -slope * radius);
-          context.lineTo(radius, slope * radius);
-        }
-        paint(context, "transparent", "#b3121f", 1.4);
+      makeSymbol(size * 1.6 + 3, (context, radius) => {
+        context.arc(0, 0, radius, 0, 2 * Math.PI);
+        context.setLineDash([3, 2]);
+        paint(context, "transparent", "#a8327f", 2);
       }),
   },
 };
