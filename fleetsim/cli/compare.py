@@ -19,7 +19,7 @@ def compare(
     sides: Annotated[
         list[str],
         typer.Argument(
-            metavar="A [CASE] [B] [CASE]",
+            metavar="DIR|CASE",
             help="Folders of runs or sweeps. After a sweep, KEY=VALUE,KEY=VALUE names a case.",
         ),
     ],
@@ -63,7 +63,7 @@ def _parse_sides(words: list[str]) -> list[_Named]:
     sides: list[_Named] = []
     for word in words:
         if "=" not in word or _is_folder(word):
-            if sides and not _is_folder(word):
+            if not _is_folder(word):
                 raise InputError(
                     f"{word}: no such folder. Name the folder of a run or a sweep, or a case as "
                     "KEY=VALUE."

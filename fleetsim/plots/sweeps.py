@@ -160,11 +160,16 @@ def _draw_bars(ax: Axes, line: pd.DataFrame, points: pd.DataFrame, colour: str, 
 
 def _draw_lines(ax: Axes, points: pd.DataFrame) -> list[Any]:
     handles = []
+    # Bars at one value stand side by side, where several lines have them.
+    barred = points.loc[points["low"].notna(), "line"].unique()
+    step = np.ptp(points["x"]) * min(0.03, 0.12 / max(len(barred), 1))
+    shifts = {name: step * (rank - (len(barred) - 1) / 2) for rank, name in enumerate(barred)}
     for line, look in _lines(points):
         line = line.sort_values("x")
         drawn = ax.errorbar(line["x"], line["mean"], line["margin"], linewidth=1.5, **look)
         handles.append(drawn[0])
-        _draw_bars(ax, line, points, look["color"], "x")
+        shifted = line.assign(x=line["x"] + line["line"].map(shifts))
+        _draw_bars(ax, shifted, points, look["color"], "x")
     values = np.unique(points["x"])
     is_evenly_spread = len(values) < 2 or np.diff(values).min() > np.ptp(values) / 8
     if len(values) <= _MOST_EXACT_TICKS and is_evenly_spread:

@@ -230,3 +230,16 @@ def test_a_run_of_the_first_release_is_compared_but_for_its_hours(cli):
     (about,) = table.attrs["comparisons"]
     assert about["settings"] == {}
     assert "A was made by an earlier fleetsim" in about["notes"][0]
+
+
+def test_a_pickup_time_that_follows_from_the_limits_is_no_other_demand(scenario):
+    trips = pd.DataFrame(
+        {"time": [None, 50], "arrive_by": [2000, None], "origin_node": 0, "destination_node": 3}
+    )
+    a, b = (
+        fleetsim.run(scenario.with_settings({"service.max_delay_s": limit_s}), requests=trips)
+        for limit_s in (300, 600)
+    )
+    assert a.requests["request_time_s"].max() != b.requests["request_time_s"].max()
+    (about,) = fleetsim.compare(a, b).attrs["comparisons"]
+    assert (list(about["settings"]), about["notes"]) == (["service.max_delay_s"], [])

@@ -174,3 +174,11 @@ def test_the_metrics_of_features_that_are_not_in_use_are_left_out(compared):
     assert compared(unused, unused).index.tolist() == ["mean_wait_s"]
     used = dict.fromkeys([*unused, "rides_per_vehicle_hour", "wheelchair_service_rate"], (0.5,))
     assert set(compared(unused, used).index) == set(used)
+
+
+def test_a_sentence_on_many_metrics_names_the_largest_change(compared):
+    small = ["service_rate", "mean_wait_s", "mean_delay_s", "cost_per_ride", "total_vehicle_km"]
+    a = {name: [0.5] for name in (*small, "on_time_rate", "wheelchair_service_rate")}
+    b = {name: [0.51] for name in a} | {"wheelchair_service_rate": [0.9]}
+    said = compared(a, b)["sentence"].iloc[0]
+    assert said.endswith("wheelchair requests served +40.0 points, and 2 more.")

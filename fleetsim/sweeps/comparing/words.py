@@ -94,6 +94,11 @@ def metric_names(metrics: Sequence[str]) -> str:
 
 
 def _listed(rows: pd.DataFrame) -> str:
+    if len(rows) > _MOST_NAMED + 1:
+        # The last place goes to the largest change among the rest, lest it be left out.
+        first, rest = rows[: _MOST_NAMED - 1], rows[_MOST_NAMED - 1 :]
+        size = rest["difference"].abs() / rest[["a", "b"]].abs().max(axis="columns")
+        rows = pd.concat([first, rest.loc[size.sort_values(ascending=False).index]])
     parts = (
         (metric_names([str(metric)]), *amount_texts(str(metric), row), difference_unit(str(metric)))
         for metric, row in rows.to_dict("index").items()
