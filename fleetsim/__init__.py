@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fleetsim.engine.simulation import run as run
     from fleetsim.errors import InputError as InputError
     from fleetsim.errors import PlanError as PlanError
+    from fleetsim.export.writing import write_export as write_export
     from fleetsim.fleet.batch import Batch as Batch
     from fleetsim.fleet.batch import Verdict as Verdict
     from fleetsim.fleet.plans import Stop as Stop
@@ -53,6 +54,7 @@ _HOMES = {
     "plots": "fleetsim.plots",
     "run": "fleetsim.engine.simulation",
     "sweep": "fleetsim.sweeps.sweeping",
+    "write_export": "fleetsim.export.writing",
     "write_report": "fleetsim.report.writing",
 }
 

@@ -5,7 +5,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from fleetsim.cli import compare, data, failures, report, runs, size, sweeps
+from fleetsim.cli import compare, data, export, failures, report, runs, size, sweeps
 from fleetsim.errors import InputError, PlanError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     runs.check,
     runs.audit,
     report.report,
+    export.export,
     sweeps.sweep,
     size.size,
     compare.compare,

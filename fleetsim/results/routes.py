@@ -45,7 +45,7 @@ def edges_of_arcs(network: Network) -> LongArray:
     edges = edges.assign(tail=network.edge_tail, head=network.edge_head)
     edges = edges[edges["tail"] != edges["head"]]
     edges = edges.sort_values(["tail", "head", "travel_time_s", "length_m"], kind="stable")
-    return edges.drop_duplicates(["tail", "head"]).index.to_numpy()
+    return np.asarray(edges.drop_duplicates(["tail", "head"]).index, np.int64)
 
 
 @kernel

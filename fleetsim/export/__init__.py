@@ -1,0 +1,1 @@
+"""A run or a sweep as files for spreadsheets and GIS programs."""
