@@ -38,9 +38,7 @@ def run(request):
         own = {"dispatcher": Appending()} if request.param == "own" else {}
         given = {key.replace("__", "."): value for key, value in settings.items()}
         given |= {} if own else {"dispatch.policy": request.param}
-        return support.simulate(
-            support.street(), requests, vehicles, LIMITS | given, audit=False, **own
-        )
+        return support.simulate(support.street(), requests, vehicles, LIMITS | given, **own)
 
     return simulate
 
@@ -247,3 +245,11 @@ def test_a_run_resumes_in_the_middle_of_a_break_and_of_a_wait_for_a_no_show(tmp_
     assert unbroken.requests.no_show_time_s[1] == 540
     with pytest.raises(fleetsim.InputError, match="other settings or inputs"):
         stepping(requests.assign(no_show=[1, 0, 0, 0]), vehicles, tmp_path, resume=True)
+
+
+@pytest.mark.parametrize("speed", [0.5, 2])
+def test_a_vehicle_leaves_for_the_depot_at_its_end_whatever_becomes_of_traffic(run, speed):
+    vehicles = vehicles_at(0, end_time=5000, depot_node=0, return_by=6000)
+    factors = [1] + [speed] * 23
+    result = run(requests_of((0, 0, 5)), vehicles, network__hourly_speed_factors=factors)
+    assert cells(result.moves, "start_s", "end_s")[-1] == [5000, 5000 + 300 / speed]

@@ -79,7 +79,7 @@ def census(fleet: Fleet, service: Service, on_call: bool, now_s: float) -> LongA
         if not _is_out(vehicle) or (on_call and vehicle["stop_count"] == 0):
             continue
         purpose = _purpose(fleet, index)
-        if now_s < vehicle["break_from_s"] + vehicle["break_s"]:
+        if 0 <= now_s - vehicle["break_from_s"] < vehicle["break_s"]:
             purpose = ON_BREAK
         elif purpose != CARRY and _set_out_s(fleet, service, index) > now_s:
             purpose = STANDING

@@ -12,7 +12,9 @@ from fleetsim.fleet.stops import (
     BOARD,
     BREAK,
     NO_REQUEST,
+    RETURN,
     State,
+    down_to_grid_s,
     gets_in,
     has_rider,
     node_of,
@@ -69,9 +71,9 @@ def describe_shift_stop(vehicle: Record, stop: Record) -> None:
     )
     if stop["kind"] == BREAK:
         # Rounded outwards, so that a break which fills its time window still fits it.
-        stop["earliest_s"] = -up_to_grid_s(-vehicle["break_start_s"])
+        stop["earliest_s"] = down_to_grid_s(vehicle["break_start_s"])
         stop["latest_s"] = up_to_grid_s(vehicle["break_end_s"])
-        stop["duration_s"], stop["load"] = -up_to_grid_s(-vehicle["break_s"]), 0
+        stop["duration_s"], stop["load"] = down_to_grid_s(vehicle["break_s"]), 0
     else:
         stop["earliest_s"], stop["latest_s"] = 0.0, vehicle["return_by_s"]
         # It takes up all the room, so that nobody can get in after it.
@@ -100,8 +102,14 @@ def drive_to_s(routes: Routes, state: State, stop: Record) -> float:
 @inline_step
 def plan_stop(service: Service, state: State, stop: Record, partner_s: float) -> tuple[State, int]:
     """Like `serve`, for the next stop of a plan, which is described and given its time."""
+    drive_s = drive_to_s(service.routes, state, stop)
     if has_rider(stop):
         describe(service, stop)
-    state, rule = serve(state, stop, drive_to_s(service.routes, state, stop), partner_s)
+    elif stop["kind"] == RETURN:
+        # The vehicle stays in service until its shift ends, or as long as it can.
+        there_s = up_to_grid_s(state.end_time_s) + drive_s
+        stop["earliest_s"] = min(there_s, down_to_grid_s(stop["latest_s"]))
+        stop["just_in_time"] = True
+    state, rule = serve(state, stop, drive_s, partner_s)
     stop["node"], stop["vehicle"], stop["at_s"] = state.node, state.vehicle, state.clock_s
     return state, rule

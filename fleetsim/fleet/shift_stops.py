@@ -9,9 +9,9 @@ import numpy as np
 from fleetsim.compiled import FloatArray, Record, Records, inline_step, kernel, step, wide
 from fleetsim.compiled.arrays import rank_among_equals
 from fleetsim.fleet.plans import Plans, new_stops
-from fleetsim.fleet.service import Service, describe_shift_stop, drive_to_s, plan_stop, state_of
+from fleetsim.fleet.service import Service, describe_shift_stop
 from fleetsim.fleet.state import Fleet, owes_break, owes_return
-from fleetsim.fleet.stops import BREAK, KEPT, RETURN, gives_way, has_rider, up_to_grid_s
+from fleetsim.fleet.stops import BREAK, KEPT, RETURN, gives_way, has_rider
 from fleetsim.fleet.vehicle_check import check_names, check_plan
 from fleetsim.network.search import NO_NODE
 
@@ -58,7 +58,7 @@ def _complete_all(fleet: Fleet, service: Service, plans: Plans, whole: Plans, no
             if is_destination and not holds:
                 count, holds = _complete(fleet, service, index, stops, wide(0), now_s)
             if holds:
-                _set_idle_times(fleet, service, index, stops[:count], now_s)
+                _wait_for_turn(fleet, service, index, stops[:count], now_s)
         whole.first[plan + 1] = first + count
 
 
@@ -128,10 +128,10 @@ def _swap_with_break(vehicle: Record, stops: Records, old_place: int, new_place:
 
 
 @inline_step
-def _set_idle_times(
+def _wait_for_turn(
     fleet: Fleet, service: Service, index: int, stops: Records, now_s: float
 ) -> None:
-    """Keep a vehicle in service, once it has no riders, until its turn to rest or its end."""
+    """Put off a break that no rider follows until the vehicle's turn, if the plan allows."""
     vehicle = fleet.vehicles[index]
     for position in range(len(stops) - 1, -1, -1):
         stop = stops[position]
@@ -141,10 +141,3 @@ def _set_idle_times(
             soonest_s, stop["earliest_s"] = stop["earliest_s"], vehicle["break_turn_s"]
             if check_plan(fleet, service, index, stops, now_s)[0] != KEPT:
                 stop["earliest_s"] = soonest_s
-    if owes_return(vehicle):
-        state, last = state_of(fleet, index), stops[len(stops) - 1]
-        for position in range(len(stops) - 1):
-            state, _ = plan_stop(service, state, stops[position], np.inf)
-        there_s = up_to_grid_s(vehicle["end_time_s"]) + drive_to_s(service.routes, state, last)
-        last["earliest_s"] = min(there_s, -up_to_grid_s(-last["latest_s"]))
-        last["just_in_time"] = True

@@ -155,6 +155,12 @@ def up_to_grid_s(time_s: float) -> float:
 
 
 @inline_step
+def down_to_grid_s(time_s: float) -> float:
+    """Round a time down to that grid."""
+    return -up_to_grid_s(-time_s)
+
+
+@inline_step
 def node_of(state: State, stop: Record) -> int:
     """Return where a vehicle makes `stop`."""
     return state.node if stop["anywhere"] else wide(stop["node"])

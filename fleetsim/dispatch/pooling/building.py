@@ -22,6 +22,7 @@ from fleetsim.fleet.stops import (
     BOARD,
     KEPT,
     STOP,
+    down_to_grid_s,
     gives_way,
     has_rider,
     is_shift_stop,
@@ -118,7 +119,7 @@ def _add_option(window: Window, service: Service, first: int, position: int, ind
         # Routes are timed as early as may be, and the rider should not wait on board to arrive.
         drive_s = travel_time_s(window.routes, pickup["node"], drop_off["node"])
         in_time_s = drop_off["earliest_s"] - least_gap_s(pickup, drop_off, drive_s)
-        in_time_s = min(in_time_s, -up_to_grid_s(-pickup["latest_s"]))
+        in_time_s = min(in_time_s, down_to_grid_s(pickup["latest_s"]))
         pickup["earliest_s"] = max(pickup["earliest_s"], in_time_s)
     window.roles[first]["partner"], window.roles[first + 1]["partner"] = NO_STOP, first
     return first + 2
