@@ -11,7 +11,7 @@ def read(tmp_path):
     """Read lines as a vehicles table, on a street whose blocks take a minute."""
 
     def read(*lines, times=("08:00", "12:00", "16:00"), requests=None, **settings):
-        (tmp_path / "vans.csv").write_text("\n".join(lines) + "\n")
+        (tmp_path / "vans.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
         settings = {"fleet.path": tmp_path / "vans.csv", **settings}
         scenario, network = Scenario.from_settings(settings), street()
         trips = requests_of(*((time, 0, 1) for time in times), **(requests or {}))

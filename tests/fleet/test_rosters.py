@@ -56,6 +56,14 @@ def test_a_shift_starts_at_the_depot_of_the_one_before_and_a_note_says_so(read):
     assert "row 1 starts at the depot of the one before, in row 2" in vehicles.notes[1]
 
 
+@pytest.mark.parametrize("other", ["van 2", "Van2", "Van\xa02"])
+def test_shifts_under_two_spellings_of_an_id_are_a_warning(read, other):
+    (warning,) = warnings_among(
+        read(SHIFT, "Van 2,8,0,6:00,13:00", f"{other},8,0,14:00,18:00").notes
+    )
+    assert "run as two vehicles" in warning
+
+
 def test_what_only_an_earlier_day_says_of_a_vehicle_still_holds(read):
     vehicles = read(
         f"{SHIFT},date,wheelchair_spaces,depot_node",

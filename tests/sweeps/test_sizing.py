@@ -152,6 +152,7 @@ def test_a_table_is_repeated_until_it_is_enough_and_the_answer_can_be_run(size, 
     assert code == 0, printed
     assert "Smallest fleet for 95%: 6, serving 100.00%.\nA fleet of 5 serves 75.00%." in printed
     assert "3 with 1 seat, 3 with 0 seats and 1 wheelchair space" in printed
+    assert "Cost a ride" in printed
     assert "--set fleet.scale_to=6" in printed
     again = fleetsim.run(fleetsim.Scenario.load(town, {"fleet.scale_to": 6}))
     assert (again.summary["vehicles"], again.summary["service_rate"]) == (6, 1)

@@ -88,7 +88,7 @@ def _lengths_s(table: Table) -> tuple[FloatArray, list[str]]:
 def _is_midnight_to_midnight(table: Table) -> FlagArray:
     if not (is_given(table, BREAK_START) and table.has(BREAK_END)):
         return np.zeros(len(table), np.bool_)
-    zeros = [table.text(each).str.fullmatch(r"0+([:.]00)*") for each in (BREAK_START, BREAK_END)]
+    zeros = [table.text(each).str.fullmatch(r"0+([:.]0+)*") for each in (BREAK_START, BREAK_END)]
     return np.asarray(zeros[0] & zeros[1], np.bool_)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, LongArray, Records
 from fleetsim.demand.units import clock_text
 from fleetsim.files import Table
+from fleetsim.files.notes import warning
 from fleetsim.fleet.roster.cells import NO_COUNT, in_order, read_counts, read_places
 from fleetsim.fleet.roster.headings import RETURN_BY, SPACES
 from fleetsim.fleet.roster.notes import stretch_text, with_doubts
@@ -61,7 +62,8 @@ def link_shifts(
     back_s = records["return_by_s"]
     back_s[further - 1] = np.minimum(back_s[further - 1], records["start_time_s"][further])
     records["depot_node"] = np.where((depots == NO_NODE) & np.isfinite(back_s), starts, depots)
-    return order, records, _notes(table, len(further), (given != NO_NODE) & (given != starts))
+    notes = _notes(table, len(further), (given != NO_NODE) & (given != starts))
+    return order, records, notes + _near_twins(table, ids)
 
 
 def _notes(table: Table, further_count: int, is_moved: FlagArray) -> list[str]:
@@ -80,6 +82,23 @@ def _notes(table: Table, further_count: int, is_moved: FlagArray) -> list[str]:
             f"in row {table.row(first - 1)}, and not at its own start place.{more}"
         )
     return notes
+
+
+def _near_twins(table: Table, ids: pd.Index) -> list[str]:
+    """Warn of ids such as "Van 2" and "van2", which would make two vehicles of one."""
+    if ids.dtype.kind == "i" or not table.has("end_time"):
+        return []
+    names = ids.unique()
+    plain = names.str.lower().str.replace("[ \xa0]", "", regex=True)
+    if not plain.has_duplicates:
+        return []
+    one, other, *_ = names[plain == plain[plain.duplicated()][0]]
+    return [
+        warning(
+            f"{PurePath(table.name).name}: '{one:.80}' and '{other:.80}' differ only in case or "
+            "spaces, and run as two vehicles. If they are shifts of one, spell them alike."
+        )
+    ]
 
 
 def _refuse_overlaps(table: Table, records: Records, further: LongArray, doubts: list[str]) -> None:
