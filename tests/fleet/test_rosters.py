@@ -169,6 +169,13 @@ def test_a_length_is_in_the_unit_that_its_heading_or_cell_gives(read, heading, c
     assert (hours(vehicles, *BREAK), warnings_among(vehicles.notes)) == ([(0.5, 11, 13)], [])
 
 
+def test_times_with_decimals_add_up_as_they_do_on_paper(read):
+    header = f"{LUNCH},break_s,return_by,depot_node"
+    vehicles = read(header, "a,8,0,0,4610,4399.1,4610,210.9,4670,1")
+    assert vehicles.records["break_s"] == pytest.approx([210.9])
+    assert len(read(f"{SHIFT},break_start,break_s", "a,8,0,0,0.3,0.1,0.2")) == 1
+
+
 def test_minutes_under_break_s_are_noticed_and_the_advice_mends_them(read):
     row = "a,8,0,06:00,18:00,11:00,13:00,30"
     (warning,) = warnings_among(read(f"{LUNCH},break_s", row).notes)

@@ -17,7 +17,7 @@ from fleetsim.files.stamps import parse_stamps
 from fleetsim.files.time_numbers import UNIT_S
 from fleetsim.fleet.roster.headings import BREAK, BREAK_END, BREAK_LENGTH, BREAK_START, is_given
 from fleetsim.fleet.roster.notes import stretch_text, with_doubts
-from fleetsim.fleet.roster.times import Roster
+from fleetsim.fleet.roster.times import ROUNDING_S, Roster
 
 _FEW_SECONDS = 90
 """A break that is no longer than this was likely written in minutes."""
@@ -53,7 +53,7 @@ def read_breaks(roster: Roster, records: Records) -> list[str]:
     notes += [warning(f"{label}: {text}") for text in _unread_breaks(table, has_break.any())]
     # Of last night's break, only what can lie after midnight is left.
     has_break &= until_s > 0
-    from_s = np.maximum(from_s, 0)
+    from_s, until_s = np.maximum(from_s, records["start_time_s"]), np.minimum(until_s, roster.end_s)
     records["break_s"][has_break] = np.fmin(length_s, until_s - from_s)[has_break]
     records["break_start_s"][has_break] = from_s[has_break]
     records["break_end_s"][has_break] = until_s[has_break]
@@ -141,7 +141,8 @@ def _check(roster: Roster, has_break: FlagArray, until_s: FloatArray, length_s: 
         row = int(backwards.argmax())
         cell, first = table.text(BREAK_END).iloc[row], table.heading(BREAK_START)
         fail(row, BREAK_END, f"{table.heading(BREAK_END)} is '{cell}'; it must be after {first}.")
-    if (outside := has_break & ((from_s < roster.start_s) | (until_s > roster.end_s))).any():
+    overhang_s = np.maximum(roster.start_s - from_s, until_s - roster.end_s)
+    if (outside := has_break & (overhang_s > ROUNDING_S)).any():
         row = int(outside.argmax())
         cells = [table.text(c).iloc[row] for c in (BREAK_START, BREAK_END) if table.has(c)]
         fail(
@@ -151,7 +152,7 @@ def _check(roster: Roster, has_break: FlagArray, until_s: FloatArray, length_s: 
             f"{stretch_text(roster.start_s[row], roster.end_s[row])}. Move it into the shift, "
             "lengthen the shift, or empty the break's cells.",
         )
-    if (too_long := has_break & (length_s > until_s - from_s)).any():
+    if (too_long := has_break & (length_s > until_s - from_s + ROUNDING_S)).any():
         row = int(too_long.argmax())
         length, first, last = map(table.heading, (BREAK_LENGTH, BREAK_START, BREAK_END))
         fail(

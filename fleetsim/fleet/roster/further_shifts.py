@@ -12,7 +12,7 @@ from fleetsim.files.notes import warning
 from fleetsim.fleet.roster.cells import NO_COUNT, in_order, read_counts, read_places
 from fleetsim.fleet.roster.headings import RETURN_BY, SPACES
 from fleetsim.fleet.roster.notes import stretch_text, with_doubts
-from fleetsim.fleet.roster.times import Roster
+from fleetsim.fleet.roster.times import ROUNDING_S, Roster
 from fleetsim.network import Network
 from fleetsim.network.routing import travel_times_s
 from fleetsim.network.search import NO_NODE
@@ -186,7 +186,7 @@ def check_returns(
     drive_s = np.zeros(len(records))
     drive_s[drives] = travel_times_s(network.routes(), starts[drives], depots[drives])
     free_s = np.maximum(records["start_time_s"], records["break_start_s"]) + records["break_s"]
-    if (late := free_s + drive_s > back_s).any():
+    if (late := free_s + drive_s > back_s + ROUNDING_S).any():
         row = int(late.argmax())
         has_break, is_own = records["break_s"][row] > 0, np.isfinite(own_return_by_s[row])
         soonest = clock_text(np.ceil(free_s[row] + drive_s[row]))

@@ -37,6 +37,8 @@ from fleetsim.fleet.roster.notes import likely_unit, time_unit_doubts, unread_ti
 from fleetsim.scenario.scenario import Scenario
 from fleetsim.scenario.time import DAY_S, HOUR_S
 
+ROUNDING_S = 1e-6
+"""Sums of times such as 4399.1 and 210.9 are off by less than this."""
 _LONGEST_RETURN_S = 6 * HOUR_S
 _LONGEST_WORK_S = 16 * HOUR_S
 """How long a return may follow an end_time, and a break the start of a shift with no end. A clock
@@ -132,7 +134,7 @@ def _times_in_shift(
         if DATE in table.used:  # As for an end_time, 26:00 counts from the shift's own day.
             time_s += is_plain * (start_s // DAY_S * DAY_S)
         is_clock = _is_time_of_day(table, column, scenario)
-        time_s = np.where(is_clock, from_s + (time_s - from_s) % DAY_S, time_s)
+        time_s = time_s - is_clock * ((time_s - from_s) // DAY_S * DAY_S)
         time_s -= DAY_S * (is_clock & (time_s > until_s) & (time_s // DAY_S > from_s // DAY_S))
         dated = stamps.dated | (is_plain & is_dated)
         offset_s = np.where(stamps.dated, stamps.utc_offset_s, start.utc_offset_s)
