@@ -76,11 +76,9 @@ def spells(result: Result, changes: pd.DataFrame) -> pd.DataFrame:
     if instants_s.isna().all():
         return table.iloc[:0]
     first_s, last_s = instants_s.min(), instants_s.max()
-    has_start = vehicles.get("has_start_time", vehicles["start_time_s"] > 0)
-    opens_s = np.where(has_start, min(time.start_s, first_s), first_s)
     closes_s = np.where(np.isfinite(vehicles["end_time_s"]), max(time.end_s, last_s), last_s)
     table = table.assign(
-        start_s=np.maximum(table["start_s"], opens_s[table["vehicle"]]),
+        start_s=np.maximum(table["start_s"], min(time.start_s, first_s)),
         end_s=np.minimum(table["end_s"], closes_s[table["vehicle"]]),
     )
     return table[table["end_s"] > table["start_s"]]
@@ -151,7 +149,8 @@ def _empty_states(
     standing = np.where(is_driver, OWN_TRIP, ABSENT if is_on_call(result) else IDLE)
     numbers = np.arange(len(vehicles))
     first = np.where(is_driver & ~np.isin(numbers, moves["vehicle"]), ABSENT, standing)
-    yield pd.DataFrame({"vehicle": numbers, "time_s": vehicles["start_time_s"], "if_empty": first})
+    on_s = np.where(is_driver, vehicles["start_time_s"], _on_duty_s(result, moves))
+    yield pd.DataFrame({"vehicle": numbers, "time_s": on_s, "if_empty": first})
     is_last = moves["vehicle"].diff(-1).ne(0)
     after = np.where(is_driver[moves["vehicle"]] & is_last, ABSENT, standing[moves["vehicle"]])
     yield moves[["vehicle"]].assign(time_s=moves["end_s"], if_empty=after)
@@ -165,6 +164,15 @@ def _empty_states(
     off_s = np.fmax(vehicles["end_time_s"], busy.groupby("vehicle")["end_s"].max().reindex(numbers))
     ends = pd.DataFrame({"vehicle": numbers, "time_s": off_s, "if_empty": ABSENT})
     yield ends[np.isfinite(vehicles["end_time_s"])]
+
+
+def _on_duty_s(result: Result, moves: pd.DataFrame) -> np.ndarray:
+    """Return when vehicles start. With no shift, that is when the first request or move does."""
+    vehicles, window_s = result.vehicles, result.scenario.dispatch.window_s
+    asked_s = result.table("requests", ["request_time_s"])["request_time_s"]
+    first_s = np.nan_to_num(np.fmin(asked_s.min(), moves["start_s"].min())) // window_s * window_s
+    has_start = vehicles.get("has_start_time", vehicles["start_time_s"] > 0)
+    return np.where(has_start, vehicles["start_time_s"], np.fmin(first_s, vehicles["end_time_s"]))
 
 
 def _early_arrivals(moves: pd.DataFrame, rides: pd.DataFrame) -> pd.DataFrame:

@@ -98,7 +98,7 @@ def _cost_tiles(summary: Mapping[str, Any]) -> Iterator[Tile]:
     if (rides := summary.get("rides_per_vehicle_hour")) is not None:
         riders = plural(summary["served_passengers"], "rider")
         yield Tile(
-            "Rides per vehicle hour",
+            "Rides a vehicle hour",
             f"{rides:.2f}",
             f"{plural(summary['served'], 'ride')}, {riders}",
         )

@@ -48,9 +48,13 @@ class Span(NamedTuple):
 
 
 def whole_span(result: Result) -> Span | None:
-    """Return the time from the first dispatch window to the last, if there was one."""
+    """Return the time from the first dispatch window, if any, to the last or to the last move."""
     time_s = result.windows["time_s"]
-    return Span(float(time_s.min()), float(time_s.max())) if len(time_s) else None
+    if time_s.empty:
+        return None
+    # Vehicles drive to their depots when the last rider is long gone.
+    end_s = result.table("moves", ["end_s"]).to_numpy().max(initial=time_s.max())
+    return Span(float(time_s.min()), float(end_s))
 
 
 def from_first_sight(result: Result, changes: pd.DataFrame, whole: Span) -> Span:

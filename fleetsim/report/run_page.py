@@ -214,9 +214,7 @@ def _map_part(result: Result) -> _Part:
         maps.append((title, plots.rejection_map))
     about = f"Each request counts at its {at}. North is up."
     if len(maps) > 1:
-        about += (
-            f" A grey hexagon has fewer than {FEWEST_FOR_A_MEAN}, too few for a mean or a share."
-        )
+        about += f" A grey hexagon has fewer than {FEWEST_FOR_A_MEAN} requests, too few for a mean."
     width_in = THIRD_IN[0] if len(maps) == 3 else HALF_IN[0]
     width_m, height_m = map_size_m(result, at)
     size_in = (width_in, float(np.clip(width_in * height_m / width_m, 1.8, 5.4)) + 0.7)

@@ -30,7 +30,8 @@ def share_text(share: float | None) -> str:
     """Return a share in per cent. Only all is 100.0%, and only none is 0.0%."""
     if share is None:
         return "n/a"
-    return f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}"
+    text = f"{share:.1%}"
+    return {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(text, text) if 0 < share < 1 else text
 
 
 def map_credit(scenario: Scenario) -> str:

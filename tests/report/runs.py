@@ -98,7 +98,7 @@ def roster_run(**options):
         "rebalance.policy": "none",
         "summary.cost_per_hour": 60,
     }
-    return simulate(street(), requests, vehicles, settings, audit=False, **options)
+    return simulate(street(), requests, vehicles, settings, **options)
 
 
 def zone_run(folder):

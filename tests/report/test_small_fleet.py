@@ -113,7 +113,7 @@ def test_each_vehicles_line_is_as_long_as_its_bill_and_holds_its_riders(seed):
         break_start=[900, np.nan, 3000, np.nan],
         break_end=[1500, np.nan, 3600, np.nan],
     )
-    result = simulate(network, requests, vehicles, {"dispatch.policy": "insertion"}, audit=False)
+    result = simulate(network, requests, vehicles, {"dispatch.policy": "insertion"})
     spells = activity.spells(result, activity.state_changes(result))
     length_s = spells.end_s - spells.start_s
     # After each of its shifts, a vehicle may stand for up to a window before it sets out for home.
@@ -135,7 +135,7 @@ def test_riders_who_back_out_are_not_drawn_as_rejected(ax):
         no_show=[False] * 12 + [True],
     )
     settings = {"dispatch.policy": "insertion", "rebalance.policy": "none"}
-    result = simulate(street(), requests, vehicles_at(0, capacity=5), settings, audit=False)
+    result = simulate(street(), requests, vehicles_at(0, capacity=5), settings)
     plots.demand(result, ax)
     totals = [sum(bar.get_height() for bar in bars) for bars in ax.containers]
     assert dict(zip(legend_of(ax), totals, strict=True)) == {
@@ -152,7 +152,7 @@ def test_riders_who_back_out_are_not_drawn_as_rejected(ax):
 
 def test_riders_with_no_pickup_time_have_no_waits_and_the_plots_say_so(visit):
     requests = requests_of((np.nan, 1, 2), arrive_by=1800)
-    result = simulate(street(), requests, vehicles_at(0), audit=False)
+    result = simulate(street(), requests, vehicles_at(0))
     for plot in (plots.waits, plots.delays, plots.wait_map):
         (text,) = plot(result, Figure().subplots()).texts
         assert text.get_text() == "No served request named a pickup time."
@@ -178,6 +178,7 @@ def test_the_replay_shows_breaks_and_no_shows_and_no_van_between_its_shifts(visi
         3700: {"2 riders": 1},
         4550: {"Empty, to a pickup": 1, "Waiting": 1},
         4700: {"Idle": 1, "Cancelled": 1},
+        5500: {"To the depot": 1},
     }.items():
         slide_to(page, time_s)
         assert legend_counts(page) == {**counts, "Depot": 1}
@@ -220,7 +221,7 @@ def test_the_page_gives_cost_hours_and_each_kind_of_rider(visit, roster_page, wi
         ("Cancelled", "1"),
         ("On time", "100.0%"),
         ("Cost per ride", "22.00"),
-        ("Rides per vehicle hour", "2.73"),
+        ("Rides a vehicle hour", "2.73"),
         ("Vehicle hours", "1.1"),
     }
     none = "\N{EN DASH}"
@@ -254,9 +255,10 @@ def test_a_large_plain_fleet_keeps_its_stack_and_shows_nothing_that_it_lacks(vis
     assert plots.vehicle_timeline(result, ax).get_ylabel() == f"The first 60 of {size} vehicles"
 
 
-def test_the_night_before_the_first_shift_is_left_out(visit, ax):
-    requests = requests_of((22_000, 1, 2), booking_time=0)
-    vehicles = vehicles_at(0, start_time="06:00", end_time="07:00")
+@pytest.mark.parametrize(("start_time", "asked_s"), [("06:00", 22_000), (None, 21_600)])
+def test_the_night_before_the_service_starts_is_left_out(visit, ax, start_time, asked_s):
+    requests = requests_of((asked_s, 0, 2), booking_time=0)
+    vehicles = vehicles_at(0, start_time=start_time, end_time="07:00")
     result = simulate(street(), requests, vehicles, {"service.booking_horizon_s": 86_400})
     assert result.windows.time_s.min() == 0
     assert plots.vehicle_timeline(result, ax).get_xlim() == (6, 7)
@@ -275,4 +277,4 @@ def test_a_run_of_the_first_release_has_a_timeline(visit, tmp_path):
 
 def test_a_share_is_rounded_to_neither_all_nor_none():
     shares = [0, 0.0001, 0.5, 0.9999, 1]
-    assert list(map(share_text, shares)) == ["0.0%", "0.1%", "50.0%", "99.9%", "100.0%"]
+    assert list(map(share_text, shares)) == ["0.0%", "<0.1%", "50.0%", ">99.9%", "100.0%"]
