@@ -106,6 +106,9 @@ def _add_feed(
             f"{path.name}: left out {flex.timetabled_calls:,} rows of stop_times.txt that keep to "
             "a timetable."
         )
+    if unknown := sorted(set(flex.rides["service_id"]) - flex.calendar.services):
+        text = f"the trips of service_id {listed(unknown, 8)} never run, since no calendar has it."
+        places.notes.append(warning(f"{path.name}: {text}"))
     places.zones, places.files = list(flex.zones.values()), feed.files
     doors = dict(zip(flex.zones, _doors(places, path, network), strict=True))
     stops, notes = put_on_network(flex.stops, network, scenario.demand.max_snap_m, path)

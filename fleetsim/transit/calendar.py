@@ -34,7 +34,7 @@ class Calendar:
         weeks = feed.table_if_any(
             "calendar.txt", ["service_id", *WEEKDAYS, "start_date", "end_date"]
         )
-        flags = np.column_stack([codes(weeks, day, range(2), blank=0) for day in WEEKDAYS])
+        flags = np.column_stack([codes(weeks, day, range(2)) for day in WEEKDAYS])
         firsts, lasts = dates(weeks, "start_date"), dates(weeks, "end_date")
         for service, *period in zip(
             ids(weeks, "service_id"), firsts, lasts, flags.tolist(), strict=True

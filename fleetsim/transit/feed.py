@@ -155,7 +155,7 @@ def times_s(table: Table, column: str) -> NDArray[np.float64]:
 
 def dates(table: Table, column: str) -> list[dt.date]:
     """Return a column of dates."""
-    text = table.text(column).str.replace("-", "")
+    text = table.text(column).str.replace(r"-|\.0$", "", regex=True)
     days = [_date(cell) for cell in text]
     table.check(np.array([day is None for day in days]), column, "write a date such as 20260915")
     return [day for day in days if day is not None]

@@ -89,6 +89,7 @@ def _calls(table: Table, places: set[str], rules: Mapping[str, BookingRule]) -> 
     table.check(until_s < from_s, _WINDOW[1], fix)
     calls = pd.DataFrame({"trip_id": table.text("trip_id"), "from_s": from_s, "until_s": until_s})
     calls["sequence"], calls["place"] = table.numbers("stop_sequence"), _places(table, places)
+    table.check(np.isinf(calls["sequence"].to_numpy()), "stop_sequence", "write a whole number")
     for end in _ENDS:
         calls[f"has_{end}"] = codes(table, f"{end}_type", range(4), blank=0) != _NOT_AVAILABLE
         column = f"{end}_booking_rule_id"

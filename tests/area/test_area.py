@@ -276,7 +276,9 @@ def test_a_feed_without_an_end_or_without_a_day(tmp_path):
     settings = {
         "service.area": flex(tmp_path, calendar=WEEKS + "work,1,0,0,0,0,0,0,20260101,99991231")
     }
-    assert "Monday 2026-01-05" in load(TRIP, settings).notes[0]
+    never, usual = load(TRIP, settings).notes
+    assert "service_id daily never run" in never
+    assert "Monday 2026-01-05" in usual
     with pytest.raises(InputError, match='area_date = "2026-03-02"'):
         load(TRIP, settings | {"service.area_date": "2026-03-03"})
     with pytest.raises(InputError, match="run on no day"):
