@@ -52,14 +52,16 @@ def walking_warnings(
     if settings.max_walk_s == 0 and places.stops:
         is_barred = outcome == Outcome.NO_STOP_IN_REACH
         if stranded := (is_barred & (requests["max_walk_s"] == 0)).sum():
-            texts.append(f"{stranded:,} trips are skipped, since riders may not walk. {_SET_WALK}")
+            texts.append(
+                f"Riders may not walk, which leaves out {stranded:,} of the trips. {_SET_WALK}"
+            )
         elif any(place.doors is None for place in places.by_name.values()):
             texts.append(f"The feed's stops serve only trips from or to that spot. {_SET_WALK}")
     if doomed := (~judgement.has_time_to_walk).sum():
         texts.append(
-            f"{doomed:,} requests cannot be served, since the walk to a stop counts as waiting and "
-            "both walks as delay. Raise service.max_wait_s and service.max_delay_s above "
-            "service.max_walk_s."
+            f"{doomed:,} of the requests cannot be served, since the walk to a stop counts as "
+            "waiting and both walks as delay. Raise service.max_wait_s and service.max_delay_s "
+            "above service.max_walk_s."
         )
     return [warning(text) for text in texts]
 

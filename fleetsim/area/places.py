@@ -167,8 +167,8 @@ def _add_own_stops(
         )
     if not is_inside.all():
         places.notes.append(
-            f"{path.name}: left out {(~is_inside).sum():,} stops outside service.area: "
-            f"{named_stops(stops[~is_inside])}."
+            f"{path.name}: left out {(~is_inside).sum():,} of {len(stops):,} stops, outside "
+            f"service.area: {named_stops(stops[~is_inside])}."
         )
     places.stops[OWN_STOPS] = stops[is_inside]
     return _flags(stops[is_inside], network)

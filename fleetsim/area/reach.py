@@ -51,8 +51,10 @@ class Reach:
         """Tell which nodes lie in a zone, or within `walk_s` of a group of stops."""
         flags = np.zeros(len(self._network), np.bool_)
         for place in places.by_name.values():
-            is_zone = place.doors is not None
-            flags |= place.doors if is_zone else np.isfinite(self.access(place, walk_s).walk_s)
+            if place.doors is None:
+                flags |= np.isfinite(self.access(place, walk_s).walk_s)
+            else:
+                flags |= place.doors
         return flags
 
     @cached_property

@@ -35,11 +35,9 @@ class Calendar:
             "calendar.txt", ["service_id", *WEEKDAYS, "start_date", "end_date"]
         )
         flags = np.column_stack([codes(weeks, day, range(2)) for day in WEEKDAYS])
-        firsts, lasts = dates(weeks, "start_date"), dates(weeks, "end_date")
-        for service, *period in zip(
-            ids(weeks, "service_id"), firsts, lasts, flags.tolist(), strict=True
-        ):
-            self._periods[service].append(_Period(*period))
+        periods = map(_Period, dates(weeks, "start_date"), dates(weeks, "end_date"), flags.tolist())
+        for service, period in zip(ids(weeks, "service_id"), periods, strict=True):
+            self._periods[service].append(period)
         singles = feed.table_if_any("calendar_dates.txt", ["service_id", "date", "exception_type"])
         is_added = (codes(singles, "exception_type", range(1, 3)) == _ADDED).tolist()
         days = dates(singles, "date")

@@ -150,7 +150,7 @@ def times_s(table: Table, column: str) -> NDArray[np.float64]:
     values = np.asarray(hours * 3600 + minutes * 60 + np.nan_to_num(seconds))[which]
     fix = "write a time such as 07:30:00, or 25:30:00 for the night after"
     table.check(np.isnan(values) & ~table.blank(column), column, fix)
-    return values
+    return np.asarray(values, np.float64)
 
 
 def dates(table: Table, column: str) -> list[dt.date]:

@@ -64,6 +64,13 @@ def test_outlines_read_alike_in_any_format(tmp_path, name):
     assert outcomes(trips, {"service.area": path}) == ["door", "outside_area"]
 
 
+def test_an_outline_that_is_not_closed_is_refused(tmp_path):
+    ring = around(0, 4)["coordinates"][0][:-1]
+    (tmp_path / "a.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    with pytest.raises(InputError, match="closed"):
+        load(TRIP, {"service.area": tmp_path / "a.geojson"})
+
+
 def test_nobody_walks_out_of_the_area_to_meet_a_vehicle(tmp_path):
     # Node 5 is in time for both, and node 4 too late.
     tables = street(), requests_of((0, 4, 0)), vehicles_at(7)

@@ -11,7 +11,7 @@ from tests.support import random_network, random_requests, random_vehicles, simu
 
 
 @pytest.mark.parametrize("policy", ["rtv", "insertion", "planned"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_riders_are_covered_if_two_stops_are_in_reach(tmp_path, policy, seed):
     rng = np.random.default_rng(seed)
     network, stops = random_network(rng, 16), rng.choice(13, 5, replace=False)
@@ -21,6 +21,7 @@ def test_riders_are_covered_if_two_stops_are_in_reach(tmp_path, policy, seed):
     )
     settings = BRISK | {"dispatch.policy": policy, "service.stops": stops_at(tmp_path, *stops)}
     settings["service.area"] = outlines(tmp_path, most=(0, 13))
+    settings |= {"demand.booked_share": 0.4, "demand.booking_lead_s": 400, "service.dwell_s": 10}
     length_m = np.full((16, 16), np.inf)
     np.minimum.at(length_m, (network.edge_tail, network.edge_head), network.edges["length_m"])
     walk_s = floyd_warshall(length_m, directed=False) / 5

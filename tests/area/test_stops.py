@@ -76,7 +76,7 @@ def test_a_walk_beyond_the_limit_on_delay_is_rejected_and_never_swapped_for_the_
 def test_a_limit_that_the_walks_alone_break_is_warned_of(settings, limit, walk_s):
     assert load(TRIP, settings | {f"service.{limit}": walk_s}).notes == []
     (note,) = load(TRIP, settings | {f"service.{limit}": walk_s - 1}).notes
-    assert note.startswith("Warning: 1 requests cannot be served")
+    assert note.startswith("Warning: 1 of the requests cannot be served")
 
 
 @pytest.mark.parametrize("policy", POLICIES)
@@ -104,7 +104,7 @@ def test_a_stop_no_way_from_the_door_is_still_the_place_to_get_in(tmp_path, poli
 def test_riders_who_may_not_walk_are_told_what_to_set(tmp_path):
     settings = {"service.stops": stops_at(tmp_path, 2, 7), "service.max_walk_s": 0}
     (note,) = load(requests_of((0, 2, 7), (0, 1, 7)), settings).notes
-    assert note.startswith("Warning: 1 trips are skipped")
+    assert note.startswith("Warning: Riders may not walk, which leaves out 1 of")
     trips = requests_of(*[(0, 1, 8)] * 5)
     with pytest.raises(InputError, match="covers none of the 5 trips") as caught:
         load(trips, settings)
@@ -196,7 +196,7 @@ def test_stops_off_the_network_or_outside_the_area_are_counted_and_named(tmp_pat
     lost, outside = load(TRIP, settings).notes
     assert "left out 1 of 4 stops" in lost
     assert lost.endswith("Farm (3).")
-    assert outside.endswith("left out 1 stops outside service.area: Mall (4).")
+    assert outside.endswith("left out 1 of 3 stops, outside service.area: Mall (4).")
     trips = requests_of((0, 1, 8), (0, 2, 12), (0, 2, 12), wheelchairs=[0, 0, 1])
     assert outcomes(trips, settings) == ["stops", "outside_area", "outside_area"]
 

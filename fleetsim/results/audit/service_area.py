@@ -24,6 +24,8 @@ _RULE_COLUMNS = [
     *(f"{end}_{part}" for end in ("pickup", "drop_off") for part in ("place", "from_s", "until_s")),
     *("min_notice_s", "max_notice_s", "booked_from_s", "booked_until_s"),
 ]
+_ANY_TIME: dict[Any, Any] = {"pickup_place": "area", "drop_off_place": "area"}
+"""The one rule of a service that has no feed."""
 _TRIP = "request {request_id}, from node {origin_node} to {destination_node} at {request_time_s} s"
 
 
@@ -49,11 +51,11 @@ def checks(run: StoredRun) -> Iterator[Check]:
     ends = {name: _holds_ends(run, place, trips) for name, place in places.items()}
     nobody = np.zeros(len(trips), np.bool_)
     is_inside, is_open, is_booked, may_use_doors, is_at_places = np.tile(nobody, (5, 1))
-    for rule in rules.to_dict("records") or [None]:
-        one, other = (rule["pickup_place"], rule["drop_off_place"]) if rule else ("area", "area")
+    for rule in rules.to_dict("records") or [_ANY_TIME]:
+        one, other = rule["pickup_place"], rule["drop_off_place"]
         is_inside |= (holds := ends[one][0] & ends[other][1])
-        is_open |= (holds := holds & (rule is None or _within_hours(rule, trips)))
-        is_booked |= (holds := holds & (rule is None or _within_notice(rule, trips)))
+        is_open |= (holds := holds & (rule is _ANY_TIME or _within_hours(rule, trips)))
+        is_booked |= (holds := holds & (rule is _ANY_TIME or _within_notice(rule, trips)))
         start, end = places[one], places[other]
         may_use_doors |= holds & (
             trips["never_walks"] | (start.stops is None and end.stops is None)
@@ -183,9 +185,13 @@ def _at_most(one: Floats, other: Floats) -> Flags:
 def _changes(run: StoredRun, places: dict[str, _Place]) -> Check:
     rides = run.legs[run.legs["mode"] == "ride"].sort_values(["request_id", "leg"])
     is_wrong = np.zeros(len(rides), np.bool_)
-    for node, own_end in (("from_node", "first"), ("to_node", "last")):
+    ids = rides["request_id"]
+    for node, is_change in (
+        ("from_node", ids.duplicated()),
+        ("to_node", ids.duplicated(keep="last")),
+    ):
         is_place = np.logical_or.reduce([each.lets_in_at(rides[node]) for each in places.values()])
-        is_wrong |= rides["request_id"].duplicated(keep=own_end).to_numpy() & ~is_place
+        is_wrong |= is_change.to_numpy() & ~is_place
     return check(
         "riders change vehicle only at the service's stops, or in its zones",
         rides,
