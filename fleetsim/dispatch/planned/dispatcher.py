@@ -6,13 +6,14 @@ from the seed and the time, so a run that is resumed goes on as it would have.
 
 import numpy as np
 
-from fleetsim.compiled import FloatArray, IndexArray, Workers
+from fleetsim.compiled import IndexArray, Workers
 from fleetsim.demand.requests import Demand
 from fleetsim.dispatch.planned.effort import effort_for
 from fleetsim.dispatch.planned.present import present_day
 from fleetsim.dispatch.planned.problem import Problem, Weights, build_problem
 from fleetsim.dispatch.planned.search import fit_alone, search
 from fleetsim.dispatch.planned.timetable import plans_of
+from fleetsim.dispatch.planned.traffic import Forecast, take_back_limits
 from fleetsim.dispatch.pooling.building import build_window
 from fleetsim.dispatch.pooling.set_aside import without_set_aside
 from fleetsim.dispatch.pooling.walk_options import WalkFinder
@@ -68,6 +69,7 @@ class PlannedDispatcher:
         assert isinstance(scenario.dispatch, PlannedSettings)
         self._settings, self._seed = scenario.dispatch, scenario.seed
         self._weights = weights_of(scenario.dispatch)
+        self._service, self._forecast = scenario.service, Forecast()
         self._walks = WalkFinder(network, scenario.service.walk_speed_kph)
 
     def dispatch(self, batch: Batch) -> Decision:
@@ -77,8 +79,10 @@ class PlannedDispatcher:
             return Decision(holds=True)
         batch = without_set_aside(batch)
         window = build_window(batch, firm_pickups=False, walk_options=self._walks.options(batch))
-        problem = build_problem(batch, window, self._weights, slowdown(batch))
+        problem = build_problem(batch, window, self._weights, self._forecast.slowdown(batch))
         day = present_day(problem, window)
+        if take_back_limits(batch, self._service, problem, day):
+            day = present_day(problem, window)
         is_new = ~problem.bookings["is_promised"]
         in_focus = is_new | (effort.is_review & (day.seats["vehicle"] != NO_VEHICLE))
         seed = int(random_stream(self._seed, f"planned at {batch.time_s}").integers(2**63))
@@ -104,8 +108,3 @@ def weights_of(settings: PlannedSettings) -> Weights:
         return Weights(1.0, 0.0, _TIE_BREAK)
     weight = settings.vehicle_time_weight if settings.objective == "efficient" else 0.0
     return Weights(0.0, max(weight, _TIE_BREAK), 1.0)
-
-
-def slowdown(batch: Batch) -> FloatArray:
-    """Return how much slower each hour is than this one."""
-    return np.empty(0)

@@ -63,4 +63,4 @@ def _latecomers(batch: Batch) -> int:
 
 
 def _has_hourly_times(batch: Batch) -> bool:
-    return False
+    return batch.traffic is not None and batch.traffic.varies

@@ -28,7 +28,8 @@ from fleetsim.fleet.stops import (
     up_to_grid_s,
 )
 from fleetsim.network.routing import path_cost
-from fleetsim.network.units import TICKS_PER_S
+from fleetsim.network.units import TICKS_PER_S, cost_time_s
+from fleetsim.scenario.time import HOUR_S
 
 
 def plans_of(batch: Batch, window: Window, problem: Problem, day: Day, early_s: float) -> Plans:
@@ -117,7 +118,7 @@ def _write_all(problem: Problem, day: Day, window: Window, vehicles: Records, pl
             stop, old = stops[position - 1], window.stops[index]
             if stop["kind"] == BOARD:
                 stop["earliest_s"] = route[position]["clock_s"]
-                stop["just_in_time"] = route[position - 1]["room"] == row["capacity"]
+                stop["just_in_time"] = _can_set_out_late(problem, route, row, position, window)
                 is_new |= stop["just_in_time"] != old["just_in_time"]
                 is_new |= stop["earliest_s"] != old["earliest_s"]
             elif is_free_break(problem.stops[index]):
@@ -128,6 +129,23 @@ def _write_all(problem: Problem, day: Day, window: Window, vehicles: Records, pl
             plans.first[count + 1] = plans.first[count] + row["length"] - 2
             count += 1
     return count
+
+
+@inline_step
+def _can_set_out_late(
+    problem: Problem, route: Records, row: Record, position: int, window: Window
+) -> bool:
+    """Tell whether a vehicle is empty before a pickup, and may time its drive there by the clock.
+
+    It goes by this hour's speeds, so it would be late if it drove on into a slower hour.
+    """
+    if route[position - 1]["room"] != row["capacity"]:
+        return False
+    hour, at_s = int(window.now_s / HOUR_S) + 1, route[position]["clock_s"]
+    if len(problem.slowdown) == 0 or at_s <= hour * HOUR_S:
+        return True
+    slow_s = cost_time_s(route[position]["path"]) * (1 + problem.slowdown[hour % 24])
+    return bool(problem.slowdown[hour % 24] == 0 or at_s - slow_s >= hour * HOUR_S)
 
 
 @step
