@@ -32,7 +32,7 @@ def present_day(problem: Problem, window: Window, *, with_bookings: bool = True)
 def _fill(problem: Problem, window: Window, day: Day, with_bookings: bool) -> None:
     problem, day = by_reference(problem), by_reference(day)
     for vehicle in range(len(day.rows)):
-        start, route, row = window.starts[vehicle], day.visits[vehicle], day.rows[vehicle]
+        start, route, row = problem.starts[vehicle], day.visits[vehicle], day.rows[vehicle]
         if start["capacity"] == 0:
             continue
         write_state(route[0], read_state(start))

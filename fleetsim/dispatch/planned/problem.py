@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import FloatArray, Record, Records, inline_step, kernel, step
+from fleetsim.dispatch.planned.places import Places, number_places, path_between
 from fleetsim.dispatch.pooling.window import FIXED, NO_STOP, Window
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.plans import new_stops
 from fleetsim.fleet.service import Service
 from fleetsim.fleet.state import NO_VEHICLE
 from fleetsim.fleet.stops import ALIGHT, BREAK, least_gap_s, up_to_grid_s
-from fleetsim.network.routing import Routes, path_cost
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import cost_length_m, cost_time_s
 
@@ -52,7 +52,9 @@ class Weights(NamedTuple):
 class Problem(NamedTuple):
     """The stops to make. After those of the window comes each vehicle's end, at any depot."""
 
-    routes: Routes
+    places: Places
+    starts: Records
+    """The window's. These and the stops have a place for their `node`."""
     stops: Records
     terms: Records
     bookings: Records
@@ -66,8 +68,15 @@ def build_problem(batch: Batch, window: Window, weights: Weights, slowdown: Floa
     count = len(window.stops)
     stops = new_stops(count + len(window.starts))
     stops[:count] = window.stops
-    stops["node"][count:] = batch.vehicles["depot_node"]
-    stops["anywhere"] |= (stops["node"] == NO_NODE) | (stops["kind"] == BREAK)
+    starts, depots = window.starts.copy(), batch.vehicles["depot_node"]
+    stops["node"][count:] = np.where(depots == NO_NODE, starts["node"], depots)
+    stops["anywhere"][count:] = depots == NO_NODE
+    stops["anywhere"] |= stops["kind"] == BREAK
+    # Stops that are due together are tried together, so their paths should share the CPU's cache.
+    order = np.argsort(stops["latest_s"], kind="stable")
+    nodes = np.concatenate([starts["node"], stops["node"][order]])
+    places, numbers = number_places(batch.routes, nodes)
+    starts["node"], stops["node"][order] = np.split(numbers, [len(starts)])
     terms = np.zeros(len(stops), TERM)
     terms["partner"], terms["open"] = NO_STOP, FIXED
     terms["per_s"][stops["kind"] == ALIGHT] = weights.per_delay_s
@@ -75,7 +84,7 @@ def build_problem(batch: Batch, window: Window, weights: Weights, slowdown: Floa
     for name in ("first_stop", "end_stop"):
         bookings[name] = window.requests[name]
     bookings["is_promised"] = window.requests["vehicle"] != NO_VEHICLE
-    problem = Problem(batch.routes, stops, terms, bookings, weights, slowdown)
+    problem = Problem(places, starts, stops, terms, bookings, weights, slowdown)
     _describe_bookings(problem, batch.service, batch.time_s)
     return problem
 
@@ -108,7 +117,7 @@ def _describe_bookings(problem: Problem, service: Service, now_s: float) -> None
         for first in range(booking["first_stop"], booking["end_stop"], 2):
             pickup, drop_off = problem.stops[first], problem.stops[first + 1]
             request, rider = service.requests[pickup["request"]], service.riders[pickup["request"]]
-            path = path_cost(problem.routes, pickup["node"], drop_off["node"])
+            path = path_between(problem.places, pickup["node"], drop_off["node"])
             # A planned pickup comes with the time that it was held to, which is no promise.
             told_s = rider["first_assigned_s"] if booking["is_promised"] else now_s
             pickup["earliest_s"] = up_to_grid_s(max(request["time_s"], told_s) + pickup["walk_s"])

@@ -8,6 +8,7 @@ import numpy as np
 
 from fleetsim.compiled import Record, Records, called_step, inline_step, step, wide
 from fleetsim.dispatch.planned.day import Day
+from fleetsim.dispatch.planned.places import path_between
 from fleetsim.dispatch.planned.problem import Problem, drive_cost, is_free_break, stop_cost
 from fleetsim.dispatch.planned.schedule import drive_s, put_stop, settle, sum_up, take_break
 from fleetsim.dispatch.planned.workspace import Workspace, touch, uniform
@@ -18,11 +19,11 @@ from fleetsim.fleet.stops import (
     ROUNDING_S,
     State,
     arrival_s,
+    has_rider,
     node_of,
     read_state,
     serve,
 )
-from fleetsim.network.routing import path_cost
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import cost_time_s
 
@@ -30,6 +31,10 @@ BLINK_RATE = 0.02
 """The share of winning places that a hasty search passes over, so as not to go in circles."""
 OTHER_OPTIONS = 2
 """How many other pairs of stops a hasty search tries on average, besides a rider's last."""
+_FIRST_STRETCH = 8
+"""A trial is first timed this many stops past its drop-off, since it seldom changes more."""
+_TIMING_WORK = 10
+"""Timing a trial takes about as long as looking at this many places."""
 
 
 @called_step
@@ -50,13 +55,13 @@ def insert(
     if vehicle == NO_VEHICLE:
         return np.inf
     touch(day, work, vehicle)
-    route, row = day.visits[vehicle], day.rows[vehicle]
-    first, last = wide(best["pickup_before"]), wide(best["drop_off_before"])
-    _spread(route, route, wide(row["length"]), wide(best["pickup"]), first, last)
+    row, first, last = day.rows[vehicle], best["pickup_before"], best["drop_off_before"]
     row["length"] += 2
-    row["cost"] += settle(problem, route, row, first, last + 1)
-    sum_up(problem, route, wide(row["length"]))
-    work.tally[0]["work"] += row["length"]
+    route = day.visits[vehicle, : row["length"]]
+    _spread(route, route, wide(best["pickup"]), first, last)
+    row["cost"] += settle(problem, route, row["caution"], first, last + 1)[0]
+    sum_up(problem, route, first, last + 1)
+    work.tally[0]["work"] += _TIMING_WORK
     seat["vehicle"], seat["pickup"] = vehicle, best["pickup"]
     return float(best["cost"])
 
@@ -78,7 +83,7 @@ def _try_route(
         elif state.clock_s > stop["latest_s"] + ROUNDING_S:
             return
         work.tally[0]["work"] += 1
-        path = path_cost(problem.routes, from_node, stop["node"])
+        path = path_between(problem.places, from_node, stop["node"])
         time_s = drive_s(problem, row["caution"], state, path) * (state.node == from_node)
         state, rule = serve(state, stop, time_s, np.inf)
         if rule == KEPT and state.clock_s <= route[first]["arrive_by_s"] + ROUNDING_S:
@@ -101,7 +106,8 @@ def _try_drop_offs(
 
     `added` is a bound on what the route costs more, up to where the vehicle is in `state`.
     """
-    route, row, best = day.visits[state.vehicle], day.rows[state.vehicle], work.place[0]
+    row, best = day.rows[state.vehicle], work.place[0]
+    route = day.visits[state.vehicle, : row["length"]]
     drop_off, ridden_s = problem.stops[pickup + 1], 0.0
     riding, least = problem.terms[pickup]["riding"], problem.terms[pickup + 1]["base"]
     for last in range(first, row["length"]):
@@ -110,16 +116,18 @@ def _try_drop_offs(
         if added + drive_cost(problem, onward) + least >= best["cost"]:
             return
         work.tally[0]["work"] += 1
-        path = path_cost(problem.routes, state.node, drop_off["node"])
+        path = path_between(problem.places, state.node, drop_off["node"])
         out, rule = serve(state, drop_off, drive_s(problem, row["caution"], state, path), np.inf)
         if rule == LATE or ridden_s + cost_time_s(path) > drop_off["max_gap_s"] + ROUNDING_S:
             return
         back = _path_to(problem, out.node, wide(visit["next_node"]))
         bound = added + drive_cost(problem, path) + drive_cost(problem, back)
         bound += stop_cost(problem, pickup + 1, out.clock_s) + riding * cost_time_s(path)
-        in_time = arrival_s(out, stop, cost_time_s(back)) <= visit["arrive_by_s"] + ROUNDING_S
-        if in_time and bound < best["cost"] and uniform(work) >= blink_rate:
-            _try_exactly(problem, day, work, state.vehicle, pickup, first, last)
+        next_s = arrival_s(out, stop, cost_time_s(back))
+        if next_s <= visit["arrive_by_s"] + ROUNDING_S and bound < best["cost"]:
+            bound += _cost_of_delay(problem, route, last, next_s - visit["clock_s"])
+            if bound < best["cost"] and uniform(work) >= blink_rate:
+                _try_exactly(problem, day, work, state.vehicle, pickup, first, last)
         if node_of(state, stop) == state.node:
             onward = 0
         state, rule = serve(state, stop, drive_s(problem, row["caution"], state, onward), np.inf)
@@ -143,29 +151,55 @@ def _carried_on(
     return float(added - after["gap_cost"] * (not problem.stops[visit["stop"]]["anywhere"]))
 
 
+@inline_step
+def _cost_of_delay(problem: Problem, route: Records, first: int, delay_s: float) -> float:
+    """Return a bound on what it costs to be `delay_s` later at a visit, until waits absorb that."""
+    cost = 0.0
+    for position in range(first, min(first + _FIRST_STRETCH, len(route) - 1)):
+        visit, after = route[position], route[position + 1]
+        if delay_s <= 0 or not has_rider(problem.stops[visit["stop"]]):
+            break
+        cost += problem.terms[visit["stop"]]["per_s"] * delay_s
+        next_s = arrival_s(
+            read_state(visit), problem.stops[after["stop"]], cost_time_s(after["path"])
+        )
+        delay_s -= after["clock_s"] - next_s
+    return cost
+
+
 @called_step
 def _try_exactly(
     problem: Problem, day: Day, work: Workspace, vehicle: int, pickup: int, first: int, last: int
 ) -> None:
     row, best = day.rows[vehicle], work.place[0]
-    for position in range(first):
-        work.trial[position] = day.visits[vehicle, position]
-    _spread(day.visits[vehicle], work.trial, wide(row["length"]), pickup, first, last)
-    row["length"] += 2
-    cost = settle(problem, work.trial, row, first, last + 1)
-    row["length"] -= 2
-    work.tally[0]["work"] += 4 + row["length"] // 8
+    route = day.visits[vehicle, : row["length"]]
+    # No ride limit reaches back past a moment at which the vehicle is empty.
+    for position in range(first - 1, -1, -1):
+        work.trial[position] = route[position]
+        if route[position]["room"] == row["capacity"] and position < first - 1:
+            break
+    end = last + _FIRST_STRETCH
+    while True:
+        end = min(end, len(route))
+        end += is_free_break(problem.stops[route[end - 1]["stop"]])
+        trial = work.trial[: end + 2]
+        _spread(route, trial, pickup, first, last)
+        cost, reached = settle(problem, trial, row["caution"], first, last + 1)
+        work.tally[0]["work"] += _TIMING_WORK
+        if reached < len(trial) or end == len(route):
+            break
+        for position in range(first):
+            work.trial[position] = route[position]
+        end = len(route)
     if cost < best["cost"]:
         best["cost"], best["vehicle"], best["pickup"] = cost, vehicle, pickup
         best["pickup_before"], best["drop_off_before"] = first, last
 
 
 @step
-def _spread(
-    route: Records, longer: Records, length: int, pickup: int, first: int, last: int
-) -> None:
-    """Copy a route from `first` on, with a pickup before `first` and its drop-off before `last`."""
-    for position in range(length - 1, last - 1, -1):
+def _spread(route: Records, longer: Records, pickup: int, first: int, last: int) -> None:
+    """Fill `longer` from `first` on, with a pickup there and its drop-off before `route[last]`."""
+    for position in range(len(longer) - 3, last - 1, -1):
         longer[position + 2] = route[position]
     for position in range(last - 1, first - 1, -1):
         longer[position + 1] = route[position]
@@ -188,4 +222,4 @@ def _first_open(route: Records, length: int, time_s: float) -> int:
 
 @inline_step
 def _path_to(problem: Problem, node: int, other: int) -> int:
-    return 0 if other == NO_NODE else path_cost(problem.routes, node, other)
+    return 0 if other == NO_NODE else path_between(problem.places, node, other)

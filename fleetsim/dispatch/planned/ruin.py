@@ -4,13 +4,14 @@ import numpy as np
 
 from fleetsim.compiled import Records, called_step, inline_step, step, wide
 from fleetsim.dispatch.planned.day import Day, first_from, seat_riders
+from fleetsim.dispatch.planned.places import path_between
 from fleetsim.dispatch.planned.problem import Problem
 from fleetsim.dispatch.planned.schedule import reschedule
 from fleetsim.dispatch.planned.workspace import Workspace, below, loosen, touch, uniform
 from fleetsim.dispatch.pooling.window import FIXED
 from fleetsim.fleet.state import NO_VEHICLE
 from fleetsim.fleet.stops import ALIGHT, BREAK, RETURN
-from fleetsim.network.routing import travel_time_s
+from fleetsim.network.units import cost_time_s
 from fleetsim.scenario.time import HOUR_S
 
 MOST_ROUTES = 4
@@ -100,8 +101,9 @@ def _rank_routes(problem: Problem, day: Day, work: Workspace, time_s: float, nod
         if length > 2:
             after = first_from(route, length, time_s)
             for position in range(max(after - 1, 1), min(after + 1, length - 1)):
-                drive_s = travel_time_s(problem.routes, route[position]["node"], node)
-                nearest_s = min(nearest_s, abs(route[position]["clock_s"] - time_s) + drive_s)
+                visit = route[position]
+                drive_s = cost_time_s(path_between(problem.places, node, wide(visit["node"])))
+                nearest_s = min(nearest_s, abs(visit["clock_s"] - time_s) + drive_s)
         work.keys[vehicle] = nearest_s * (0.1 + uniform(work))
     work.tally[0]["work"] += len(day.rows)
 

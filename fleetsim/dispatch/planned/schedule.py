@@ -14,6 +14,7 @@ import numpy as np
 
 from fleetsim.compiled import Record, Records, called_step, inline_step, wide
 from fleetsim.dispatch.planned.day import Day
+from fleetsim.dispatch.planned.places import path_between
 from fleetsim.dispatch.planned.problem import Problem, drive_cost, is_free_break, stop_cost
 from fleetsim.dispatch.pooling.window import NO_STOP
 from fleetsim.fleet.stops import (
@@ -29,69 +30,79 @@ from fleetsim.fleet.stops import (
     up_to_grid_s,
     write_state,
 )
-from fleetsim.network.routing import path_cost
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.units import cost_time_s
 from fleetsim.scenario.time import HOUR_S
 
 
 @called_step
-def settle(problem: Problem, route: Records, row: Record, first: int, last: int) -> float:
-    """Time a route whose visits from `first` to `last` have changed.
+def settle(
+    problem: Problem, route: Records, caution: float, first: int, last: int
+) -> tuple[float, int]:
+    """Time a route, or the beginning of one, whose visits from `first` to `last` have changed.
 
-    Return what that adds to the costs that its visits held, or infinity if it breaks a rule.
+    Return what that adds to the costs that its visits held, or infinity if it breaks a rule, and
+    the position from which nothing has changed.
     """
     # Where a break is taken depends on the stop after it.
     position = first - is_free_break(problem.stops[route[first - 1]["stop"]])
     added = 0.0
-    while position < row["length"]:
+    while position < len(route):
         visit, boarding = route[position], _boarding(problem, route, position)
         boarded_s = route[boarding]["clock_s"] if boarding > 0 else np.inf
-        state, rule, path = _make(problem, route, row["caution"], position, boarded_s)
+        state, rule, path = _make(problem, route, caution, position, boarded_s)
         if rule == LONG_GAP and not visit["is_pending"]:
             longest_s = problem.stops[visit["stop"]]["max_gap_s"]
             route[boarding]["clock_s"] = up_to_grid_s(state.clock_s - longest_s)
             visit["is_pending"], last, position = True, max(last, position), boarding
             continue
         if rule != KEPT:
-            return np.inf
+            return np.inf, position
         is_as_before = position > last and _is_same(state, visit)
         added += _record(problem, route, position, state, path)
         if is_as_before:
             break
         position += 1
-    return added
+    return added, position
 
 
 @called_step
 def reschedule(problem: Problem, day: Day, vehicle: int) -> bool:
     """Time a route from nothing but the order of its stops, and tell whether it keeps the rules."""
-    route, row = day.visits[vehicle], day.rows[vehicle]
-    for position in range(1, row["length"]):
+    row = day.rows[vehicle]
+    route = day.visits[vehicle, : row["length"]]
+    for position in range(1, len(route)):
         put_stop(route[position], wide(route[position]["stop"]))
-    row["cost"] = settle(problem, route, row, wide(1), wide(row["length"]))
+    row["cost"], _ = settle(problem, route, row["caution"], wide(1), len(route))
     if row["cost"] == np.inf:
         return False
-    sum_up(problem, route, wide(row["length"]))
+    sum_up(problem, route, wide(1), len(route))
     return True
 
 
 @called_step
-def sum_up(problem: Problem, route: Records, length: int) -> None:
-    """Note at each visit of a timed route what rules out, or prices, a new stop before it."""
-    for position in range(length - 1, 0, -1):
+def sum_up(problem: Problem, route: Records, first: int, last: int) -> None:
+    """Note at each visit what rules out, or prices, a new stop before it.
+
+    The route is timed, and those notes still hold but for the visits from `first` to `last`.
+    """
+    # The drive to and from a break is shared by its neighbours.
+    for position in range(min(last + 2, len(route) - 1), 0, -1):
         visit, stop = route[position], problem.stops[route[position]["stop"]]
-        standing_s = 0.0 if has_rider(stop) else stop["duration_s"]
         by_s, visit["gap_cost"] = stop["latest_s"], drive_cost(problem, visit["path"])
         visit["next_node"] = NO_NODE if stop["anywhere"] else stop["node"]
-        if position + 1 < length:
+        if is_free_break(problem.stops[route[position - 1]["stop"]]):
+            visit["gap_cost"] += drive_cost(problem, route[position - 1]["path"])
+        if position + 1 < len(route):
             after = route[position + 1]
             gap_s = least_gap_s(stop, problem.stops[after["stop"]], cost_time_s(after["path"]))
             by_s = min(by_s, after["arrive_by_s"] - gap_s)
             if stop["anywhere"]:
-                visit["gap_cost"] = after["gap_cost"] = visit["gap_cost"] + after["gap_cost"]
-                visit["next_node"] = after["next_node"]
-        visit["arrive_by_s"] = by_s - standing_s
+                visit["gap_cost"], visit["next_node"] = after["gap_cost"], after["next_node"]
+        by_s -= 0.0 if has_rider(stop) else stop["duration_s"]
+        if position < first - 1 and by_s == visit["arrive_by_s"]:
+            return
+        visit["arrive_by_s"] = by_s
 
 
 @inline_step
@@ -118,7 +129,7 @@ def take_break(
     """
     stop = problem.stops[index]
     if next_node != NO_NODE and next_node != state.node:
-        path = path_cost(problem.routes, state.node, next_node)
+        path = path_between(problem.places, state.node, next_node)
         there_s = state.leave_s + drive_s(problem, caution, state, path)
         there = State(there_s, there_s, state.end_time_s, state.room, next_node, state.vehicle)
         rested, rule = serve(there, stop, 0.0, np.inf)
@@ -138,7 +149,7 @@ def _make(
     if is_free_break(stop):
         after = problem.stops[route[position + 1]["stop"]]
         return take_break(problem, caution, state, index, node_of(state, after))
-    path = path_cost(problem.routes, state.node, node_of(state, stop))
+    path = path_between(problem.places, state.node, node_of(state, stop))
     time_s = drive_s(problem, caution, state, path)
     if stop["kind"] == BOARD:
         state = _held(state, route[position]["clock_s"], time_s)

@@ -10,6 +10,7 @@ import numpy as np
 from fleetsim.compiled import Record, Records, called_step, inline_step, kernel, step, wide
 from fleetsim.compiled.references import by_reference
 from fleetsim.dispatch.planned.day import VISIT, Day
+from fleetsim.dispatch.planned.places import path_between
 from fleetsim.dispatch.planned.problem import Problem, is_free_break
 from fleetsim.dispatch.planned.schedule import drive_s, settle
 from fleetsim.dispatch.pooling.window import FIXED, Window
@@ -27,7 +28,6 @@ from fleetsim.fleet.stops import (
     serve,
     up_to_grid_s,
 )
-from fleetsim.network.routing import path_cost
 from fleetsim.network.units import TICKS_PER_S, cost_time_s
 from fleetsim.scenario.time import HOUR_S
 
@@ -95,7 +95,7 @@ def _put_off(problem: Problem, route: Records, row: Record, trial: Records, posi
         for other in range(row["length"]):
             trial[other] = route[other]
         trial[position]["clock_s"] = time_s
-        if settle(problem, trial, row, position, position) == np.inf:
+        if settle(problem, trial[: row["length"]], row["caution"], position, position)[0] == np.inf:
             too_late_s = time_s
         else:
             for other in range(row["length"]):
@@ -158,11 +158,12 @@ def _place_break(
     due_s = next_stop["latest_s"] if is_last else after["clock_s"]
     stop["anywhere"], stop["just_in_time"] = True, False
     rested, rule = serve(read_state(route[position - 1]), stop, 0.0, np.inf)
-    path = path_cost(problem.routes, rested.node, node_of(rested, next_stop))
+    path = path_between(problem.places, rested.node, node_of(rested, next_stop))
     spare_s = due_s - arrival_s(rested, next_stop, drive_s(problem, row["caution"], rested, path))
     if rule != KEPT or spare_s < 0:
         rested = read_state(route[position])
-        stop["node"], stop["anywhere"], stop["just_in_time"] = rested.node, False, True
+        stop["node"] = problem.places.nodes[rested.node]
+        stop["anywhere"], stop["just_in_time"] = False, True
         spare_s = 0.0 if is_last else due_s - rested.clock_s
     # The plan check, which counts the drive at the speeds of now, never finds it slower.
     last_s = min(rested.clock_s + spare_s, stop["latest_s"]) - stop["duration_s"]

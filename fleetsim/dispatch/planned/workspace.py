@@ -111,7 +111,7 @@ def touch(day: Day, work: Workspace, vehicle: int) -> None:
         copy_route(day, work.before, vehicle)
         work.touched[tally["touched"]], work.is_touched[vehicle] = vehicle, True
         tally["touched"] += 1
-        tally["work"] += day.rows[vehicle]["length"]
+        tally["work"] += 2 * day.rows[vehicle]["length"]
 
 
 @step
