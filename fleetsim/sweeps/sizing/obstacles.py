@@ -20,30 +20,28 @@ def obstacles(result: Result, vehicles: Records) -> Counter[str]:
     is_counted = table["request_time_s"] >= counted_from_s(result.scenario)
     table = table[is_counted & (table["status"] == "rejected")]
     requests = _as_records(table)
-    has_chair, fits_nowhere = requests["wheelchairs"] > 0, fits_none(vehicles, requests)
-    causes = {
-        "need a wheelchair space, and no vehicle has one": has_chair
-        & (not vehicles["wheelchair_spaces"].any()),
-        "have more riders or wheelchairs than any vehicle takes": fits_nowhere,
-        "come outside the shifts, or while every vehicle is on its break": finds_none_on_duty(
-            vehicles, requests
-        ),
-        "come while no vehicle with the seats or spaces for them is on duty": _finds_none_that_fits(
-            vehicles, requests
-        ),
-        "cannot arrive in time, even alone": table["reject_reason"].isin(["cannot_arrive_in_time"]),
+    lacks_space = (requests["wheelchairs"] > 0) & (not vehicles["wheelchair_spaces"].any())
+    off_duty = finds_none_on_duty(vehicles, requests)
+    unsuited = _finds_none_that_fits(vehicles, requests)
+    too_late = table["reject_reason"].isin(["cannot_arrive_in_time"]).to_numpy()
+    causes: dict[str, FlagArray] = {
+        "need a wheelchair space, and no vehicle has one": lacks_space,
+        "have more riders or wheelchairs than any vehicle takes": fits_none(vehicles, requests),
+        "come outside the shifts, or while every vehicle is on its break": off_duty,
+        "come while no vehicle with the seats or spaces for them is on duty": unsuited,
+        "cannot arrive in time, even alone": too_late,
     }
     counts, left = Counter[str](), np.ones(len(requests), np.bool_)
     for cause, flags in causes.items():
         counts[cause] = int(np.count_nonzero(left & flags))
-        left &= ~np.asarray(flags)
+        left &= ~flags
     return +counts
 
 
 def _as_records(table: pd.DataFrame) -> Records:
     requests = np.zeros(len(table), REQUEST)
     requests["time_s"] = table["request_time_s"]
-    for column in table.columns.intersection(_COLUMNS):
+    for column in set(_COLUMNS) & set(table.columns):
         requests[column] = table[column]
     return requests
 

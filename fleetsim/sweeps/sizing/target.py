@@ -60,7 +60,7 @@ class Target:
     @property
     def wait_name(self) -> str:
         """The wait in words, such as "mean wait"."""
-        words = {None: "mean", 50: "median", 100: "longest"}
+        words: dict[float | None, str] = {None: "mean", 50: "median", 100: "longest"}
         rank = self.wait_percentile
         return f"{words.get(rank) or f'{rank:g}th-percentile'} wait"
 
