@@ -49,6 +49,7 @@ _PHRASES = {
 }
 _SETTINGS = {
     "fleet.size": "Vehicles",
+    "fleet.scale_to": "Vehicles",
     "fleet.capacity": "Seats",
     "dispatch.policy": "Dispatcher",
     "dispatch.window_s": "Dispatch window (s)",

@@ -154,7 +154,9 @@ class Runner:
             return f"failed: {outcome.error}"
         layout.store_run(self._folder, run_id, outcome.files)
         summary = self.summaries[run_id] = layout.finished_summary(self._folder, run_id) or {}
-        return f"{summary['service_rate']:.1%} served" if summary["requests"] else "no requests"
+        if summary["service_rate"] is None:
+            return "every rider backed out" if summary["requests"] else "no requests"
+        return f"{summary['service_rate']:.1%} served"
 
     def _table(self) -> pd.DataFrame:
         ids = [run.job.run_id for run in self.runs]

@@ -4,6 +4,8 @@ import pytest
 from scipy import stats
 
 import fleetsim
+from fleetsim.cli.means import means_text
+from tests.sweeps.made_up import made_up_sweep
 
 
 @pytest.fixture
@@ -55,3 +57,22 @@ def test_a_damaged_or_newer_sweep_is_refused(swept):
     (swept.path / "sweep.json").write_text('{"format_version": 99}')
     with pytest.raises(fleetsim.InputError, match="Upgrade"):
         fleetsim.load_sweep(swept.path)
+
+
+def test_the_table_shows_a_wait_that_is_asked_for_and_bears_a_case_with_no_rate(tmp_path):
+    metrics = {"service_rate": [0.5], "p90_wait_s": [200], "max_wait_s": [300]}
+    cases = [({"n": 1}, metrics), ({"n": 2}, {name: [None] for name in metrics})]
+    text = means_text(made_up_sweep(tmp_path, cases), curve=True, also=["p90_wait_s"])
+    assert [" ".join(line.split()) for line in text.splitlines()] == [
+        "n Runs Served Wait p90 (s)",
+        f"1 1 50.0% 200 |{'#' * 15} |",
+        "2 1 - - | |",
+    ]
+
+
+def test_a_sweep_bears_a_run_in_which_every_rider_cancels(scenario, client):
+    trips = pd.DataFrame({"time": [900], "booking_time": 0, "cancel_time": 10})
+    trips = trips.assign(origin_node=0, destination_node=3)
+    runs = fleetsim.sweep(scenario, {"fleet.size": [1]}, requests=trips, client=client).runs
+    assert runs[["status", "cancelled"]].to_numpy().tolist() == [["finished", 1]]
+    assert runs["service_rate"].isna().all()
