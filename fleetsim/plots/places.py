@@ -15,6 +15,7 @@ from fleetsim.results.result import Result
 from fleetsim.results.service_files import read_area, read_stops
 
 _MOST_STOPS_DRAWN = 400
+_MOST_BEYOND_STREETS = 0.2  # of their width or height
 _OUTLINE_TOLERANCE_DEG = 2e-5  # about 2 m
 
 
@@ -46,13 +47,14 @@ class Places(NamedTuple):
         )
 
     def area_corners(self, network: Network, frame: Frame) -> FloatArray:
-        """Return the corners of a box round the streets in the area; none without an area."""
+        """Return the corners of a box round the area, near the streets; none without an area."""
         if not self.outlines:
             return np.empty((0, 2))
         # A feed's zones may reach far beyond the streets that were simulated.
         nodes, outline = frame.unwrap(node_points(network)), frame.unwrap(np.vstack(self.outlines))
         corners = np.array([outline.min(axis=0), outline.max(axis=0)])
-        return np.asarray(corners.clip(nodes.min(axis=0), nodes.max(axis=0)))
+        margin = _MOST_BEYOND_STREETS * np.ptp(nodes, axis=0)
+        return np.asarray(corners.clip(nodes.min(axis=0) - margin, nodes.max(axis=0) + margin))
 
 
 def draw_places(ax: Axes, places: Places, frame: Frame) -> None:

@@ -198,8 +198,8 @@ def test_vans_at_one_depot_are_each_seen_and_a_stop_gives_its_name_as_text(visit
     assert legend_counts(page) == {"Idle": 3, "Stop": 2, "Depot": 1}
     bar = page.locator(".scale")
     block = 71.5 * bar.bounding_box()["width"] / float(bar.inner_text().removesuffix(" m"))
-    # The view reaches from node 0 to the area's edge, so its centre is at node 3.25.
-    depot = canvas.bounding_box()["width"] / 2 - block / 4
+    # The view is centred on the area, and so on the depot.
+    depot = canvas.bounding_box()["width"] / 2
     said = [said_at(depot + right, middle) for right in (-9, 9, 2 * block)]
     assert said == [f"Vehicle {vehicle}: Idle" for vehicle in (1, 2, 0)]
     page.get_by_label("Idle").uncheck()
@@ -278,3 +278,23 @@ def test_a_run_of_the_first_release_has_a_timeline(visit, tmp_path):
 def test_a_share_is_rounded_to_neither_all_nor_none():
     shares = [0, 0.0001, 0.5, 0.9999, 1]
     assert list(map(share_text, shares)) == ["0.0%", "<0.1%", "50.0%", ">99.9%", "100.0%"]
+
+
+@pytest.mark.parametrize("asked_s", [2400, 90_000])
+def test_a_roster_that_never_drives_has_its_shifts_and_its_break(visit, ax, asked_s):
+    vehicles = vehicles_at(
+        0,
+        0,
+        vehicle_id="Van",
+        start_time=[0, 3600],
+        end_time=[1800, 5400],
+        break_start=[600, np.nan],
+        break_end=[900, np.nan],
+    )
+    requests = requests_of((asked_s, 1, 2), no_show=True)
+    result = simulate(street(), requests, vehicles, {"rebalance.policy": "none"})
+    assert bars_of(plots.vehicle_timeline(result, ax)) == {
+        "On a break": [(600, 900)],
+        "Idle": [(0, 600), (900, 1800), (3600, 5400)],
+    }
+    assert tiles_of(visit(fleetsim.write_report(result)))["Vehicle hours"] == "1.0"
