@@ -28,7 +28,7 @@ def export(
     """Write requests, routes and drivers' manifests for Excel or QGIS."""
     from fleetsim.export import writing
 
-    exported = writing.export(folder, to, tables=table, data=data, force=force)
+    exported = writing.export(folder, to, tables=table, data=data, force=force, say=typer.echo)
     typer.echo(f"Wrote {to}: {', '.join(exported.tables)}.")
     if Path(to).suffix.lower() == ".csv" and not table:
         typer.echo(

@@ -12,6 +12,7 @@ from fleetsim.export.table import ExportTable, as_numbers, clock_text
 
 MAX_CELL_CHARS = 32_767
 CUT_MARK = " [cut short]"
+_ENDLESS = (np.inf, -np.inf)
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
 _DAY = np.timedelta64(86_400, "s")
 # XML has no place for these. Excel writes U+0001 as _x0001_, so that spelling is escaped too.
@@ -57,24 +58,24 @@ class Column:
         """Yield what to append for each row. A cell must be appended before the next is made."""
         values = self._cells.iloc[rows].to_numpy(object, na_value=None).tolist()
         decimals = self._written.iloc[rows].tolist() if self._has_decimals else None
+        is_plain = not style and self.format == "General"
+        is_ruled = bool(style)
         # Text that is marked as such stays so when somebody edits the cell.
         style = {"number_format": "@" if self._is_text else self.format} | style
         cell = styled(sheet, None, **style)
-        is_plain = style == {"number_format": "General"}
         for at, value in enumerate(values):
-            if value is None and len(style) == 1:
-                yield None
-            elif isinstance(value, str) or value in (np.inf, -np.inf):
+            if value is None:
+                yield _holding(cell, None) if is_ruled else None
+            elif self._is_text or value in _ENDLESS:
                 text, is_cut = _fitting(str(value))
                 self.cut += is_cut
-                yield _holding(cell, text)
-            elif value is not None and decimals and (zeros := _ZEROS.search(decimals[at])):
+                # openpyxl is much faster with a bare value than with a cell.
+                yield text if is_plain and text[:1].isalnum() else _holding(cell, text)
+            elif decimals and (zeros := _ZEROS.search(decimals[at])):
                 shown = {"number_format": "0." + "0" * len(zeros[1])}
                 yield styled(sheet, value, **style | shown)
-            elif is_plain:
-                yield value
             else:
-                yield _holding(cell, value)
+                yield value if is_plain else _holding(cell, value)
 
 
 def styled(sheet: Any, value: Any, **style: Any) -> Any:

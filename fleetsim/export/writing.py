@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ _LEFT_OUT: dict[Kind, tuple[str, ...]] = {
     "folder": ("desire_lines",),
 }
 """Unless they are asked for. A sheet cannot show a shape."""
+_MANY_CELLS = 5_000_000
 
 
 class Exported(NamedTuple):
@@ -70,8 +71,9 @@ def export(
     tables: str | Sequence[str] | None,
     data: str | os.PathLike[str] | None,
     force: bool,
+    say: Callable[[str], None] | None = None,
 ) -> Exported:
-    """Do what `write_export` does, and return its notes in place of logging them."""
+    """Do what `write_export` does, but return the notes. `say` is told of a long wait."""
     kind, path = kind_of(os.fspath(to)), Path(to).expanduser()
     if not isinstance(results, Result | Sweep):
         is_sweep = (Path(results).expanduser() / MANIFEST).exists()
@@ -90,7 +92,7 @@ def export(
         paths = [path / f"{name}.csv" for name in (*names, "notes")] if kind == "folder" else [path]
         refuse_to_overwrite(paths, inputs, force=force)
         with drafts_of(paths) as drafts:
-            notes = _write(source, names, kind, drafts)
+            notes = _write(source, names, kind, drafts, say)
     if kind == "folder" and (stale := _other_tables_in(path, names, inputs)):
         notes.append(f"{path} also holds {', '.join(stale)}, which this export did not write.")
     return Exported(paths, names, list(map(warning, notes)))
@@ -131,7 +133,11 @@ def _chosen(
 
 
 def _write(
-    source: RunTables | SweepTables, names: list[str], kind: Kind, drafts: list[Path]
+    source: RunTables | SweepTables,
+    names: list[str],
+    kind: Kind,
+    drafts: list[Path],
+    say: Callable[[str], None] | None,
 ) -> list[str]:
     """Write the tables, and last the notes on them. Return what is missing."""
     of_format: list[str] = []
@@ -144,7 +150,13 @@ def _write(
     if kind == "xlsx":
         for name in names:
             refuse_too_long(name, source.least_rows(name))
-        write_workbook([source.table(name) for name in names], drafts[0], notes_table)
+        sheets = [source.table(name) for name in names]
+        if say and (cells := sum(sheet.frame.size for sheet in sheets)) > _MANY_CELLS:
+            say(
+                f"A workbook of {cells:,} cells takes minutes to write. A .gpkg file or a folder "
+                "of CSV files is much faster."
+            )
+        write_workbook(sheets, drafts[0], notes_table)
     else:
         # One at a time, to spare the memory.
         tables = (notes_table() if n == "notes" else source.table(n) for n in (*names, "notes"))

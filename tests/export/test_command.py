@@ -120,6 +120,12 @@ def test_a_file_is_replaced_only_by_force(export, to, taken):
     assert Path(taken).read_bytes() != b"mine"
 
 
+def test_a_long_wait_for_a_workbook_is_announced(export, monkeypatch):
+    assert "takes minutes" not in export("a.xlsx")[1]
+    monkeypatch.setattr(writing, "_MANY_CELLS", 10)
+    assert "takes minutes" in export("b.xlsx")[1]
+
+
 def test_a_geopackage_that_is_open_is_not_replaced(export):
     export("a.gpkg")
     Path("a.gpkg-wal").touch()
