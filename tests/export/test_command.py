@@ -198,6 +198,18 @@ def test_every_policy_is_exported(name, tmp_path):
     assert column(lines, "action").count("Arrive") == drivers.sum()
 
 
+def test_planned_routes_are_exported(run_files, tmp_path):
+    trips = "time,booking_time,origin_node,destination_node\n08:00,06:00,2,5\n"
+    vans = "vehicle_id,capacity,start_node,depot_node,start_time,end_time\n1,4,0,0,07:00,09:00\n"
+    result = run_files(trips, vans, {"dispatch.policy": "planned", "rebalance.policy": None})
+    assert column(in_every_format(result, tmp_path)["manifests"], "time", "action")[:4] == [
+        ("07:00:00", "Start shift"),
+        ("07:58:00", "Leave depot"),
+        ("08:00:00", "Pick up"),
+        ("08:03:00", "Drop off"),
+    ]
+
+
 def test_a_trip_that_became_a_driver_keeps_its_columns(run_files, tmp_path):
     trips = "request_id,time,origin_node,destination_node,name\n"
     trips += "".join(f"t{at},{at},0,9,name of t{at}\n" for at in range(8))
