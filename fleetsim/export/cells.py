@@ -43,6 +43,9 @@ class Column:
             self.format = "0" if most >= 1e11 else self.format
         self._is_text = cells.dtype.kind not in "biuf"
         self._cells = cells.astype("str") if self._is_text else cells
+        if self._written.dtype.kind == "m" and (early := (cells < 0).to_numpy()).any():
+            # Excel shows a negative time, as of a booking on the day before, as ####.
+            self._cells = cells.astype(object).mask(early, clock_text(self._written).to_numpy())
         self.cut = 0
         """How many cells were too long."""
 
@@ -56,7 +59,8 @@ class Column:
 
     def cells(self, sheet: Any, rows: slice, **style: Any) -> Iterator[Any]:
         """Yield what to append for each row. A cell must be appended before the next is made."""
-        values = self._cells.iloc[rows].to_numpy(object, na_value=None).tolist()
+        part = self._cells.iloc[rows]
+        values = part.astype(object).where(part.notna(), None).tolist()
         decimals = self._written.iloc[rows].tolist() if self._has_decimals else None
         is_plain = not style and self.format == "General"
         is_ruled = bool(style)
@@ -66,7 +70,7 @@ class Column:
         for at, value in enumerate(values):
             if value is None:
                 yield _holding(cell, None) if is_ruled else None
-            elif self._is_text or value in _ENDLESS:
+            elif isinstance(value, str) or value in _ENDLESS:
                 text, is_cut = _fitting(str(value))
                 self.cut += is_cut
                 # openpyxl is much faster with a bare value than with a cell.

@@ -21,7 +21,10 @@ class Clock:
     def note(self) -> str:
         """How to read the times."""
         if self._date is None:
-            return "Times count from midnight of the first day, so 25:10 is 01:10 on the next."
+            return (
+                "Times count from midnight of the first day, so 25:10 is 01:10 on the next. "
+                "Day -1 is the day before."
+            )
         if self._zone is None:
             return "Times are on the clock of the run's start. They follow no change of the clocks."
         return f"Times are on the local clock of {self._zone}."
@@ -40,4 +43,5 @@ class Clock:
         utc: pd.Series = times - np.timedelta64(
             int(offsets_of_clock_s(start_s, self._zone)[0]), "s"
         )
-        return utc.dt.tz_localize("UTC").dt.tz_convert(self._zone).dt.tz_localize(None)
+        local = pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(self._zone)
+        return pd.Series(local.tz_localize(None), times.index)

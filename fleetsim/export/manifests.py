@@ -126,10 +126,10 @@ class Timeline:
         yield _lines(shifts[ends], END, "done_s", "node", np.inf)
 
     def _has_own_trip(self, shifts: pd.DataFrame) -> np.ndarray:
-        return np.asarray(self._result.vehicles["end_node"].notna().iloc[shifts["vehicle"]])
+        return np.asarray(self._result.vehicles["end_node"].notna().iloc[shifts["vehicle"]], bool)
 
     def _vehicles(self, ids: pd.Series) -> np.ndarray:
-        return self._ids.get_indexer(pd.Index(ids))
+        return np.asarray(self._ids.get_indexer(pd.Index(ids)))
 
     def _shift_at(self, vehicle: Any, time_s: pd.Series) -> np.ndarray:
         return _latest(self._shifts, "from_s", "shift", vehicle, time_s).astype(np.int64)

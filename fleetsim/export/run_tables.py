@@ -271,7 +271,10 @@ class RunTables:
         is_depot = nodes.isin(shifts["depot_node"].dropna()) & (events["request"] < 0)
         codes, distinct = pd.factorize(nodes)
         where = self._places.coordinates(pd.Series(distinct))
-        points = [f"{lat:.5f}, {lon:.5f}" for lat, lon in zip(*where.values(), strict=True)]
+        points = [
+            f"{abs(lat):.5f} {'S' if lat < 0 else 'N'}, {abs(lon):.5f} {'W' if lon < 0 else 'E'}"
+            for lat, lon in zip(*where.values(), strict=True)
+        ]
         names = self._stop_names(nodes, asked).mask(is_depot, "Depot")
         return names.fillna(pd.Series(points, dtype="str").iloc[codes].set_axis(nodes.index))
 

@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from fleetsim.scenario.time import DAY_S
+
 BLOCK_ROWS = 50_000
 # A spreadsheet keeps 15 digits, and shows a whole number of more than 11 as 1.2E+11.
 _NUMBER = r"-?(0|[1-9][0-9]{0,10})(\.[0-9]+)?"
@@ -92,13 +94,17 @@ def as_numbers(cells: pd.Series) -> pd.Series | None:
 
 
 def clock_text(times: pd.Series) -> pd.Series:
-    """Return times as `2024-03-31 07:30:00`, or without dates as `07:30:00` and `25:10:00`."""
+    """Return times as `2024-03-31 07:30:00`, or else as `25:10:00` or `16:00:00 (day -1)`."""
     if times.dtype.kind == "M":
         text = pd.Series(np.datetime_as_string(times.to_numpy(), "s"), times.index, dtype="str")
         return text.str.replace("T", " ").where(times.notna())
     seconds = times.dt.total_seconds().fillna(0).astype(np.int64)
+    days = (seconds // DAY_S).clip(upper=0)
+    seconds -= days * DAY_S
+    earlier = (" (day " + days.astype("str") + ")").where(days < 0, "")
     hours, minutes, rest = (
         part.astype("str").str.pad(2, fillchar="0")
         for part in (seconds // 3600, seconds // 60 % 60, seconds % 60)
     )
-    return hours.str.cat([minutes, rest], ":").where(times.notna())
+    clock: pd.Series = hours + ":" + minutes + ":" + rest + earlier
+    return clock.where(times.notna())

@@ -71,6 +71,15 @@ def test_times_are_those_of_the_clock_on_the_wall(run_files, tmp_path, asked, se
     assert layers["requests"][0]["arrival_time"].replace("T", " ").removesuffix(".000") == arrival
 
 
+def test_a_booking_before_the_first_midnight_says_on_which_day(run_files, tmp_path):
+    settings = {"demand.booked_share": 1, "demand.booking_lead_s": 16 * 3600}
+    result = run_files(f"time,{PLACES}\n08:10:05,0,3\n22:00,0,3\n", settings=settings)
+    early = "16:10:05 (day -1)"
+    assert column(exported(result, tmp_path, "requests"), "booking_time") == [early, "06:00:00"]
+    sheets = read_workbook(*fleetsim.write_export(result, tmp_path / "a.xlsx"))
+    assert column(records(sheets["requests"]), "booking_time") == [early, 0.25]
+
+
 @pytest.fixture
 def day(run_files):
     trips = f"""request_id,time,{PLACES},party_size,wheelchairs,no_show,Rider
@@ -117,7 +126,7 @@ def test_a_manifest_has_a_drivers_day_in_order(day, tmp_path):
         ("2", "11:01:00", "Return to depot", "0", "", "0", "0", ""),
         ("2", "11:01:00", "End shift", "0", "", "0", "0", ""),
     ]
-    assert column(rows, "place")[1:3] == ["Depot", "50.00000, 8.00200"]
+    assert column(rows, "place")[1:3] == ["Depot", "50.00000 N, 8.00200 E"]
     requests = exported(day, tmp_path, "requests")
     assert column(requests, "status", "vehicle_id")[2] == ("no-show", "van")
 
@@ -248,7 +257,13 @@ def test_stops_name_the_places_of_riders_who_use_them_and_are_a_layer(run_files,
         ("Bo", None, None),
     ]
     places = column(layers["manifests"], "place")
-    assert places[:5] == ["Depot", "=Station", "02", "50.00000, 8.00100", "50.00000, 8.00300"]
+    assert places[:5] == [
+        "Depot",
+        "=Station",
+        "02",
+        "50.00000 N, 8.00100 E",
+        "50.00000 N, 8.00300 E",
+    ]
     assert column(layers["stops"], "stop_id", "pickups", "drop_offs", "geom") == [
         ("01", 1, 0, [(8.001, 50)]),
         ("02", 0, 1, [(8.005, 50)]),
