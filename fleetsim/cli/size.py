@@ -66,7 +66,9 @@ def size(
     except FailedRunError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(1) from None
-    typer.echo(means_text(found.sweep, curve=True) + f"\n\nWrote {folder}.")
+    typer.echo(
+        means_text(found.sweep, curve=True, also=[target.wait_metric]) + f"\n\nWrote {folder}."
+    )
     if found.size is None:
         stop, *causes = found.why_none
         typer.echo("\n  ".join([f"No fleet reaches {target}: {stop}.", *causes]))

@@ -172,11 +172,17 @@ def test_the_target_may_be_a_wait(size, arguments, answer):
     limits = {"max_wait_s": 3600, "max_delay_s": 3600}
     code, printed = size(["09:00"] * 3, *arguments, vans="car,1,0,0,,\n", **limits)
     assert (code, f"Smallest fleet for {answer}" in printed) == (0, True), printed
+    assert ("Longest wait (s)" in printed) == ("longest" in answer)
 
 
 def test_a_wait_that_is_kept_by_rejecting_riders_is_pointed_out(size):
     code, printed = size(["09:00"] * 2, "--wait-s", 60, vans="car,1,0,0,,\n")
     assert (code, "this fleet rejects 50%" in printed) == (0, True), printed
+
+
+def test_a_day_on_which_everybody_cancels_has_no_smallest_fleet(size):
+    code, printed = size(["09:00"], vans="car,1,0,0,,\n", cancel_time="09:00")
+    assert (code, "Every request is cancelled" in printed) == (1, True), printed
 
 
 def test_requests_that_no_number_of_vehicles_can_serve_are_named_after_one_run(size, tmp_path):
