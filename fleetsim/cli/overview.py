@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from fleetsim.compiled import FloatArray
+from fleetsim.compiled import FloatArray, Records
+from fleetsim.demand.requests import Demand
 from fleetsim.demand.units import clock_text
 from fleetsim.engine.inputs import Inputs
 from fleetsim.network import Network
@@ -61,18 +62,34 @@ def _requests(inputs: Inputs) -> list[tuple[str, str]]:
     if booked := np.count_nonzero(lead_s):
         lead = _duration(np.median(lead_s[lead_s > 0]))
         lines.append(("Booked ahead", f"{booked:,}, by a median of {lead}"))
+    lines += _special_requests(inputs.demand)
     direct_s = _direct_times_s(inputs)
     sample = f", in a sample of {len(direct_s):,}" if len(direct_s) < len(requests) else ""
     return [*lines, ("Median direct time", _duration(np.median(direct_s)) + sample)]
+
+
+def _special_requests(demand: Demand) -> list[tuple[str, str]]:
+    requests, withdrawals = demand.requests, demand.withdrawals
+    flags = {
+        "With a wheelchair": requests["wheelchairs"] > 0,
+        "With an arrival time": np.isfinite(requests["arrive_by_s"])
+        | (requests["arrive_after_s"] > 0),
+    }
+    if withdrawals is not None:
+        flags["Will cancel"] = np.isfinite(withdrawals["cancel_s"])
+        flags["Will not show up"] = withdrawals["no_show"]
+    return [(label, f"{applies.sum():,}") for label, applies in flags.items() if applies.any()]
 
 
 def _fleet(inputs: Inputs) -> list[tuple[str, str]]:
     vehicles, records = inputs.vehicles, inputs.vehicles.records
     if vehicles.on_call or not len(vehicles):
         return [("Vehicles", "as many as are needed" if vehicles.on_call else "0")]
-    seats, start_s, end_s = records["capacity"], records["start_time_s"], records["end_time_s"]
-    seat_text = f"{_range(seats.min(), seats.max())} seat{'s' * int(seats.max() != 1)}"
-    lines = [("Vehicles", f"{len(vehicles):,}, with {seat_text}")]
+    start_s, end_s = records["start_time_s"], records["end_time_s"]
+    room = _how_many(records["capacity"], "seat")
+    if records["wheelchair_spaces"].any():
+        room += f" and {_how_many(records['wheelchair_spaces'], 'wheelchair space')}"
+    lines = [("Vehicles", f"{vehicles.count:,}, with {room}")]
     ends = np.isfinite(end_s)
     if (records["end_node"] != NO_NODE).all():
         lines.append(
@@ -86,6 +103,11 @@ def _fleet(inputs: Inputs) -> list[tuple[str, str]]:
         lines.append(("Shifts", text))
     else:
         lines.append(("Shifts", "none stated"))
+    if len(break_s := records["break_s"][records["break_s"] > 0]):
+        length = _duration(np.median(break_s))
+        lines.append(("Breaks", f"{len(break_s):,}, with a median length of {length}"))
+    if returns := np.isfinite(records["return_by_s"]).sum():
+        lines.append(("Returns", f"{returns:,} due at a depot by a set time"))
     if (hours := planned_hours(inputs.scenario, inputs.demand, vehicles)) is not None:
         lines.append(("Vehicle hours", f"{hours:,.2f}, before any overtime"))
     return lines
@@ -119,6 +141,10 @@ def _moment(time_s: float, date: dt.date | None) -> str:
         return clock_text(time_s)
     day = date + dt.timedelta(time_s // DAY_S)
     return f"{clock_text(time_s % DAY_S)} on {day:%A} {day}"
+
+
+def _how_many(counts: Records, thing: str) -> str:
+    return f"{_range(counts.min(), counts.max())} {thing}{'s' * int(counts.max() != 1)}"
 
 
 def _range(least: int, most: int) -> str:

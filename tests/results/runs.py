@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from tests.dispatch.carpool.cases import drivers_of
 from tests.dispatch.meeting.enumeration import fork
@@ -56,6 +57,45 @@ def on_demand(policy):
     return simulate(network, requests, vehicles, settings | RATES)
 
 
+def microtransit(policy="insertion"):
+    """One van's two shifts, on a street of 60 s and 500 m a block.
+
+    It carries a wheelchair from 60 to 210 s, and waits from 660 to 760 s for a no-show, for which
+    request 2 is picked up 80 s late. It rests from 1000 to 1200 s, turns from a rider who cancels,
+    drives home from 1800 to 2100 s, and takes request 5 in its second shift.
+    """
+    rows = [
+        {"time": 0, "ends": (1, 3), "party_size": 2, "wheelchairs": 1, "arrive_by": 600},
+        {"time": 600, "ends": (4, 5), "no_show": True},
+        {"time": 600, "ends": (6, 7), "arrive_after": 900, "max_ride_s": 300},
+        {"time": 1500, "ends": (2, 1), "max_wait_s": 600, "cancel_time": 1590},
+        {"time": 2400, "ends": (1, 2), "max_wait_s": 500},
+        {"time": 3000, "ends": (1, 2)},
+        {"time": 3000, "ends": (1, 2), "party_size": 2, "wheelchairs": 2},
+        {"time": 3000, "ends": (1, 9), "arrive_by": 3400},
+    ]
+    requests = requests_of(*((row.pop("time"), *row.pop("ends")) for row in rows))
+    requests = requests.join(pd.DataFrame(rows)).fillna({"party_size": 1})
+    vehicles = vehicles_at(0, 0, capacity=2, wheelchair_spaces=1, depot_node=0).assign(
+        vehicle_id="van",
+        start_time=[0, 3000],
+        end_time=[2000, 4000],
+        return_by=[2100, None],
+        break_s=[200, None],
+        break_start=[1000, None],
+        break_end=[1400, None],
+    )
+    service = {"max_wait_s": 200, "max_delay_s": 900, "dwell_s": 10, "wheelchair_dwell_s": 20}
+    settings = {
+        "dispatch.policy": policy,
+        "rebalance.policy": "none",
+        "service": service | {"no_show_wait_s": 100, "give_up_s": 300},
+    }
+    if policy == "planned":
+        settings |= QUICK_PLANNING
+    return simulate(street(), requests, vehicles, settings | RATES)
+
+
 def rsvp():
     riders = requests_of((0, 0, 9), (0, 0, 9), (0, 0, 2), (250, 0, 2), (300, 0, 5))
     settings = {"service.max_walk_s": 500, "service.max_delay_ratio": 1}
@@ -87,6 +127,8 @@ RUNS = {
     "rtv": lambda: on_demand("rtv"),
     "insertion": lambda: on_demand("insertion"),
     "planned": lambda: on_demand("planned"),
+    "microtransit": microtransit,
+    "microtransit, planned": lambda: microtransit("planned"),
     "rsvp": rsvp,
     "meeting_points by car": lambda: meeting("driving"),
     "meeting_points on foot": lambda: meeting("walking"),

@@ -17,8 +17,10 @@ from tests.support import TABLES
 SUMMARY_RULE = "the summary matches the tables"
 # Inputs that a small change leaves true to the rest, and the dispatcher's own word.
 TAKEN_AS_STATED = {
-    "requests": {"booking_time_s", "max_wait_s", "max_delay_s", "promised_pickup_s"},
-    "vehicles": {"capacity", "start_time_s"},
+    "requests": {"booking_time_s", "max_wait_s", "max_delay_s", "promised_pickup_s"}
+    | {"arrive_after_s", "arrive_by_s", "cancel_time_s"},
+    "vehicles": {"capacity", "wheelchair_spaces", "start_time_s"},
+    "shifts": {"break_end_s"},
     "windows": {"objective", "bound"},
     "skipped": {"row"},
 }
@@ -103,6 +105,18 @@ def test_each_column_is_caught_when_a_cell_is_altered_or_emptied(name):
     unnoticed = {
         column
         for column in table
+        if any(with_changed(run, name, other).audit() for other in altered(table, column))
+    }
+    assert unnoticed <= TAKEN_AS_STATED.get(name, set())
+
+
+@pytest.mark.parametrize("name", ["requests", "vehicles", "shifts", "windows", "retimings"])
+def test_so_is_each_column_of_the_services_rules(name):
+    run = run_of("microtransit")
+    table, plain = getattr(run, name), getattr(run_of("insertion"), name)
+    unnoticed = {
+        column
+        for column in (table if plain.empty else table.columns.difference(plain.columns))
         if any(with_changed(run, name, other).audit() for other in altered(table, column))
     }
     assert unnoticed <= TAKEN_AS_STATED.get(name, set())

@@ -3,7 +3,8 @@
 import pytest
 
 from fleetsim.results.describe import summary_lines
-from tests.support import requests_of, simulate, street, vehicles_at
+from tests.results.runs import run_of
+from tests.support import network_of, requests_of, simulate, street, vehicles_at
 
 STILL = {"dispatch.policy": "insertion", "rebalance.policy": "none"}
 
@@ -75,3 +76,56 @@ def test_reasons_are_shown_in_words():
         ("", "1: The party is larger than any vehicle"),
         ("Skipped rows", "1: The trip starts and ends at the same place"),
     ]
+
+
+def test_those_who_back_out_count_against_no_rate():
+    summary = run_of("microtransit").summary
+    outcomes = ("requests", "served", "rejected", "cancelled", "no_shows", "service_rate")
+    assert [summary[name] for name in outcomes] == [8, 3, 3, 1, 1, 0.5]
+    assert summary["served_direct_time_share"] == pytest.approx(240 / (240 + 600))
+    assert dict(summary_lines(summary))["Backed out"] == "1 cancelled, 1 did not show up"
+
+
+def test_wheelchair_riders_are_set_beside_the_others():
+    summary = run_of("microtransit").summary
+    metrics = ("requests", "served", "service_rate", "mean_wait_s", "mean_ride_s", "on_time_rate")
+    assert [summary[f"wheelchair_{name}"] for name in metrics] == [2, 1, 0.5, 60, 150, 1]
+    assert [summary[f"ambulatory_{name}"] for name in metrics] == [6, 2, 0.5, 170, 70, 0.5]
+    assert dict(summary_lines(summary))["With a wheelchair"] == (
+        "2 asked, 50.0% served, mean wait 60 s, mean ride 150 s, 100.0% on time"
+    )
+
+
+def test_each_shift_has_its_own_revenue_service():
+    summary = run_of("microtransit").summary
+    assert summary["revenue_hours"] * 3600 == pytest.approx((950 - 60) + 70)
+    assert (summary["revenue_km"], summary["deadhead_km"]) == (3 + 0.5, 4 + 1.5)
+
+
+@pytest.mark.parametrize(("break_start", "revenue_s"), [(300, 660 - 200), (900, 660)])
+def test_a_break_between_two_rides_is_no_revenue_service(break_start, revenue_s):
+    vehicles = vehicles_at(0, break_start=break_start, break_end=break_start + 200)
+    summary = simulate(street(), requests_of((0, 0, 1), (600, 1, 2)), vehicles, STILL).summary
+    assert summary["revenue_hours"] * 3600 == pytest.approx(revenue_s)
+
+
+def test_the_wait_for_a_no_show_is_revenue_service():
+    requests = requests_of((0, 1, 2), (600, 3, 4), no_show=[False, True])
+    summary = simulate(street(), requests, vehicles_at(0), STILL).summary
+    assert summary["revenue_hours"] * 3600 == pytest.approx(660 + 120 - 60)
+
+
+def test_a_rider_who_names_only_an_arrival_is_left_out_of_the_waits():
+    requests = requests_of((0, 1, 2), (None, 3, 4), arrive_by=[None, 3000], booking_time=0)
+    summary = simulate(street(), requests, vehicles_at(0), STILL).summary
+    assert (summary["served"], summary["mean_wait_s"], summary["max_delay_s"]) == (2, 60, 60)
+
+
+def test_walking_is_told_in_time_and_distance():
+    # From node 0 a car must go round by node 3. Node 1 is a walk of 80 m and 60 s away.
+    loop = [(1, 0, 10, 80), (0, 3, 200, 900), (3, 1, 200, 900), (1, 2, 100, 900), (2, 1, 100, 900)]
+    settings = STILL | {"service": {"max_walk_s": 60, "walk_speed_kph": 4.8}}
+    requests = requests_of((0, 0, 2), (600, 2, 1))
+    summary = simulate(network_of(loop), requests, vehicles_at(1), settings).summary
+    metrics = ("walking_rate", "mean_walk_s", "mean_walk_m", "p95_walk_s", "p95_walk_m")
+    assert [summary[name] for name in metrics] == pytest.approx([0.5, 30, 40, 57, 76])

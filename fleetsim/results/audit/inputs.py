@@ -74,6 +74,8 @@ def _vehicles(run: StoredRun) -> Iterator[Check]:
             is_wrong |= (vehicles["start_time_s"] != 0) | vehicles["max_riders"].notna()
         if fleet.size is not None:
             is_wrong |= len(vehicles) != fleet.size
+    if fleet.scale_to is not None:
+        is_wrong |= len(vehicles) != fleet.scale_to
     yield check(
         "the vehicles are such as the scenario describes",
         vehicles.assign(count=len(vehicles)),

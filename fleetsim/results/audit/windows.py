@@ -29,6 +29,15 @@ def checks(run: StoredRun, travel: Travel) -> Iterator[Check]:
     yield _times(run, rides)
     yield from _requests(run)
     yield _in_service(run, travel)
+    if travel.shifts["break_s"].notna().any() or "vehicles_on_break" in windows:
+        from_s, until_s = travel.shifts["break_from_s"], travel.shifts["break_until_s"]
+        yield _within(
+            "each window's vehicles_on_break matches the shifts",
+            windows,
+            windows["vehicles_on_break"],
+            _under_way(windows, from_s + _INSTANT_S, until_s - TICK_S),
+            _under_way(windows, from_s, until_s),
+        )
     yield _loads(windows, rides)
     yield check(
         "no window's bound is above its objective",
