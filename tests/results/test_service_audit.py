@@ -77,7 +77,7 @@ PLANTED = {
         rest(500, 4),
     ],
     "a vehicle is back at its depot by return_by": [
-        shift(0, return_by_s=2099),
+        shift(0, returned_s=2101),
         shift(0, returned_s=2099),
         shift(0, returned_s=np.nan),
         shift(0, depot_node=1),
