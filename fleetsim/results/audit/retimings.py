@@ -61,7 +61,10 @@ def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
     stops = full_retimings(run).sort_values(["plan", "stop"], ignore_index=True)
     shifts = all_shifts(run)
     own = shifts.iloc[named_shift(shifts, stops)].set_axis(stops.index)
-    stops["slip_s"] = stops["retimed_s"] - stops["planned_s"]
+    stops["limit_s"] = _shift_limit_s(stops, own)
+    # A return is timed afresh from the end of the shift, and needs no excuse while it is in time.
+    is_free = (stops["action"] == "return") & (stops["retimed_s"] <= stops["limit_s"])
+    stops["slip_s"] = (stops["retimed_s"] - stops["planned_s"]).where(~is_free, 0.0)
     reach_s = stops[["planned_s", "retimed_s"]].max(axis=1) - stops["time_s"]
     stops["old_drive_s"], stops["drive_s"] = (
         paths.between(at_s, stops["from_node"], stops["to_node"], reach_s)[0]
@@ -153,12 +156,17 @@ def _ready_s(stops: pd.DataFrame, some: pd.DataFrame, own: pd.DataFrame) -> pd.S
     return own["start_time_s"].clip(lower=back_s.reindex(own.index, fill_value=-np.inf))
 
 
+def _shift_limit_s(stops: pd.DataFrame, own: pd.DataFrame) -> pd.Series:
+    """Return by when each break or return was due, as earlier retimings have left that."""
+    limit_s = own["return_by_s"].where(stops["action"] != "break", own["break_end_s"])
+    key = [stops[name] for name in ("vehicle_id", "shift", "action")]
+    excused_s = stops["retimed_s"].groupby(key).cummax().groupby(key).shift()
+    return limit_s.clip(lower=excused_s.fillna(-np.inf)).fillna(-np.inf)
+
+
 def _kept_its_shift(stops: pd.DataFrame, own: pd.DataFrame) -> Check:
     """Check that no break and no return was planned to be late, unless it had to be."""
     is_break = stops["action"] == "break"
-    limit_s = own["return_by_s"].where(~is_break, own["break_end_s"]).fillna(-np.inf)
-    key = [stops[name] for name in ("vehicle_id", "shift", "action")]
-    excused_s = stops["retimed_s"].groupby(key).cummax().groupby(key).shift()
     # In a slow hour even a shift with no riders may have no time for its break and its way home.
     has_break = is_break.groupby(stops["plan"]).transform("any")
     free_s = np.maximum(stops["time_s"], own["start_time_s"])
@@ -168,7 +176,7 @@ def _kept_its_shift(stops: pd.DataFrame, own: pd.DataFrame) -> Check:
         "each plan kept its break and its return in time until it got new times",
         stops,
         stops["action"].isin(["break", "return"])
-        & (stops["planned_s"] > np.fmax(np.fmax(limit_s, excused_s), soonest_s) + 2 * TICK_S),
+        & (stops["planned_s"] > np.fmax(stops["limit_s"], soonest_s) + 2 * TICK_S),
         _MOVED,
     )
 
