@@ -253,3 +253,15 @@ def test_a_vehicle_leaves_for_the_depot_at_its_end_whatever_becomes_of_traffic(r
     factors = [1] + [speed] * 23
     result = run(requests_of((0, 0, 5)), vehicles, network__hourly_speed_factors=factors)
     assert cells(result.moves, "start_s", "end_s")[-1] == [5000, 5000 + 300 / speed]
+
+
+@pytest.mark.parametrize(("start_s", "status"), [(270, "served"), (269, "rejected")])
+def test_a_rider_is_out_at_the_depot_before_the_next_shift_starts(run, start_s, status):
+    vehicles = vehicles_at(0, 0, start_time=[0, start_s], end_time=[200, 900]).assign(vehicle_id=1)
+    requests = requests_of((0, 1, 0), max_wait_s=100)
+    assert run(requests, vehicles, service__dwell_s=75).requests.status.tolist() == [status]
+
+
+def test_the_wait_for_a_no_show_is_billed(run):
+    result = run(requests_of((0, 1, 2), no_show=True), vehicles_at(0, end_time=100))
+    assert result.summary["overtime_hours"] * 3600 == pytest.approx(60 + 120 - 100)

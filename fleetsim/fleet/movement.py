@@ -105,7 +105,7 @@ def _advance_one(
     fleet: Fleet, service: Service, log: _Log, absent: FlagArray, index: int, until_s: float
 ) -> None:
     vehicle = fleet.vehicles[index]
-    while vehicle["ready_s"] <= until_s and vehicle["duty"] != FINISHED:
+    while vehicle["ready_s"] <= until_s:
         if vehicle["end_time_s"] <= until_s and vehicle["shift_stop_count"] == 0:
             _end_shift_if_free(fleet, index)
         has_plan = vehicle["stop_count"] > 0
@@ -129,6 +129,7 @@ def _advance_one(
             _drive_one_edge(vehicle, service, target)
         elif not has_plan:
             vehicle["duty"] = FINISHED
+            return
         elif _is_due(fleet.plans[index, 0], absent, until_s):
             _make_stop(fleet, service, log, index)
         else:
@@ -245,7 +246,7 @@ def _make_stop(fleet: Fleet, service: Service, log: _Log, index: int) -> None:
         vehicle["break_from_s"] = state.clock_s - stop["duration_s"]
         vehicle["break_node"] = state.node
     elif stop["kind"] == RETURN:
-        vehicle["returned_s"], vehicle["duty"] = state.clock_s, FINISHED
+        vehicle["returned_s"], vehicle["duty"] = state.clock_s, SHIFT_OVER
     vehicle["shift_stop_count"] -= is_shift_stop(stop)
     vehicle["stop_count"] -= 1
     for position in range(vehicle["stop_count"]):

@@ -86,7 +86,8 @@ def serve(state: State, stop: Record, drive_s: float, partner_s: float) -> tuple
     """Drive to `stop` and make it as early as may be. Return the state then, and any broken rule.
 
     Riders get in and out the moment the stop is made, and the vehicle stands afterwards. A stop
-    with no rider counts as made when its duration is over, and nothing else happens meanwhile.
+    with no rider counts as made when its duration is over, and nothing else happens meanwhile. A
+    return too counts only once any dwell is over, since the next shift may then drive off.
 
     Args:
         state: The vehicle after the stop before.
@@ -99,7 +100,7 @@ def serve(state: State, stop: Record, drive_s: float, partner_s: float) -> tuple
         leave_s = max(state.leave_s, at_s + stop["dwell_s"]) + stop["duration_s"]
     else:
         leave_s = max(state.leave_s, at_s) + stop["duration_s"]
-        at_s = leave_s if stop["duration_s"] > 0 else at_s
+        at_s = leave_s if stop["duration_s"] > 0 or stop["kind"] == RETURN else at_s
     rule = broken_limit(state, stop, at_s, partner_s)
     if rule == KEPT and not fits(stop["room_needed"], state.room):
         rule = NO_ROOM

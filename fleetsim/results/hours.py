@@ -5,14 +5,18 @@ first or the last request stands in for it. Drivers and taxis on call have no ro
 from setting out to arriving.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.files.paging import blocks
 from fleetsim.fleet import movement
+from fleetsim.fleet.state import NO_SHOW
 from fleetsim.fleet.vehicles import Vehicles
 from fleetsim.network.search import NO_NODE
+from fleetsim.network.units import on_grid_s
 from fleetsim.results.recorder import Recorder
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.time import HOUR_S
@@ -27,12 +31,16 @@ def planned_hours(scenario: Scenario, demand: Demand, vehicles: Vehicles) -> flo
 
 
 def billed_hours(
-    scenario: Scenario, demand: Demand, vehicles: Vehicles, recorder: Recorder
+    scenario: Scenario, demand: Demand, vehicles: Vehicles, recorder: Recorder, riders: Records
 ) -> dict[str, Records]:
     """Return, by shift, the columns that tell what a run that has ended is billed."""
     work, homing = _Spells(len(vehicles)), _Spells(len(vehicles))
     for rides in recorder.rides.blocks():
         work.add(rides)
+    if demand.withdrawals is not None:
+        missed = riders[riders["status"] == NO_SHOW]
+        until_s = missed["pickup_s"] + on_grid_s(scenario.service.no_show_wait_s)
+        work.add({"vehicle": missed["vehicle"], "start_s": missed["pickup_s"], "end_s": until_s})
     for moves in recorder.moves.blocks():
         to_depot = moves["purpose"] == movement.DEPOT
         # Rebalancing is no overtime: after hours it goes on only while another vehicle has riders.
@@ -67,12 +75,12 @@ def counted_from_s(scenario: Scenario) -> float:
 
 
 class _Spells:
-    """For each vehicle, the first start and the last end of some moves or rides."""
+    """For each vehicle, the first start and the last end of some moves, rides or waits."""
 
     def __init__(self, count: int) -> None:
         self.first_s, self.last_s = np.full(count, np.inf), np.full(count, -np.inf)
 
-    def add(self, stretches: Records) -> None:
+    def add(self, stretches: Records | Mapping[str, Records]) -> None:
         np.minimum.at(self.first_s, stretches["vehicle"], stretches["start_s"])
         np.maximum.at(self.last_s, stretches["vehicle"], stretches["end_s"])
 

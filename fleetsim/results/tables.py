@@ -75,7 +75,7 @@ def write_tables(
             legs_file.add(_leg_columns(legs, network, demand, vehicles))
             page_out(pool.requests, pool.riders)
     driven_m = _write_moves(folder / "moves.parquet", recorder.moves, network, vehicles)
-    hours = billed_hours(scenario, demand, vehicles, recorder)
+    hours = billed_hours(scenario, demand, vehicles, recorder, pool.riders)
     with closing(_Writer(folder / "vehicles.parquet")) as file:
         file.add(vehicle_columns(vehicles, driven_m, hours, network))
     if has_shifts_table(vehicles):

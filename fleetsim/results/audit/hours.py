@@ -67,7 +67,9 @@ def warmed_up_s(run: StoredRun) -> float:
 
 def _billed(run: StoredRun, travel: Travel) -> pd.DataFrame:
     moves, counts_from_s, on_call = travel.moves, warmed_up_s(run), has_taxis_on_call(run)
-    work = pd.concat([moves[moves["purpose"].isin(["carry", "pickup", "own_trip"])], travel.rides])
+    work = pd.concat(
+        [moves[moves["purpose"].isin(["carry", "pickup", "own_trip"])], travel.rides, travel.waits]
+    )
     drivers = run.vehicles["vehicle_id"][run.vehicles["end_node"].notna()]
     days = travel.shifts.assign(is_driver=travel.shifts["vehicle_id"].isin(drivers))
     for name, rows in (("work", work), ("depot", moves[moves["purpose"] == "depot"])):
