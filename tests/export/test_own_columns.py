@@ -180,6 +180,12 @@ def test_a_large_file_that_is_not_as_it_was_is_never_joined(
     assert column(rows, "request_id", "Rider") == RIDERS
 
 
+def test_a_file_without_rows_still_gives_its_headings(run, tmp_path):
+    result = run("time,origin_node,destination_node,Rider\n")
+    sheets = read_workbook(*fleetsim.write_export(result, tmp_path / "a.xlsx"))
+    assert [row[-1] for row in sheets["requests"]] == ["Rider"]
+
+
 def test_a_damaged_record_is_done_without(run_files, tmp_path):
     result = run_files(TRIPS)
     for path in (result.path / "sources").iterdir():
