@@ -265,3 +265,10 @@ def test_a_rider_is_out_at_the_depot_before_the_next_shift_starts(run, start_s, 
 def test_the_wait_for_a_no_show_is_billed(run):
     result = run(requests_of((0, 1, 2), no_show=True), vehicles_at(0, end_time=100))
     assert result.summary["overtime_hours"] * 3600 == pytest.approx(60 + 120 - 100)
+
+
+def test_a_rider_who_is_seen_between_windows_gives_up_before_the_next():
+    settings = {"dispatch.policy": "insertion", "dispatch.immediate": True, "service.give_up_s": 10}
+    requests, vehicles = requests_of((5, 1, 2)), vehicles_at(0, start_time=30)
+    result = support.simulate(support.street(), requests, vehicles, LIMITS | settings)
+    assert result.requests.reject_reason.tolist() == ["gave_up"]

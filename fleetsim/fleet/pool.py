@@ -54,6 +54,8 @@ class Pool:
         """Take in the requests up to position `made`, and let go of those picked up."""
         if made // BLOCK_ROWS > self.admitted // BLOCK_ROWS:
             page_out(self.requests, self.riders)
+        # One who was first seen between two windows may have given up since.
+        self._lose_patience(self.open, now_s)
         if made > self.admitted:
             new = np.arange(self.admitted, made, dtype=np.int32)
             span = slice(self.admitted, made)

@@ -6,7 +6,7 @@ import pytest
 from pydantic import Field
 
 from fleetsim import InputError, Scenario
-from fleetsim.demand import layouts
+from fleetsim.demand import recognition
 from fleetsim.demand.loading import load_demand
 from fleetsim.fleet import vehicles
 from fleetsim.fleet.roster.times import read_roster
@@ -85,11 +85,11 @@ def test_every_rebalancing_policy_refuses_a_new_key(rebalancer):
 
 
 def test_every_policy_refuses_a_new_column_of_requests(policy, monkeypatch):
-    monkeypatch.setattr(layouts, "COLUMNS", (*COLUMNS, "wheelchairs"))
+    monkeypatch.setattr(recognition, "COLUMNS", (*COLUMNS, "bicycles"))
     scenario, trips = Scenario.from_settings(policy), requests_of((0, 1, 2), (0, 2, 3))
-    assert len(load_demand(scenario, street(), trips.assign(wheelchairs=None)).requests) == 2
-    with pytest.raises(InputError, match=r"row 2: wheelchairs is '1'; .* cannot honour it"):
-        load_demand(scenario, street(), trips.assign(wheelchairs=["", "1"]))
+    assert len(load_demand(scenario, street(), trips.assign(bicycles=None)).requests) == 2
+    with pytest.raises(InputError, match=r"row 2: bicycles is '1'; .* cannot honour it"):
+        load_demand(scenario, street(), trips.assign(bicycles=["", "1"]))
 
 
 def test_every_policy_refuses_a_new_column_of_vehicles(policy, monkeypatch):
