@@ -42,7 +42,7 @@ _LINES = (
 )
 
 _LINES_IF_ANY = (
-    ("Late", "late", "{late:,} riders, by at most {max_late_s:.0f} s"),
+    ("Late", "late", "{late:,} of those served, by at most {max_late_s:.0f} s"),
     ("Vehicle hours", "vehicle_hours", "{vehicle_hours:,.2f}{about_hours}"),
     (
         "Productivity",

@@ -184,4 +184,4 @@ def test_every_rule_has_a_planted_violation():
 
 
 def test_the_audit_says_that_a_no_show_made_a_rider_late():
-    assert "Traffic or no-shows made 1 riders late" in repr(run_of("microtransit").audit())
+    assert "Traffic or no-shows made 1 rider late" in repr(run_of("microtransit").audit())

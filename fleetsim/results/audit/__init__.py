@@ -56,7 +56,8 @@ class Audit:
     def __repr__(self) -> str:
         if self.passed:
             causes = "Traffic or no-shows" if self.has_no_shows else "Traffic"
-            late = f" {causes} made {self.late_by_traffic:,} riders late."
+            whom = "rider" if self.late_by_traffic == 1 else "riders"
+            late = f" {causes} made {self.late_by_traffic:,} {whom} late."
             late *= bool(self.late_by_traffic)
             return f"Audit passed: all {len(self.checks)} rules hold.{late}"
         lines = [f"Audit failed: {len(self.failures)} of {len(self.checks)} rules are broken."]

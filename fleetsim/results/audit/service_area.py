@@ -44,7 +44,7 @@ class _Place(NamedTuple):
 
 def checks(run: StoredRun) -> Iterator[Check]:
     """Yield the outcome of each rule, if the service has stops or an area."""
-    if not run.scenario.service.has_places:
+    if run.scenario.service.stops is None and run.scenario.service.area is None:
         return
     rules = read_service_table(run.path / layout.AREA_RULES, _RULE_COLUMNS)
     places, trips = _places(run, rules), _trips(run, has_feed=len(rules) > 0)
