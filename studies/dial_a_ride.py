@@ -71,7 +71,7 @@ def measure(name: str, seed: int, or_tools_s: float | None) -> dict[str, Any]:
         distance, row["or_tools_left_out"] = solve_with_or_tools(instance, or_tools_s or wall_s)
         if row["or_tools_left_out"] == 0:
             row["or_tools_gap"] = 100 * (distance / optimum - 1)
-    print(", ".join(f"{key} {value:.6}" for key, value in pd.Series(row, dtype=str).items()))
+    print(f"{name}: {row['gap']:.2f}% above its optimum", flush=True)
     return row
 
 

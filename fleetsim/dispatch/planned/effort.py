@@ -13,6 +13,8 @@ MANY_BOOKINGS = 50
 """Fewer than this have few ways to be routed, and get fewer rounds each, in proportion."""
 REVIEW_SHARE = 0.05
 """At a review, each open request gets this share of a new one's rounds."""
+LEAST_WORK_SHARE = 0.002
+"""A search gets the share of `max_work` that new requests have among the open ones, or this."""
 LULL_S = 3 * HOUR_S
 """A pickup after so long without any begins a day of service."""
 
@@ -37,15 +39,24 @@ def effort_for(batch: Batch, settings: PlannedSettings) -> Effort | None:
     if not batch.between_windows:
         latecomers = _latecomers(batch)
         together = max(new, latecomers)
-        is_review = latecomers > 0 or batch.time_s % settings.review_every_s < batch.window_s
-        # Pickups were put off by the last hour's travel times.
-        is_review |= batch.time_s % HOUR_S < batch.window_s and _has_hourly_times(batch)
+        is_review = latecomers > 0 or _is_due_for_review(batch, settings.review_every_s)
     if not (new or is_review):
         return None
     share = min(together / MANY_BOOKINGS, 1.0)
     rounds = together * max(settings.rounds_per_booking * share, settings.rounds_per_request)
     rounds += is_review * open_count * settings.rounds_per_request * REVIEW_SHARE
-    return Effort(round(rounds), settings.max_work, min(together / open_count, 1.0), is_review)
+    heat = together / open_count
+    return Effort(round(rounds), settings.max_work * max(heat, LEAST_WORK_SHARE), heat, is_review)
+
+
+def _is_due_for_review(batch: Batch, every_s: float) -> bool:
+    is_hourly = batch.traffic is not None and batch.traffic.varies
+    # Pickups were put off by the last hour's travel times.
+    if is_hourly and batch.time_s % HOUR_S < batch.window_s:
+        return True
+    if batch.time_s % every_s >= batch.window_s:
+        return False
+    return bool(batch.riders["pickup_s"][batch.open].min() < batch.time_s + every_s + HOUR_S)
 
 
 def _latecomers(batch: Batch) -> int:
@@ -60,7 +71,3 @@ def _latecomers(batch: Batch) -> int:
         return 0
     _, counts = np.unique(riders["seen_s"][batch.open], return_counts=True)
     return int(counts.sum() - counts.max())
-
-
-def _has_hourly_times(batch: Batch) -> bool:
-    return batch.traffic is not None and batch.traffic.varies

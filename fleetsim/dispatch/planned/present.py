@@ -12,6 +12,7 @@ from fleetsim.fleet.stops import read_state, write_state
 
 MOST_NEW_STOPS = 2000
 """How many stops a route can gain in one search, beyond the longest that there is."""
+_MOST_TRADED_STOPS = 200
 _CAUTION_STEP = 0.125
 
 
@@ -21,8 +22,9 @@ def present_day(problem: Problem, window: Window, *, with_bookings: bool = True)
     A vehicle that takes no riders is left alone. So is one whose plan holds only as it is timed
     now, which a controller or a repair may have brought about.
     """
-    room = min(2 * len(problem.bookings), MOST_NEW_STOPS)
-    width = int(window.starts["length"].max(initial=0)) + room + 2
+    new = np.count_nonzero(~problem.bookings["is_promised"])
+    room = min(2 * len(problem.bookings), 2 * new + _MOST_TRADED_STOPS, MOST_NEW_STOPS)
+    width = int(window.starts["length"].max(initial=0) + room + 2)
     day = Day.empty(len(window.starts), width, len(problem.bookings))
     _fill(problem, window, day, with_bookings)
     return day

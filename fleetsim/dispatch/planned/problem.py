@@ -20,6 +20,7 @@ TERM = np.dtype(
         ("base", np.float64),  # what the stop costs if it is made at its earliest
         ("per_s", np.float64),  # and for each second after that
         ("riding", np.float64),  # what it adds to the cost of each second of driving from here on
+        ("least_s", np.float64),  # the least time since its partner
         ("partner", np.int32),  # the pickup of an open request's drop-off, or NO_STOP
         ("open", np.int32),  # its request's position among the open ones, or FIXED
     ],
@@ -121,10 +122,12 @@ def _describe_bookings(problem: Problem, service: Service, now_s: float) -> None
             # A planned pickup comes with the time that it was held to, which is no promise.
             told_s = rider["first_assigned_s"] if booking["is_promised"] else now_s
             pickup["earliest_s"] = up_to_grid_s(max(request["time_s"], told_s) + pickup["walk_s"])
-            _narrow(pickup, drop_off, least_gap_s(pickup, drop_off, cost_time_s(path)))
+            least_s = least_gap_s(pickup, drop_off, cost_time_s(path))
+            _narrow(pickup, drop_off, least_s)
             _price(problem, first, request, rider["direct_s"])
             problem.terms[first]["open"] = problem.terms[first + 1]["open"] = position
             problem.terms[first + 1]["partner"] = first
+            problem.terms[first + 1]["least_s"] = least_s
             booking["earliest_s"] = min(booking["earliest_s"], pickup["earliest_s"])
             booking["latest_s"] = max(booking["latest_s"], pickup["latest_s"])
             delay_cost = problem.weights.per_delay_s * cost_time_s(path)

@@ -2,6 +2,8 @@
 
 Two tests in constant time rule out nearly every place: the next stop must still be reached by its
 `arrive_by_s`, and a bound on the cost must beat the best place so far. The rest are timed exactly.
+The bound takes it that a detour is never shorter than the fastest path. Beside a motorway it can
+be, and `distance` may then miss a place.
 """
 
 import numpy as np
@@ -44,12 +46,16 @@ def insert(
     """Give an open request the cheapest place, and return its cost; infinity if none is `below`."""
     booking, seat, best = problem.bookings[position], day.seats[position], work.place[0]
     best["cost"], best["vehicle"] = below, NO_VEHICLE
+    ruined = wide(work.tally[0]["touched"])
     others = (booking["end_stop"] - booking["first_stop"]) // 2 - 1
     for pickup in range(wide(booking["first_stop"]), booking["end_stop"], 2):
         if is_hasty and pickup != seat["pickup"] and uniform(work) * others > OTHER_OPTIONS:
             continue
-        for vehicle in range(len(day.rows)):
-            if 0 < day.rows[vehicle]["length"] <= len(work.trial) - 2:
+        # The ruined routes come first: they have room, and a good place rules out most others.
+        for turn in range(-ruined, len(day.rows)):
+            vehicle = wide(work.touched[turn + ruined]) if turn < 0 else turn
+            has_room = 0 < day.rows[vehicle]["length"] <= len(work.trial) - 2
+            if has_room and (turn < 0 or not work.is_touched[vehicle]):
                 _try_route(problem, day, work, vehicle, pickup, BLINK_RATE * is_hasty)
     vehicle = wide(best["vehicle"])
     if vehicle == NO_VEHICLE:
@@ -109,7 +115,8 @@ def _try_drop_offs(
     row, best = day.rows[state.vehicle], work.place[0]
     route = day.visits[state.vehicle, : row["length"]]
     drop_off, ridden_s = problem.stops[pickup + 1], 0.0
-    riding, least = problem.terms[pickup]["riding"], problem.terms[pickup + 1]["base"]
+    soonest_s = max(state.clock_s + problem.terms[pickup + 1]["least_s"], drop_off["earliest_s"])
+    riding, least = problem.terms[pickup]["riding"], stop_cost(problem, pickup + 1, soonest_s)
     for last in range(first, row["length"]):
         visit, stop = route[last], problem.stops[route[last]["stop"]]
         onward = _path_to(problem, state.node, wide(visit["next_node"]))

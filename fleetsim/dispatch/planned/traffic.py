@@ -15,6 +15,8 @@ from fleetsim.fleet.limits import set_limits
 from fleetsim.fleet.stops import BOARD
 from fleetsim.scenario.service import ServiceSettings
 
+_MARGIN = 1.0001
+"""Each road's time is rounded, so a factor on a whole drive is not quite exact."""
 _LIMITS = ["latest_pickup_s", "latest_arrival_s", "max_ride_s"]
 
 
@@ -33,8 +35,9 @@ class Forecast:
             self._totals_s = np.array([traffic.edge_times_s(hour).sum() for hour in range(24)])
         now_s = batch.network.edges["travel_time_s"].to_numpy().sum()
         # Where no road takes any time there is no factor, and nothing to allow for.
-        shares = np.maximum(self._totals_s / now_s - 1, 0.0) if now_s else np.zeros(24)
-        return np.asarray(shares if shares.any() else np.empty(0))
+        factors = self._totals_s / now_s if now_s else np.ones(24)
+        is_slower = factors > _MARGIN
+        return np.where(is_slower, factors * _MARGIN - 1, 0.0) if is_slower.any() else np.empty(0)
 
 
 def take_back_limits(batch: Batch, service: ServiceSettings, problem: Problem, day: Day) -> bool:

@@ -30,11 +30,13 @@ class PlannedSettings(OnDemandSettings):
     arrive_early_s: Amount = 300.0
     """A rider who gives only `arrive_by` is brought this long before it, if the route allows."""
     rounds_per_booking: Count = 2000
-    """Rounds of search for each booking, when a day is planned as a whole."""
+    """Rounds of search for each booking, when a day is planned as a whole. Try 200 for a quick
+    look."""
     rounds_per_request: Count = 100
     """Rounds of search for a request that is fitted in alone."""
-    max_work: Annotated[Limit, Field(gt=0)] = 5e9
-    """How many places in routes one search may look at."""
+    max_work: Annotated[Limit, Field(gt=0)] = 1e9
+    """How many places in routes the search of a whole day may look at. The default takes one to two
+    minutes, and is reached with several hundred bookings."""
     review_every_s: Annotated[Limit, Field(ge=1)] = 900.0
     """The time between two searches for better routes, besides those for new requests."""
 
