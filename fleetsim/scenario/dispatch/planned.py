@@ -29,14 +29,14 @@ class PlannedSettings(OnDemandSettings):
     """With `efficient`, what a second of driving costs, in seconds of delay."""
     arrive_early_s: Amount = 300.0
     """A rider who gives only `arrive_by` is brought this long before it, if the route allows."""
-    rounds_per_booking: Count = 2000
+    rounds_per_booking: Count = 1000
     """Rounds of search for each booking, when a day is planned as a whole. Try 200 for a quick
     look."""
     rounds_per_request: Count = 100
     """Rounds of search for a request that is fitted in alone."""
     max_work: Annotated[Limit, Field(gt=0)] = 1e9
     """How many places in routes the search of a whole day may look at. The default takes one to two
-    minutes, and is reached with several hundred bookings."""
+    minutes, and is reached with about 500 bookings."""
     review_every_s: Annotated[Limit, Field(ge=1)] = 900.0
     """The time between two searches for better routes, besides those for new requests."""
 
