@@ -31,12 +31,14 @@ VISIT = np.dtype(
 ROW = np.dtype(
     [
         ("cost", np.float64),
-        ("caution", np.float64),  # the share of the problem's slowdown that this route allows for
+        ("caution", np.float64),
         ("capacity", np.int64),
         ("length", np.int32),  # 0 for a vehicle that is left alone
     ],
     align=True,
 )
+"""A route. Its `caution` is how far it allows for slower hours: from 0 to 1 for those before the
+next faster hour, and from 1 to 2 for the later ones as well."""
 
 SEAT = np.dtype([("vehicle", np.int32), ("pickup", np.int32)], align=True)
 """Where an open request is: in NO_VEHICLE, or in a route by the option that begins at `pickup`."""

@@ -79,12 +79,15 @@ class PlannedDispatcher:
             return Decision(holds=True)
         batch = without_set_aside(batch)
         window = build_window(batch, firm_pickups=False, walk_options=self._walks.options(batch))
-        problem = build_problem(batch, window, self._weights, self._forecast.slowdown(batch))
+        problem = build_problem(batch, window, self._weights, self._forecast.outlook(batch))
         day = present_day(problem, window)
         if take_back_limits(batch, self._service, problem, day):
             day = present_day(problem, window)
         is_new = ~problem.bookings["is_promised"]
-        in_focus = is_new | (effort.is_review & (day.seats["vehicle"] != NO_VEHICLE))
+        # A review leaves alone the hours that this one's travel times would misjudge.
+        until_s = np.inf if effort.heat > 0.5 else problem.outlook.faster_from_s
+        can_move = (day.seats["vehicle"] != NO_VEHICLE) & (problem.bookings["earliest_s"] < until_s)
+        in_focus = is_new | (effort.is_review & can_move)
         seed = int(random_stream(self._seed, f"planned at {batch.time_s}").integers(2**63))
         best = search(problem, day, np.flatnonzero(in_focus).astype(np.int32), effort, seed)
         plans = plans_of(batch, window, problem, best, self._settings.arrive_early_s)

@@ -57,7 +57,7 @@ def _fill(problem: Problem, window: Window, day: Day, with_bookings: bool) -> No
 def _time_with_caution(problem: Problem, day: Day, vehicle: int) -> bool:
     """Allow for as much of the slower hours to come as a route's promises leave room for."""
     row = day.rows[vehicle]
-    row["caution"] = np.float64(len(problem.slowdown) > 0)
+    row["caution"] = 2.0 * (len(problem.outlook.slowdown) > 0)
     while not reschedule(problem, day, vehicle):
         if row["caution"] == 0:
             return False

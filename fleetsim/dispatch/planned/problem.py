@@ -50,6 +50,18 @@ class Weights(NamedTuple):
     per_delay_s: float
 
 
+class Outlook(NamedTuple):
+    """How the hours to come differ from this one."""
+
+    slowdown: FloatArray
+    """By hour of the day, the share by which drives will take longer than now; or empty."""
+    faster_from_s: float
+    """When the first faster hour begins. From then on the plan check's times are too slow."""
+
+
+STEADY = Outlook(np.empty(0), np.inf)
+
+
 class Problem(NamedTuple):
     """The stops to make. After those of the window comes each vehicle's end, at any depot."""
 
@@ -60,11 +72,10 @@ class Problem(NamedTuple):
     terms: Records
     bookings: Records
     weights: Weights
-    slowdown: FloatArray
-    """By hour of the day, the share by which drives will take longer than now; or empty."""
+    outlook: Outlook
 
 
-def build_problem(batch: Batch, window: Window, weights: Weights, slowdown: FloatArray) -> Problem:
+def build_problem(batch: Batch, window: Window, weights: Weights, outlook: Outlook) -> Problem:
     """State the problem of a window, whose own stops stay as they are."""
     count = len(window.stops)
     stops = new_stops(count + len(window.starts))
@@ -85,7 +96,7 @@ def build_problem(batch: Batch, window: Window, weights: Weights, slowdown: Floa
     for name in ("first_stop", "end_stop"):
         bookings[name] = window.requests[name]
     bookings["is_promised"] = window.requests["vehicle"] != NO_VEHICLE
-    problem = Problem(places, starts, stops, terms, bookings, weights, slowdown)
+    problem = Problem(places, starts, stops, terms, bookings, weights, outlook)
     _describe_bookings(problem, batch.service, batch.time_s)
     return problem
 

@@ -114,7 +114,7 @@ def put_stop(visit: Record, index: int) -> None:
 @inline_step
 def drive_s(problem: Problem, caution: float, state: State, path: int) -> float:
     """Return how long a path takes a vehicle that sets out as soon as it can."""
-    if len(problem.slowdown) == 0:
+    if len(problem.outlook.slowdown) == 0:
         return cost_time_s(path)
     return _slowed_s(problem, caution, state.leave_s, cost_time_s(path))
 
@@ -201,7 +201,8 @@ def _slowed_s(problem: Problem, caution: float, from_s: float, time_s: float) ->
     clock_s = from_s
     while True:
         hour = int(clock_s / HOUR_S)
-        factor = 1.0 + caution * problem.slowdown[hour % 24]
+        share = min(caution, 1.0) if clock_s < problem.outlook.faster_from_s else caution - 1.0
+        factor = 1.0 + max(share, 0.0) * problem.outlook.slowdown[hour % 24]
         left_s = (hour + 1) * HOUR_S - clock_s
         if time_s * factor <= left_s:
             return up_to_grid_s(clock_s - from_s + time_s * factor)

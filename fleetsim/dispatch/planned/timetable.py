@@ -142,10 +142,10 @@ def _can_set_out_late(
     if route[position - 1]["room"] != row["capacity"]:
         return False
     hour, at_s = int(window.now_s / HOUR_S) + 1, route[position]["clock_s"]
-    if len(problem.slowdown) == 0 or at_s <= hour * HOUR_S:
+    if len(problem.outlook.slowdown) == 0 or at_s <= hour * HOUR_S:
         return True
-    slow_s = cost_time_s(route[position]["path"]) * (1 + problem.slowdown[hour % 24])
-    return bool(problem.slowdown[hour % 24] == 0 or at_s - slow_s >= hour * HOUR_S)
+    slow_s = cost_time_s(route[position]["path"]) * (1 + problem.outlook.slowdown[hour % 24])
+    return bool(problem.outlook.slowdown[hour % 24] == 0 or at_s - slow_s >= hour * HOUR_S)
 
 
 @step

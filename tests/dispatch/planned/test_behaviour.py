@@ -203,3 +203,11 @@ def test_a_weight_that_the_objective_does_not_use_is_refused():
     settings = {"dispatch.objective": "distance", "dispatch.vehicle_time_weight": 3}
     with pytest.raises(InputError, match='applies only with objective = "efficient"'):
         fleetsim.Scenario.from_settings(PLANNED | settings)
+
+
+def test_a_rider_whom_a_no_show_makes_late_goes_to_another_van_although_it_is_further():
+    requests = requests_of((1700, 0, 1), (2000, 1, 2), booking_time=0, max_wait_s=0)
+    settings = {"dispatch.objective": "distance", "service.no_show_wait_s": 600}
+    result = run(requests.assign(no_show=[True, False]), vehicles_at(0, 4), settings)
+    assert times(result)[1] == [2000, 2060]
+    assert result.legs.vehicle_id.astype(int).tolist() == [1]

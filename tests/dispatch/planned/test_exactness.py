@@ -10,13 +10,11 @@ import fleetsim
 from fleetsim.dispatch.planned import places
 from fleetsim.dispatch.planned.effort import Effort
 from fleetsim.dispatch.planned.present import present_day
-from fleetsim.dispatch.planned.problem import Weights, build_problem
+from fleetsim.dispatch.planned.problem import STEADY, Weights, build_problem
 from fleetsim.dispatch.planned.search import search
 from fleetsim.dispatch.pooling.building import build_window
 from tests import support
 from tests.dispatch.planned import brute_force
-
-NO_SLOWDOWN = np.empty(0)
 
 
 def timed(batch, window, order, weights):
@@ -24,7 +22,7 @@ def timed(batch, window, order, weights):
     starts = window.starts.copy()
     starts["first"], starts["length"] = 0, len(order)
     window = window._replace(starts=starts, planned=np.array(order, np.int32))
-    day = present_day(build_problem(batch, window, weights, NO_SLOWDOWN), window)
+    day = present_day(build_problem(batch, window, weights, STEADY), window)
     return day.rows[0], day.visits[0, 1 : len(order) + 1]
 
 
@@ -95,7 +93,7 @@ def test_a_request_gets_the_cheapest_of_all_places_in_a_route(seed):
             batch = run.batch
             if len(batch.unassigned) == 1 and batch.time_s < 3000:
                 window = build_window(batch, firm_pickups=False)
-                problem = build_problem(batch, window, weights, NO_SLOWDOWN)
+                problem = build_problem(batch, window, weights, STEADY)
                 day, nobody = present_day(problem, window), np.empty(0, np.int32)
                 found = search(problem, day, nobody, Effort(0, 1.0, 0.0, False), 0).rows[0]
                 least = least_with_one_more(batch, window, weights)
