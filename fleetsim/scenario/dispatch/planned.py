@@ -36,7 +36,7 @@ class PlannedSettings(OnDemandSettings):
     """Rounds of search for a request that is fitted in alone."""
     max_work: Annotated[Limit, Field(gt=0)] = 1e9
     """How many places in routes the search of a whole day may look at. The default takes one to two
-    minutes, and is reached with about 500 bookings."""
+    minutes, and is reached with many hundreds of bookings."""
     review_every_s: Annotated[Limit, Field(ge=1)] = 900.0
     """The time between two searches for better routes, besides those for new requests."""
 
