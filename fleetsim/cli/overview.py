@@ -76,8 +76,8 @@ def _special_requests(demand: Demand) -> list[tuple[str, str]]:
         | (requests["arrive_after_s"] > 0),
     }
     if withdrawals is not None:
-        flags["Will cancel"] = np.isfinite(withdrawals["cancel_s"])
-        flags["Will not show up"] = withdrawals["no_show"]
+        flags["With a cancel time"] = np.isfinite(withdrawals["cancel_s"])
+        flags["No-shows"] = withdrawals["no_show"]
     return [(label, f"{applies.sum():,}") for label, applies in flags.items() if applies.any()]
 
 

@@ -69,7 +69,7 @@ class _Shifts:
         # A vehicle that is back late begins its further shift late.
         is_worked = table["end_time_s"] > run.scenario.time.start_s
         back_s = table["returned_s"].fillna(np.inf).where(is_worked)
-        begins_s = np.fmax(table["start_time_s"], back_s.shift())
+        begins_s = table["start_time_s"].clip(lower=back_s.shift().fillna(-np.inf))
         self._ends_s = begins_s.where(table["shift"] > 0).shift(-1).fillna(np.inf).to_numpy()
 
     def __len__(self) -> int:
@@ -79,11 +79,11 @@ class _Shifts:
         """Return the shift in which each spell starts."""
         vehicle = self._ids.get_indexer(pd.Index(spells["vehicle_id"])).astype(np.int32)
         if self._table.empty:
-            return vehicle
+            return np.asarray(vehicle)
         shift, start_s = self._first[vehicle].astype(np.int32), spells["start_s"].to_numpy()
         while (is_later := start_s >= self._ends_s[shift]).any():
             shift += is_later
-        return shift
+        return np.asarray(shift)
 
     def break_s(self, from_s: FloatArray, until_s: FloatArray) -> float:
         """Return how much of the breaks lies within a span of each shift."""

@@ -114,7 +114,8 @@ def _by_wheelchair(
     """Return the service that parties with a wheelchair got, and that the others got."""
     if "wheelchairs" not in requests:
         return {}
-    has_wheelchair, metrics = requests["wheelchairs"] > 0, {}
+    has_wheelchair = requests["wheelchairs"] > 0
+    metrics: dict[str, float | None] = {}
     for group, members in (("wheelchair", has_wheelchair), ("ambulatory", ~has_wheelchair)):
         rode = members & served
         own = {

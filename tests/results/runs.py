@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+import fleetsim
 from tests.dispatch.carpool.cases import drivers_of
 from tests.dispatch.meeting.enumeration import fork
 from tests.dispatch.rsvp.brute_force import run_rsvp
@@ -93,7 +94,10 @@ def microtransit(policy="insertion"):
     }
     if policy == "planned":
         settings |= QUICK_PLANNING
-    return simulate(street(), requests, vehicles, settings | RATES)
+    scenario = fleetsim.Scenario.from_settings(settings | RATES)
+    result = fleetsim.run(scenario, network=street(), requests=requests, vehicles=vehicles)
+    assert result.audit()
+    return result
 
 
 def rsvp():

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fleetsim import Stop
 from tests.results import test_audit
 from tests.results.runs import run_of
+from tests.support import Script, requests_of, simulate, street, vehicles_at
 
 
 def cells(table, where, **values):
@@ -185,3 +187,13 @@ def test_every_rule_has_a_planted_violation():
 
 def test_the_audit_says_that_a_no_show_made_a_rider_late():
     assert "Traffic or no-shows made 1 rider late" in repr(run_of("microtransit").audit())
+
+
+@pytest.mark.parametrize(("absent", "arrivals_s"), [(0, [np.nan, 240]), (1, [480, np.nan])])
+def test_a_no_show_may_hold_up_a_change_of_vehicle(absent, arrivals_s):
+    requests = requests_of((0, 0, 6), (0, 1, 2), no_show=[absent == 0, absent == 1])
+    first = [Stop(0, board=[0]), Stop(1, board=[1]), Stop(2, alight=[1]), Stop(3, hand_over=[0])]
+    second = [Stop(3, take_over=[0], not_before_s=180), Stop(6, alight=[0])]
+    settings, script = {"rebalance.policy": "none"}, Script({0: {0: first, 1: second}})
+    result = simulate(street(), requests, vehicles_at(0, 5), settings, dispatcher=script)
+    np.testing.assert_array_equal(result.requests.arrival_time_s, arrivals_s)

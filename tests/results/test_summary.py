@@ -2,6 +2,8 @@
 
 import pytest
 
+from fleetsim.cli.overview import overview
+from fleetsim.engine.inputs import load_inputs
 from fleetsim.results.describe import summary_lines
 from tests.results.runs import run_of
 from tests.support import network_of, requests_of, simulate, street, vehicles_at
@@ -129,3 +131,14 @@ def test_walking_is_told_in_time_and_distance():
     summary = simulate(network_of(loop), requests, vehicles_at(1), settings).summary
     metrics = ("walking_rate", "mean_walk_s", "mean_walk_m", "p95_walk_s", "p95_walk_m")
     assert [summary[name] for name in metrics] == pytest.approx([0.5, 30, 40, 57, 76])
+
+
+def test_check_counts_wheelchairs_breaks_and_those_who_back_out():
+    lines = dict(overview(load_inputs(run_of("microtransit").scenario)))
+    labels = ("With a wheelchair", "With an arrival time", "With a cancel time", "No-shows")
+    assert [lines[label] for label in labels] == ["2", "3", "1", "1"]
+    assert [lines[label] for label in ("Vehicles", "Breaks", "Returns")] == [
+        "1, with 2 seats and 1 wheelchair space",
+        "1, with a median length of 3.3 min",
+        "1 due at a depot by a set time",
+    ]

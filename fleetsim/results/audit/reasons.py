@@ -110,6 +110,6 @@ def _least_excess_s(run: StoredRun, requests: pd.DataFrame) -> pd.Series:
     due_s = time_s + requests["direct_time_s"] + requests["max_delay_s"]
     arrival_s = np.fmax(time_s + ride_s, requests["arrive_after_s"])
     # One who may not arrive yet is picked up as late as they allow, and waits on board.
-    ride_s = np.fmax(ride_s, requests["arrive_after_s"] - time_s - requests["max_wait_s"])
+    on_board_s = np.fmax(ride_s, requests["arrive_after_s"] - time_s - requests["max_wait_s"])
     late_s = arrival_s - np.fmin(due_s, requests["arrive_by_s"])
-    return pd.Series(np.maximum(late_s, ride_s - requests["max_ride_s"]))
+    return pd.Series(np.maximum(late_s, on_board_s - requests["max_ride_s"]))

@@ -187,7 +187,7 @@ def _goes_on(run: StoredRun, stops: pd.DataFrame, own: pd.DataFrame) -> Check:
     is_right |= stops["cause"] != "traffic"
     is_absent = (stops["cause"] == "no_show") & _is_at_no_show(run, stops, vehicle_id="vehicle_id")
     is_there = _is_at_no_show(run, stops, vehicle_id="vehicle_id", node="from_node")
-    is_right = is_right.where(~is_absent, is_there)
+    is_right = (is_right & ~is_absent) | (is_absent & is_there)
     is_to_come = stops["time_s"] < own["begins_s"]
     is_right = is_right.where(~is_to_come, stops["from_node"] == own["start_node"])
     before = stops["to_node"].to_numpy()[np.arange(len(stops)) - 1]

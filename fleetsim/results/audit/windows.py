@@ -122,7 +122,7 @@ def _in_service(run: StoredRun, travel: Travel) -> Check:
     by_vehicle = shifts["vehicle_id"]
     put_off_s = latest_retimed_s(run, shifts, "return").groupby(by_vehicle).shift() + TICK_S
     surely_from_s = from_s.where(~(put_off_s > from_s), put_off_s).where(shifts["is_worked"])
-    until_s = done_s
+    until_s: Any = done_s
     if "cause" in run.retimings:
         # It may stay out for a stop that it never makes, or for a late break.
         until_s = np.fmax(done_s, latest_retimed_s(run, shifts))
