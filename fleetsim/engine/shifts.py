@@ -64,7 +64,7 @@ class Shifts:
             due[further] = before["duty"] == FINISHED
             vehicles["moves_made"][further] = before["moves_made"]
         vehicles["duty"][due] = ON_DUTY
-        return due
+        return np.asarray(due)
 
     def put_off_starts(self, vehicles: Records) -> IndexArray:
         """Hold back, and return, the further shifts whose vehicle may now be back too late."""
@@ -72,7 +72,7 @@ class Shifts:
         back_s = _up_to_grid_s(vehicles["return_by_s"][vehicles["previous_shift"][further]])
         is_late = back_s > vehicles["ready_s"][further]
         vehicles["ready_s"][further[is_late]] = back_s[is_late]
-        return further[is_late].astype(np.int32)
+        return np.asarray(further[is_late], np.int32)
 
     def next_work_s(self, vehicles: Records, *, riders_to_come: bool) -> float:
         """Return from when some vehicle has anything to do while no rider is about."""

@@ -57,8 +57,8 @@ class Footways:
     @cached_property
     def may_stop(self) -> FlagArray:
         """Whether riders may get in or out, by node: in a service's stops and zones, if any."""
-        places = self.permits.holds
-        flags = places.any(axis=0) if self.has_places else stopping_places(self._network).view()
+        places = np.asarray(self.permits.holds.any(axis=0))
+        flags = places if self.has_places else stopping_places(self._network).view()
         flags.flags.writeable = False
         return flags
 

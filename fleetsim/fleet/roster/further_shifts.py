@@ -173,7 +173,7 @@ def _last_given(table: Table, values: IndexArray, ids: pd.Index, empty: int) -> 
     """Return for each of `ids` the last of its rows' `values` that is not `empty`."""
     given = pd.Series(values, table.ids("vehicle_id").astype("str"))[values != empty]
     last = given.groupby(level=0).last()
-    return last.reindex(ids.astype("str"), fill_value=empty).to_numpy(np.int32)
+    return np.asarray(last.reindex(ids.astype("str"), fill_value=empty), np.int32)
 
 
 def check_returns(

@@ -43,7 +43,7 @@ def pairs_within(cases: Cases, choice: Choice) -> list[Pair]:
     """Return the neighbours among the chosen cases of one sweep."""
     chosen = _chosen(cases, choice)
     if len(chosen) > 1:
-        return _not_too_many(neighbours(chosen, list(chosen)), cases)
+        return _not_too_many(neighbours(chosen, list(chosen.columns)), cases)
     if len(cases.table) > 1:
         raise _asking("That is one case. Name a second to compare it with.", cases)
     raise InputError(f"{cases.results.path} holds one case. Name a second run or sweep after it.")
@@ -101,7 +101,7 @@ def _chosen(cases: Cases, choice: Choice) -> pd.DataFrame:
 
 
 def _full_key(cases: Cases, name: str) -> str:
-    keys = list(cases.table)
+    keys = list(cases.table.columns)
     found = [name] if name in keys else [key for key in keys if key.endswith(f".{name}")]
     if len(found) != 1:
         problem = f"could be {' or '.join(found)}" if found else "was not swept"

@@ -37,7 +37,7 @@ def references(cases: pd.DataFrame, keys: Sequence[str], along: Sequence[str]) -
 
 def is_ordered(cases: pd.DataFrame, keys: Sequence[str]) -> bool:
     """Tell whether `keys` are one number that every case has."""
-    return len(keys) == 1 and cases[keys[0]].dtype.kind in "iuf" and cases[keys[0]].notna().all()
+    return len(keys) == 1 and cases[keys[0]].dtype.kind in "iuf" and not cases[keys[0]].hasnans
 
 
 def _with_references(group: pd.DataFrame, along: Sequence[str]) -> Iterator[Pair]:

@@ -30,7 +30,7 @@ def differences(a: pd.DataFrame, b: pd.DataFrame, confidence: float = 0.95) -> p
     a, b = (side.astype(float) for side in a.align(b, axis="index"))
     a, b = a.where(np.isfinite(a)), b.where(np.isfinite(b))
     shared = a.notna() & b.notna()
-    is_paired = _is_paired(shared.sum(), np.minimum(a.count(), b.count()))
+    is_paired = _is_paired(shared.sum(), a.count().clip(upper=b.count()))
     a, b = a.where(shared | ~is_paired), b.where(shared | ~is_paired)
     table = pd.DataFrame({"a": a.mean(), "b": b.mean()})
     rounding = _ROUNDING * table.abs().max(axis="columns")

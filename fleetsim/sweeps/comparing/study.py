@@ -75,7 +75,7 @@ def compare(
     """
     study = make_study(a, case_a, b, case_b, metrics, confidence)
     frame = study.frame()
-    frame.attrs = study.about()
+    frame.attrs.update(study.about().items())
     return frame
 
 
