@@ -272,3 +272,15 @@ def test_a_rider_who_is_seen_between_windows_gives_up_before_the_next():
     requests, vehicles = requests_of((5, 1, 2)), vehicles_at(0, start_time=30)
     result = support.simulate(support.street(), requests, vehicles, LIMITS | settings)
     assert result.requests.reject_reason.tolist() == ["gave_up"]
+
+
+@pytest.mark.parametrize("start_node", [0, 2])
+def test_a_break_that_ends_with_the_shift_is_taken_at_the_depot(run, start_node):
+    times = {"break_start": 3000, "break_end": 3600, "return_by": 3600}
+    vehicles = vehicles_at(start_node, depot_node=0, **times)
+    if start_node:
+        vehicles["return_by"] += 120
+    result = run(requests_of((600, 2, 7)), vehicles)
+    assert result.requests.status.tolist() == ["served"]
+    assert cells(result.moves, "purpose", "start_s", "to_node")[-1] == ["depot", 3000 - 420, 0]
+    assert cells(result.shifts, "break_from_s", "break_node") == [[3000, 0]]

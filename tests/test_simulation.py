@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,3 +154,10 @@ def test_tables_written_in_many_blocks_equal_those_written_in_one(monkeypatch):
     for name in support.TABLES:
         pd.testing.assert_frame_equal(whole.table(name), in_blocks.table(name))
     assert in_blocks.summary["mean_passengers"] == pytest.approx(whole.summary["mean_passengers"])
+
+
+def test_the_network_of_a_run_outlives_its_temporary_folder():
+    tables = support.requests_of((0, 1, 2)), support.vehicles_at(0)
+    network = support.simulate(support.street(), *tables).network
+    gc.collect()
+    assert support.simulate(network, *tables).summary["served"] == 1

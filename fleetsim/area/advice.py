@@ -21,7 +21,7 @@ _FIXES = {
         "are between places that no route of service.area joins. Use other routes or trips."
     ),
     Outcome.NO_STOP_IN_REACH: "have no stop within a walk. Raise service.max_walk_s, or add stops.",
-    Outcome.SAME_STOP: "have both ends nearest to one stop. Add stops.",
+    Outcome.NO_WALK_SAVED: "save no walking by their nearest stops. Add stops.",
     Outcome.OUTSIDE_HOURS: (
         "are outside the hours of service.area. Check their times, or go by another day with "
         "service.area_date."

@@ -10,6 +10,7 @@ from fleetsim.area.permits import Permits
 from fleetsim.area.places import Places
 from fleetsim.area.reach import Access, Reach
 from fleetsim.compiled import FlagArray, FloatArray, LongArray, Records
+from fleetsim.files.paging import blocks
 from fleetsim.network import Network
 from fleetsim.network.routing import travel_times_s
 from fleetsim.scenario.service import ServiceSettings
@@ -23,7 +24,7 @@ class Outcome(IntEnum):
     OUTSIDE_AREA = 0
     NO_SERVICE_BETWEEN = 1
     NO_STOP_IN_REACH = 2
-    SAME_STOP = 3
+    NO_WALK_SAVED = 3
     OUTSIDE_HOURS = 4
     TOO_MUCH_NOTICE = 5
     TOO_LITTLE_NOTICE = 6
@@ -56,7 +57,8 @@ def judge(
 ) -> Judgement:
     """Hold `requests` against every pair of places. Without `rules`, any time and notice do."""
     never_walks = (requests["wheelchairs"] > 0) & settings.wheelchairs_at_door
-    ends = _ends(requests, places, Reach(network, settings.walk_speed_kph))
+    reach = Reach(network, settings.walk_speed_kph)
+    ends = _ends(requests, places, reach)
     outcome = _first_outcome(ends, has_zones=bool(places.zones))
     hours = None if rules is None else _Hours(requests, rules, network)
     at_door, least_walk_s = never_walks.copy(), np.full(len(requests), np.inf)
@@ -71,8 +73,14 @@ def judge(
             np.full(len(rows), Outcome.COVERED) if hours is None else hours.judge(one, other, rows)
         )
         walks = ~never_walks[rows]
-        reached[walks & (start.access.node[rows] == end.access.node[rows])] = Outcome.SAME_STOP
         is_far = np.isinf(walk_s) | (walk_s > requests["max_walk_s"][rows])
+        is_futile = start.access.node[rows] == end.access.node[rows]
+        on_foot = np.flatnonzero(walks & ~is_far & (walk_s > 0))
+        for block in blocks(on_foot):
+            some = on_foot[block]
+            doors = requests["origin"][rows[some]], requests["destination"][rows[some]]
+            is_futile[some] |= np.isfinite(reach.between(*doors, walk_s[some]))
+        reached[walks & is_futile] = Outcome.NO_WALK_SAVED
         reached[walks & is_far] = Outcome.NO_STOP_IN_REACH
         outcome[rows] = np.maximum(outcome[rows], reached)
         rows, walk_s = rows[reached == Outcome.COVERED], walk_s[reached == Outcome.COVERED]

@@ -4,11 +4,13 @@ Each is held as its distance from the row's time, so that all move together when
 or copied.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray
 from fleetsim.demand.layouts import mapping_fix, may_stop
-from fleetsim.demand.times import DATE_FORM, TimeReader
+from fleetsim.demand.times import DATE_FORM, TimeReader, date_of
 from fleetsim.files.stamps import Stamps
 from fleetsim.files.tables import Table
 from fleetsim.files.time_numbers import in_seconds
@@ -39,9 +41,21 @@ def with_arrivals(reader: TimeReader, table: Table, times: Stamps) -> Stamps:
     if not (lacks := lacks_time(table)).any():
         return times
     due = reader.read(table, "arrive_by", "date" if table.has("date") else None)
+    if (is_timed := ~lacks & ~np.isnan(times.clock_s)).any():
+        is_dated = times.dated[is_timed].mean() >= 0.5
+        is_odd = lacks & ~np.isnan(due.clock_s) & (due.dated != is_dated)
+        days = np.unique(times.clock_s[is_timed & times.dated] // DAY_S)
+        if is_odd.any() and is_dated and len(days) == 1 and not table.has("date"):
+            # Where all other trips are of one day, so is an appointment that names none.
+            frame = table.frame.assign(date=date_of(int(days[0])).isoformat())
+            on_day = reader.read(replace(table, frame=frame, used=set()), "arrive_by", "date")
+            due = Stamps._make(np.where(is_odd, *parts) for parts in zip(on_day, due, strict=True))
+        else:
+            fix = "the row has no pickup time, so give it a date too, as the other trips have"
+            if not is_dated:
+                fix = "the other trips have no date, so give them one too, or remove this one"
+            table.check(is_odd, "arrive_by", fix)
     is_usable = due.dated | (due.clock_s >= BEFORE_ARRIVAL_S)
-    if len(dated := times.dated[~lacks & ~np.isnan(times.clock_s)]):
-        is_usable &= due.dated == (dated.mean() >= 0.5)
     due = due._replace(clock_s=np.where(is_usable, due.clock_s - BEFORE_ARRIVAL_S, np.nan))
     return Stamps._make(np.where(lacks, *parts) for parts in zip(due, times, strict=True))
 

@@ -37,7 +37,9 @@ class Operations:
         backing_out = inputs.demand.withdrawals
         self.pool = Pool(inputs.demand.requests, service, inputs.vehicles.records, backing_out)
         if inputs.scenario.dispatch.plans_ahead and inputs.traffic.varies:
-            self.pool.direct_s = direct_times_by_hour_s(inputs.demand.requests, inputs.traffic)
+            self.pool.least_direct_s = direct_times_by_hour_s(
+                inputs.demand.requests, inputs.traffic
+            )
         self._withdrawals = None if backing_out is None else Withdrawals(backing_out, self.pool)
         self.window_s = on_grid_s(inputs.scenario.dispatch.window_s)
         self._dwell_s = [

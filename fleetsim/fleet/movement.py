@@ -189,7 +189,8 @@ def _purpose(fleet: Fleet, index: int) -> int:
     first = fleet.plans[index, 0]
     if vehicle["stop_count"] == 0 or (first["kind"] == BREAK and first["node"] == vehicle["node"]):
         return STANDING
-    return DEPOT if first["kind"] == RETURN else REBALANCE
+    is_homing = is_shift_stop(first) and first["node"] == vehicle["depot_node"]
+    return DEPOT if is_homing and vehicle["return_by_s"] < np.inf else REBALANCE
 
 
 @step

@@ -35,8 +35,8 @@ class Pool:
         self.open = np.empty(0, np.int32)
         self.reasons: list[str] = []
         self.service = service
-        self.direct_s: FloatArray | None = None
-        """Each request's direct time, unless it is that of the window which first sees it."""
+        self.least_direct_s: FloatArray | None = None
+        """Each request's direct time at its own hour, where requests are seen long before."""
         rooms = vehicles[["capacity", "wheelchair_spaces"]]
         self._one_of_each_kind = vehicles[np.unique(rooms, return_index=True)[1]]
 
@@ -66,8 +66,10 @@ class Pool:
     def _take_in(
         self, requests: Records, riders: Records, new: IndexArray, now_s: float, routes: Routes
     ) -> None:
-        known_s = self.direct_s
-        riders["direct_s"] = direct_times_s(requests, routes) if known_s is None else known_s[new]
+        riders["direct_s"] = direct_times_s(requests, routes)
+        if self.least_direct_s is not None:
+            # Plans are checked by the times of the moment, which the limits must allow for too.
+            riders["direct_s"] = np.maximum(riders["direct_s"], self.least_direct_s[new])
         set_limits(requests, riders, self.service)
         riders["seen_s"], riders["pickup_s"], riders["vehicle"] = now_s, np.inf, NO_VEHICLE
         riders["first_assigned_s"] = riders["first_pickup_s"] = np.nan

@@ -103,21 +103,25 @@ def _place_break(
     fleet: Fleet, service: Service, index: int, stops: Records, first: int, last: int, now_s: float
 ) -> bool:
     """Move the break from place `last` towards `first` until the plan holds, or else leave it."""
-    planned_node = wide(NO_NODE)
-    for position in range(fleet.vehicles[index]["stop_count"]):
+    vehicle, planned_node = fleet.vehicles[index], wide(NO_NODE)
+    depot_node = wide(vehicle["depot_node"] if owes_return(vehicle) else NO_NODE)
+    for position in range(vehicle["stop_count"]):
         if fleet.plans[index, position]["kind"] == BREAK:
             planned_node = wide(fleet.plans[index, position]["node"])
-    # Only where it was planned may it leave the time to reach what follows.
-    for attempt in range(1 if planned_node == NO_NODE else 2):
+    # Taken where the vehicle is, it may leave no time to reach what follows.
+    for attempt in range(3):
+        node = depot_node if attempt == 1 else planned_node
+        if attempt and node == NO_NODE:
+            continue
         for place in range(last, first - 1, -1):
             if place < last:
-                _swap_with_break(fleet.vehicles[index], stops, place + 1, place)
+                _swap_with_break(vehicle, stops, place + 1, place)
             if attempt:
-                stops[place]["anywhere"], stops[place]["node"] = False, planned_node
+                stops[place]["anywhere"], stops[place]["node"] = False, node
             if check_plan(fleet, service, index, stops, now_s)[0] == KEPT:
                 return True
         for place in range(first, last):
-            _swap_with_break(fleet.vehicles[index], stops, place, place + 1)
+            _swap_with_break(vehicle, stops, place, place + 1)
     return False
 
 
@@ -137,7 +141,10 @@ def _wait_for_turn(
         stop = stops[position]
         if has_rider(stop):
             break
-        if stop["kind"] == BREAK and stop["earliest_s"] < vehicle["break_turn_s"]:
+        if stop["kind"] != BREAK:
+            continue
+        stop["just_in_time"] = not stop["anywhere"]
+        if stop["earliest_s"] < vehicle["break_turn_s"]:
             soonest_s, stop["earliest_s"] = stop["earliest_s"], vehicle["break_turn_s"]
             if check_plan(fleet, service, index, stops, now_s)[0] != KEPT:
                 stop["earliest_s"] = soonest_s

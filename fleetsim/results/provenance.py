@@ -19,7 +19,8 @@ def provenance(inputs: Iterable[Path], notes: Iterable[str] = ()) -> dict[str, A
         "python": platform.python_version(),
         "platform": platform.platform(),
         "versions": {name: version(name) for name in _LIBRARIES},
-        "input_sha256": {str(path): file_digest(path) for path in inputs},
+        # A network that is passed in Python may have outlived its file.
+        "input_sha256": {str(path): file_digest(path) for path in inputs if path.exists()},
         "notes": list(notes),
     }
 

@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Collection, Iterator, Mapping
+from functools import cache
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -254,8 +255,20 @@ def _merge(
             rivals.add("options")  # Only a class of the user's takes them.
         for rival in rivals:
             if not any(f"{other}.".startswith(f"{tables[0]}.{rival}.") for other in flat):
-                table.pop(rival, None)
+                was = table.pop(rival, None)
+                if was and rival == "path" and key in ("fleet.size", "fleet.capacity"):
+                    _warn_of_dropped_roster(key, str(was))
     return merged
+
+
+@cache
+def _warn_of_dropped_roster(key: str, path: str) -> None:
+    """Warn only once, since each case of a sweep does the same."""
+    text = (
+        f"{key} takes the place of the vehicles table {path}, with all its shifts and places. For "
+        "more or fewer of that table's vehicles, set fleet.scale_to. For other seats, edit it."
+    )
+    log_warnings([warning(text)])
 
 
 def _every_key(kind: type[Scenario]) -> list[str]:

@@ -157,7 +157,7 @@ def test_the_plan_check_refuses_a_stop_of_another_route(tmp_path):
 def test_a_feed_of_stops_alone_gives_the_stops(tmp_path):
     settings = on_monday(tmp_path, stop_times=CALLS + trip("w", "hub", "hub"), locations=None)
     trips = requests_of((NOON, 11, 16), (NOON, 10, 16), (NOON, 1, 15), (NOON, 11, 13))
-    assert outcomes(trips, settings) == ["stops", *["no_stop_in_reach"] * 2, "same_stop"]
+    assert outcomes(trips, settings) == ["stops", *["no_stop_in_reach"] * 2, "no_walk_saved"]
     assert rides(simulate(street(20), trips, vehicles_at(12), settings)) == [[12, 15]]
     with pytest.raises(InputError, match="has its own stops and no zone"):
         load(trips, settings | {"service.stops": stops_at(tmp_path, 1, 2)})

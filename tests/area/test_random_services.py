@@ -31,8 +31,10 @@ def test_riders_are_covered_if_two_stops_are_in_reach(tmp_path, policy, seed):
             for pair in itertools.product(stops, stops)
         }
         least_s = min(totals_s.values())
-        nearest = [pair for pair, total_s in totals_s.items() if total_s < least_s + 0.01]
-        expected = {"same_stop" if one == other else "stops" for one, other in nearest}
+        saved_s = walk_s[trip.origin_node, trip.destination_node] - least_s
+        expected = {"stops" if saved_s > 0.01 else "no_walk_saved"}
+        if abs(saved_s) <= 0.01:
+            expected.add("stops")  # by rounding, or with both doors at stops
         if max(trip.origin_node, trip.destination_node) > 13:
             expected = {"outside_area"}
         elif trip.wheelchairs:
@@ -42,4 +44,6 @@ def test_riders_are_covered_if_two_stops_are_in_reach(tmp_path, policy, seed):
         assert outcome in expected
     vehicles = random_vehicles(rng, network, 4).assign(wheelchair_spaces=1)
     result = simulate(network, trips, vehicles, settings)
-    assert (result.requests["walk_s"] > 0).any()
+    walkers = result.requests[result.requests["walk_s"] > 0]
+    assert len(walkers)
+    assert (walkers.walk_s < walk_s[walkers.origin_node, walkers.destination_node] + 0.01).all()

@@ -56,7 +56,7 @@ def test_a_trip_is_skipped_without_two_stops_in_reach(settings):
     # The limit of 200 s is on both walks together.
     trips = requests_of((0, 1, 8), (0, 0, 7), (0, 0, 8), (0, 12, 2), (0, 1, 3))
     assert outcomes(trips, settings) == [
-        *("stops", "stops", "no_stop_in_reach", "no_stop_in_reach", "same_stop")
+        *("stops", "stops", "no_stop_in_reach", "no_stop_in_reach", "no_walk_saved")
     ]
     assert outcomes(trips.assign(max_walk_s=[199, None, 300, np.inf, None]), settings)[:4] == [
         *("no_stop_in_reach", "stops", "stops", "stops")

@@ -192,3 +192,13 @@ def test_a_runs_own_table_gives_the_same_requests_again(load):
     first, again = (load(table, network=network) for table in (bookings, result.requests))
     pd.testing.assert_frame_equal(pd.DataFrame(again.requests), pd.DataFrame(first.requests))
     assert (again.withdrawals.tolist(), again.notes) == (first.withdrawals.tolist(), [])
+
+
+def test_an_appointment_without_a_date_is_of_the_one_day_of_the_other_trips(load):
+    demand = load(trip(time=["2024-03-15 08:00", ""], arrive_by=["", "10:30"]))
+    assert demand.requests["arrive_by_s"].tolist() == [np.inf, 37_800]
+    times = ["2024-03-15 08:00", "2024-03-16 08:00", ""]
+    with pytest.raises(InputError, match=r"row 3: arrive_by .* give it a date too"):
+        load(trip(time=times, arrive_by=["", "", "10:30"]))
+    dated = trip(time=times, arrive_by=["", "", "2024-03-15 10:30"])
+    assert len(load(dated, time__date="2024-03-15").requests) == 2

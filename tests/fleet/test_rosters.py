@@ -343,3 +343,9 @@ def test_a_total_may_be_labelled_in_another_column_and_a_van_may_be_called_so(re
     assert list(read(header, "Total,1,8,0", "Acme,2,4,0", "Acme,3,2,0").ids) == [1, 2, 3]
     assert list(read(header, "Acme,1,8,0", "Acme,2,4,0", "Total,2,12,0").ids) == [1, 2]
     assert list(read(SHIFT, "a,8,1,,", "b,8,1,,", "Total 1,8,1,,").ids) == ["a", "b", "Total 1"]
+
+
+@pytest.mark.parametrize(("end", "count"), [("4:00", 1), ("4:00 PM", 0), ("16:00", 0)])
+def test_an_afternoon_that_is_written_as_a_morning_is_a_warning(read, end, count):
+    notes = warnings_among(read(SHIFT, f"a,8,0,8:00,{end}").notes)
+    assert sum("over 16 hours" in note for note in notes) == count

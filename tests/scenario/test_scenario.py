@@ -91,3 +91,10 @@ def test_a_built_in_policy_displaces_the_options_of_a_class(section, built_in):
     assert getattr(own.with_settings({policy: "mine:Two"}), section).options == {"reach_s": 5}
     with pytest.raises(InputError, match="options"):
         own.with_settings({option: 6, policy: built_in})
+
+
+def test_a_size_that_displaces_a_roster_is_warned_of_once(tmp_path, caplog):
+    scenario = Scenario.from_settings({"fleet.path": tmp_path / "vans.csv"})
+    for size in (3, 4):
+        assert scenario.with_settings({"fleet.size": size}).fleet.path is None
+    assert caplog.text.count("set fleet.scale_to") == 1

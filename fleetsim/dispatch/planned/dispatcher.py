@@ -4,6 +4,8 @@ It keeps nothing between two calls. Every yes is in the fleet's plans, and the r
 from the seed and the time, so a run that is resumed goes on as it would have.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from fleetsim.compiled import IndexArray, Workers
@@ -19,6 +21,7 @@ from fleetsim.dispatch.pooling.set_aside import without_set_aside
 from fleetsim.dispatch.pooling.walk_options import WalkFinder
 from fleetsim.dispatch.pooling.window import Window
 from fleetsim.dispatch.protocol import Decision, Dispatcher, Policy
+from fleetsim.files.notes import warning
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.state import NO_VEHICLE
 from fleetsim.fleet.vehicles import Vehicles
@@ -31,6 +34,11 @@ from fleetsim.scenario.time import DAY_S
 
 MAX_REQUESTS_PER_DAY = 5000
 MAX_SHIFTS = 2000
+_NOTHING_BOOKED = (
+    "no request is booked ahead, so the planned policy learns of each only at its time. Give the "
+    "trips a booking_time, or book them all the day before with demand.booked_share = 1 and "
+    "demand.booking_lead_s = 86400."
+)
 _TIE_BREAK = 1e-3
 """The weight of what an objective leaves out, so that nobody drives or waits for nothing."""
 
@@ -48,6 +56,8 @@ class PlannedPolicy(Policy):
         vehicles, demand = super().vehicles(demand)
         if len(vehicles) > MAX_SHIFTS:
             self._refuse(f"{MAX_SHIFTS:,} vehicles or shifts", len(vehicles), "Simulate fewer")
+        if len(demand.requests) and not demand.requests["lead_s"].any():
+            demand = replace(demand, notes=[*demand.notes, warning(_NOTHING_BOOKED)])
         return vehicles, demand
 
     def dispatcher(self, workers: Workers) -> Dispatcher:

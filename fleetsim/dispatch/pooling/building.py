@@ -20,6 +20,7 @@ from fleetsim.fleet.state import NO_VEHICLE, PICKED_UP, WAITING, Fleet, takes_pl
 from fleetsim.fleet.stops import (
     ALIGHT,
     BOARD,
+    BREAK,
     KEPT,
     STOP,
     down_to_grid_s,
@@ -33,6 +34,9 @@ from fleetsim.fleet.stops import (
     write_state,
 )
 from fleetsim.network.routing import travel_time_s
+
+_LONGEST_RETURN_S = 7200.0
+"""With more time than this between a break and the return, no destination need be looked at."""
 
 
 def build_window(
@@ -179,12 +183,40 @@ def _add_plan(
             # Such stops keep their order, and one with no time window is not put off for ever.
             role["partner"], without_rider = without_rider, index
             stop["latest_s"] = stop["at_s"] if stop["latest_s"] == np.inf else stop["latest_s"]
+    if vehicle["shift_stop_count"] == 2:
+        _rest_at_depot_if_tight(window, start)
     if without_rider != NO_STOP and not _can_drive(window, start, first_fixed, count):
         # If its open requests go to others, a break taken where the vehicle then is would be too
         # far from the next stop, such as the depot. So the break stays where it was planned.
         for index in range(first_fixed, count):
             window.stops[index]["anywhere"] = False
     return count
+
+
+@step
+def _rest_at_depot_if_tight(window: Window, start: Record) -> None:
+    """Move a break to the depot if, at some rider's destination, it leaves no time to return.
+
+    The route search takes a break where the stop before it is, and would refuse such a rider at
+    any time of day.
+    """
+    route = window.planned[start["first"] : start["first"] + start["length"]]
+    rest, home = window.stops[route[len(route) - 2]], window.stops[route[len(route) - 1]]
+    spare_s, is_tight = home["latest_s"] - rest["earliest_s"] - rest["duration_s"], False
+    if rest["kind"] != BREAK or not rest["anywhere"] or spare_s > _LONGEST_RETURN_S:
+        return
+    for position in range(len(window.requests)):
+        node = window.stops[window.requests[position]["first_stop"] + 1]["node"]
+        is_tight |= travel_time_s(window.routes, node, home["node"]) > spare_s
+    if not is_tight:
+        return
+    state, planned_node = read_state(start), rest["node"]
+    rest["anywhere"], rest["node"] = False, home["node"]
+    for position in range(len(route)):
+        stop = window.stops[route[position]]
+        state, rule = serve(state, stop, drive_to_s(window.routes, state, stop), np.inf)
+        if rule != KEPT:
+            rest["anywhere"], rest["node"] = True, planned_node
 
 
 @inline_step

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.area.permits import Permits, is_permitted
+from fleetsim.area.reach import times_to_s
 from fleetsim.compiled import FlagArray, IndexArray, Record, Records, inline_step, kernel, wide
 from fleetsim.dispatch.pooling.window import WALK_OPTION
 from fleetsim.fleet.batch import Batch
@@ -12,6 +13,7 @@ from fleetsim.fleet.state import WAITING
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, travel_time_s
 from fleetsim.network.search import Graph, Search, new_search
+from fleetsim.network.units import TICKS_PER_S
 from fleetsim.network.walking import Walks, walking_graph, walks_within
 
 MAX_WALK_OPTIONS = 24
@@ -47,12 +49,17 @@ class WalkFinder:
         positions = np.flatnonzero(has_options).astype(np.int32)
         requests = batch.requests[batch.open[positions]]
         limits_s = np.minimum(requests["max_walk_s"], useful_s[positions])
-        to_pickup, from_drop_off = (
-            _ending_at(
-                walks_within(footways, requests[end], limits_s, search), batch.stopping_places
-            )
+        ways = [
+            walks_within(footways, requests[end], limits_s, search)
             for end in ("origin", "destination")
-        )
+        ]
+        if not requests["at_door"].all():
+            # Nobody is sent to stops that are further than walking all the way.
+            shorter_s = times_to_s(ways[0], requests["destination"]) - 1 / TICKS_PER_S
+            shorter_s = np.maximum(shorter_s, permits.least_walk_s[batch.open[positions]])
+            shorter_s[requests["at_door"]] = np.inf
+            requests["max_walk_s"] = np.minimum(requests["max_walk_s"], shorter_s)
+        to_pickup, from_drop_off = (_ending_at(walks, batch.stopping_places) for walks in ways)
         walkers = _Walkers(positions, batch.open[positions], requests, to_pickup, from_drop_off)
         options = np.empty(len(positions) * MAX_WALK_OPTIONS, WALK_OPTION)
         return options[: _pair_up(batch.routes, permits, walkers, options)]

@@ -16,6 +16,9 @@ from fleetsim.scenario.time import DAY_S
 _LONGEST_SHIFT_DAYS = 31
 """Dates that are further apart say how long a vehicle is in the fleet."""
 
+_NOON_S = DAY_S / 2
+_LONG_SHIFT_S = DAY_S * 16 / 24
+
 
 def without_days_off(table: Table) -> tuple[Table, list[str]]:
     """Leave out the rows that say "off", and those that have a day but no times."""
@@ -91,6 +94,17 @@ def whole_day_notes(table: Table, start: Stamps, end: Stamps) -> list[str]:
         fix = "Remove any that is a day off, and end the others at 24:00."
         is_whole = is_same & (length_s == DAY_S) & (start.clock_s % DAY_S == 0)
         doubts.append((is_whole, f"run from midnight to midnight. {fix}"))
+        is_morning = (start.clock_s % DAY_S <= _NOON_S) & (end.clock_s % DAY_S < _NOON_S)
+        is_long = (
+            is_morning & (end.clock_s % DAY_S > 0) & (length_s > _LONG_SHIFT_S) & (length_s < DAY_S)
+        )
+        fix = "If an end is in the afternoon, write 16:00 or 4:00 PM for 4:00."
+        doubts.append(
+            (
+                is_long & (end.clock_s % DAY_S < start.clock_s % DAY_S),
+                f"run for over 16 hours, into the next day. {fix}",
+            )
+        )
     label = PurePath(table.name).name
     return [
         warning(f"{label}: {rows.sum():,} of {len(rows):,} shifts {text}")

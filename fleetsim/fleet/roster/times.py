@@ -276,7 +276,8 @@ def _check(
     )
     if (backwards := end_s <= start_s).any():
         start = table.heading("start_time") if table.has("start_time") else "00:00"
-        fix = f"it must be after {start}; past midnight, count on from 24:00, as in 26:00"
+        fix = f"it must be after {start}; write an afternoon as 16:00, and "
+        fix += "past midnight, count on from 24:00, as in 26:00"
         if not scenario.fleet.time_unit and (unit := likely_unit(table, scenario, demand)):
             fix += f'. If these are not seconds, set fleet.time_unit = "{unit}"'
         table.check(return_by_s <= start_s, RETURN_BY, fix)

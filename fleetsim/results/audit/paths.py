@@ -99,7 +99,14 @@ class FastestPaths:
         requests, moves = run.requests, run.moves
         direct_hours = paths.hours(requests["seen_time_s"])
         if run.scenario.dispatch.plans_ahead:
-            direct_hours = paths.hours_of_day(requests["request_time_s"])
+            # The slower counts, of that hour and the request's own.
+            own_hours = paths.hours_of_day(requests["request_time_s"])
+            ends = requests["origin_node"], requests["destination_node"]
+            own_s, seen_s = (
+                paths.in_hours(hours, *ends, requests["direct_time_s"].to_numpy())[0]
+                for hours in (own_hours, direct_hours)
+            )
+            direct_hours = np.where(own_s > seen_s, own_hours, direct_hours)
         time_s, length_m = paths.in_hours(
             np.concatenate([direct_hours, paths.hours(moves["start_s"])]),
             pd.concat([requests["origin_node"], moves["from_node"]]),

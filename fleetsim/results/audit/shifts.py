@@ -138,6 +138,8 @@ def _leaves_no_sooner(shifts: pd.DataFrame, moves: pd.DataFrame, paths: HourlyPa
     own = shifts.iloc[homing["shift"]].set_axis(homing.index)
     is_early = (homing["start_s"] < own["end_time_s"] - TICK_S) & own["return_by_s"].notna()
     is_early &= own["depot_node"].notna()
+    # A break that is still to come may be taken there.
+    is_early &= own["break_s"].isna() | (homing["start_s"] >= own["break_from_s"])
     homing, own = homing[is_early], own[is_early]
     left_s = own["return_by_s"] - homing["start_s"]
     drive_s, _ = paths.between(homing["start_s"], homing["from_node"], own["depot_node"], left_s)

@@ -143,6 +143,11 @@ def _out_of_reach(results: Sequence[Result], vehicles: Records, goal: Target) ->
 
 def _reject_reasons(results: Sequence[Result], size: int, goal: Target) -> list[str]:
     if _service(results, goal).rate >= (goal.service_rate or 0):
+        if results[0].summary.get("walking_rate"):
+            return [
+                "The wait includes the walk to the pickup, which no fleet shortens. Try more "
+                "stops, a lower service.max_walk_s, or a longer wait as the target."
+            ]
         return [
             "A rider waits for the next dispatch, and for the drive from wherever a vehicle "
             "stands. Try a shorter dispatch.window_s, other start places or rebalancing."

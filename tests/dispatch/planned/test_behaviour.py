@@ -211,3 +211,19 @@ def test_a_rider_whom_a_no_show_makes_late_goes_to_another_van_although_it_is_fu
     result = run(requests.assign(no_show=[True, False]), vehicles_at(0, 4), settings)
     assert times(result)[1] == [2000, 2060]
     assert result.legs.vehicle_id.astype(int).tolist() == [1]
+
+
+def test_a_day_with_nothing_booked_ahead_is_a_warning_whose_advice_works():
+    requests = requests_of((3600, 5, 6))
+    (warning,) = run(requests, vehicles_at(0)).warnings
+    assert "demand.booked_share = 1 and demand.booking_lead_s = 86400" in warning
+    booked = run(
+        requests, vehicles_at(0), {"demand.booked_share": 1, "demand.booking_lead_s": 86400}
+    )
+    assert (booked.warnings, times(booked)) == ([], [[3600, 3660]])
+
+
+def test_a_booking_that_is_made_in_a_slow_hour_for_a_fast_one_is_served():
+    settings = {"network.hourly_speed_factors": [1, 0.25] + [1] * 22, "service.max_delay_s": 600}
+    result = run(requests_of((5 * HOUR_S, 0, 9), booking_time=5000), vehicles_at(0), settings)
+    assert times(result) == [[5 * HOUR_S, 5 * HOUR_S + 540]]
