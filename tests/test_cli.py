@@ -53,8 +53,9 @@ def test_the_demo_serves_a_day_of_at_least_10000_requests_and_passes_the_audit(c
 def test_skipped_rows_are_counted_on_screen_by_run_and_check(cli, town, tmp_path):
     code, printed = cli("check", town)
     assert (code, (tmp_path / "runs").exists()) == (0, False)
-    assert "1 (1 same_node)" in printed
-    assert "1 (1 same_node)" in cli("run", town)[1]
+    skipped = "1: The trip starts and ends at the same place (same_node)"
+    assert skipped in printed
+    assert skipped in cli("run", town)[1]
 
 
 @pytest.mark.parametrize("command", ["run", "check"])

@@ -96,7 +96,7 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def reason_lines(label: str, reasons: Mapping[str, int]) -> list[tuple[str, str]]:
     """Return a total under `label`, and then without a label each reason's part of it."""
-    parts = [f"{count:,}: {reason_text(reason)}" for reason, count in reasons.items()]
+    parts = [f"{count:,}: {reason_text(reason)} ({reason})" for reason, count in reasons.items()]
     if len(parts) == 1:
         return [(label, parts[0])]
     return [(label, f"{sum(reasons.values()):,}"), *(("", part) for part in parts)]

@@ -10,7 +10,7 @@ import pytest
 
 import fleetsim
 from fleetsim.cli import main
-from fleetsim.cli.sweeps import _default_folder
+from fleetsim.cli.sweeps import default_folder
 
 SHORT = {"time.start": "08:00", "time.end": "08:05"}
 SET_SHORT = [part for item in SHORT.items() for part in ("--set", "=".join(item))]
@@ -108,4 +108,4 @@ def test_a_damaged_sweep_file_is_mended_as_advised(cli):
 def test_runs_made_in_between_do_not_move_a_sweep_s_folder():
     for name in ("town", "town-2"):
         Path("runs", name).mkdir(parents=True)
-    assert _default_folder(Path("town.toml"), "sweep") == Path("runs/town-sweep")
+    assert default_folder(Path("town.toml"), "sweep") == Path("runs/town-sweep")

@@ -56,14 +56,10 @@ def test_every_policy_has_a_run_here_and_its_metrics_audited():
 
 def test_each_metric_of_the_summary_is_caught_when_it_is_altered(each_run):
     summary = each_run.summary
-    unnoticed = [
-        name
-        for name, value in summary.items()
-        if name != "format_version"
-        and broken_rules(with_changed(each_run, "summary", summary | {name: other_metric(value)}))
-        != [SUMMARY_RULE]
-    ]
-    assert unnoticed == []
+    others = {name: other_metric(summary[name]) for name in summary if name != "format_version"}
+    (failure,) = with_changed(each_run, "summary", summary | others).audit().failures
+    # The rule has a row for each metric.
+    assert (failure.rule, failure.violations) == (SUMMARY_RULE, len(others))
 
 
 @pytest.mark.parametrize("value", [None, float("nan"), "12", True, [], {}])

@@ -74,9 +74,9 @@ def test_reasons_are_shown_in_words():
     lines = summary_lines(simulate(street(), requests, vehicles_at(0), STILL).summary)
     assert lines[-4:] == [
         ("Rejected", "3"),
-        ("", "2: No vehicle could serve it within the limits"),
-        ("", "1: The party is larger than any vehicle"),
-        ("Skipped rows", "1: The trip starts and ends at the same place"),
+        ("", "2: No vehicle could serve it within the limits (no_vehicle_in_reach)"),
+        ("", "1: The party is larger than any vehicle (party_too_large)"),
+        ("Skipped rows", "1: The trip starts and ends at the same place (same_node)"),
     ]
 
 

@@ -34,6 +34,9 @@ def excuses(run: StoredRun) -> pd.DataFrame:
 
     `boarding_s` is the latest that the rider gets into any vehicle.
     """
+    if run.retimings.empty:
+        columns = ["pickup_s", "arrival_s", "ride_s", "boarding_s"]
+        return pd.DataFrame(-np.inf, pd.RangeIndex(len(run.requests)), columns)
     changes = _changes(run)
     worst = changes.pivot_table(
         index="request_id", columns="which", values="retimed_s", aggfunc="max"
@@ -57,7 +60,9 @@ def latest_retimed_s(run: StoredRun, shifts: pd.DataFrame, action: str | None = 
 
 
 def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
-    """Yield the rules that make the excuses sound."""
+    """Yield the rules that make the excuses sound, if there are any."""
+    if run.retimings.empty:
+        return
     stops = full_retimings(run).sort_values(["plan", "stop"], ignore_index=True)
     shifts = all_shifts(run)
     own = shifts.iloc[named_shift(shifts, stops)].set_axis(stops.index)
