@@ -316,5 +316,9 @@ def test_a_way_may_be_as_slow_and_long_as_it_likes(sound, tmp_path, mode, time_s
     assert not any(check.violations for check in about_ways)
 
 
-def test_every_rule_has_a_planted_violation(sound):
-    assert {check.rule for check in sound.audit().checks} == {rule for _, rule in PLANTED}
+def test_every_rule_has_a_planted_violation(sound, tmp_path):
+    # The rules on retimings are listed only for a run that has some.
+    folder = shutil.copytree(sound.path, tmp_path / "run")
+    retimed()(folder)
+    rules = {check.rule for run in (sound, fleetsim.load(folder)) for check in run.audit().checks}
+    assert rules == {rule for _, rule in PLANTED}
