@@ -77,7 +77,7 @@ def _main_lines(result: Result) -> list[tuple[str, str]]:
     """Return the summary in words, but for the groups and the reasons, which have tables."""
     groups = ("wheelchair_", "ambulatory_")
     rest = {name: value for name, value in result.summary.items() if not name.startswith(groups)}
-    return [(label, text) for label, text in summary_lines(rest) if label]
+    return [(label, text) for label, text in summary_lines(rest, codes=False) if label]
 
 
 def _stored_text(value: Any) -> str:

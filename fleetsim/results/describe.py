@@ -70,8 +70,8 @@ _OF_A_GROUP = {
 }
 
 
-def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Return the main metrics as labels and text."""
+def summary_lines(summary: Mapping[str, Any], *, codes: bool = True) -> list[tuple[str, str]]:
+    """Return the main metrics as labels and text. `codes` adds to a reason its name in tables."""
     known = {name: value for name, value in summary.items() if value is not None}
     known["about_hours"] = _about_hours(summary)
     known["about_walks"] = _WALKS.format_map(known) if "mean_walk_m" in known else ""
@@ -87,16 +87,21 @@ def summary_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     for label, metric, template in _LINES_IF_ANY:
         if summary.get(metric):
             lines.append((label, template.format_map(known)))
-    lines += reason_lines("Rejected", summary["reject_reasons"])
-    lines += reason_lines("Skipped rows", summary["skip_reasons"])
+    lines += reason_lines("Rejected", summary["reject_reasons"], codes=codes)
+    lines += reason_lines("Skipped rows", summary["skip_reasons"], codes=codes)
     if summary["outside_span"]:
         lines.append(("Outside the span", f"{summary['outside_span']:,}"))
     return lines
 
 
-def reason_lines(label: str, reasons: Mapping[str, int]) -> list[tuple[str, str]]:
+def reason_lines(
+    label: str, reasons: Mapping[str, int], *, codes: bool = True
+) -> list[tuple[str, str]]:
     """Return a total under `label`, and then without a label each reason's part of it."""
-    parts = [f"{count:,}: {reason_text(reason)} ({reason})" for reason, count in reasons.items()]
+    parts = [
+        f"{count:,}: {reason_text(reason)}" + f" ({reason})" * codes
+        for reason, count in reasons.items()
+    ]
     if len(parts) == 1:
         return [(label, parts[0])]
     return [(label, f"{sum(reasons.values()):,}"), *(("", part) for part in parts)]
