@@ -7,10 +7,8 @@ from fleetsim.compiled import FlagArray, FloatArray
 from fleetsim.demand.requests import released_s
 from fleetsim.demand.trips import values
 from fleetsim.network.graph import Network
-from fleetsim.network.routing import travel_times_s
 from fleetsim.network.travel_times import TravelTimes, load_travel_times
 from fleetsim.scenario.scenario import Scenario, file_of
-from fleetsim.scenario.time import HOUR_S
 
 UNLIMITED_DELAY_S = 3600.0
 """What a pickup time allows for delay where neither the delay nor the ride has a limit."""
@@ -103,9 +101,4 @@ def _earliest_pickups_in_s(
 
 def _direct_s(traffic: TravelTimes, trips: pd.DataFrame, at_s: FloatArray) -> FloatArray:
     origin, destination = (trips[end].to_numpy(np.int32) for end in ("origin", "destination"))
-    hours = (at_s // HOUR_S % 24).astype(np.int64) * traffic.varies
-    direct_s = np.empty(len(trips))
-    for hour in np.unique(hours).tolist():
-        then = hours == hour
-        direct_s[then] = travel_times_s(traffic.at(hour).routes(), origin[then], destination[then])
-    return direct_s
+    return traffic.drives_s(origin, destination, at_s)

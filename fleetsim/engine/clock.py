@@ -18,7 +18,7 @@ from fleetsim.engine.operator import Operator
 from fleetsim.fleet import movement
 from fleetsim.fleet.state import FINISHED, NOT_STARTED, last_chance_s
 from fleetsim.network.search import NO_NODE
-from fleetsim.network.units import TICKS_PER_S
+from fleetsim.network.units import next_on_grid_s
 
 Process = Generator[simpy.Event, None, None]
 
@@ -88,8 +88,8 @@ class Clock:
         pool = self.operator.pool
         while self._streamed < len(pool.requests):
             # On the grid of times, so that the clock adds them up exactly.
-            ticks = np.ceil(pool.released_s(self._streamed, _STREAM_CHUNK) * TICKS_PER_S)
-            due_s, counts = np.unique(ticks / TICKS_PER_S, return_counts=True)
+            released_s = next_on_grid_s(pool.released_s(self._streamed, _STREAM_CHUNK))
+            due_s, counts = np.unique(released_s, return_counts=True)
             for instant_s, count in zip(due_s.tolist(), counts.tolist(), strict=True):
                 if instant_s > self._env.now:
                     self._stop_for_new_requests()

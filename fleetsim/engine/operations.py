@@ -11,7 +11,6 @@ from fleetsim.fleet import movement
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.commit import commit, with_plans
 from fleetsim.fleet.footways import Footways
-from fleetsim.fleet.limits import direct_times_by_hour_s
 from fleetsim.fleet.plan_check import PlanCheck
 from fleetsim.fleet.plans import Plans, empty_plans
 from fleetsim.fleet.pool import Pool
@@ -37,9 +36,8 @@ class Operations:
         backing_out = inputs.demand.withdrawals
         self.pool = Pool(inputs.demand.requests, service, inputs.vehicles.records, backing_out)
         if inputs.scenario.dispatch.plans_ahead and inputs.traffic.varies:
-            self.pool.least_direct_s = direct_times_by_hour_s(
-                inputs.demand.requests, inputs.traffic
-            )
+            trips = (inputs.demand.requests[name] for name in ("origin", "destination", "time_s"))
+            self.pool.least_direct_s = inputs.traffic.drives_s(*trips)
         self._withdrawals = None if backing_out is None else Withdrawals(backing_out, self.pool)
         self.window_s = on_grid_s(inputs.scenario.dispatch.window_s)
         self._dwell_s = [

@@ -9,7 +9,7 @@ from fleetsim.fleet.shift_stops import break_turns_s
 from fleetsim.fleet.state import FINISHED, NOT_STARTED, ON_DUTY
 from fleetsim.fleet.vehicles import NO_SHIFT
 from fleetsim.network.search import NO_NODE
-from fleetsim.network.units import TICKS_PER_S
+from fleetsim.network.units import next_on_grid_s
 from fleetsim.scenario import Scenario
 
 
@@ -25,7 +25,7 @@ class Shifts:
         vehicles["break_s"] *= is_driven & (vehicles["break_end_s"] > span.start_s)
         rests, returns = vehicles["break_s"] > 0, is_driven & np.isfinite(vehicles["return_by_s"])
         if rests.any():
-            vehicles["break_turn_s"][rests] = _up_to_grid_s(break_turns_s(vehicles[rests]))
+            vehicles["break_turn_s"][rests] = next_on_grid_s(break_turns_s(vehicles[rests]))
         vehicles["shift_stop_count"] = rests.astype(np.int8) + returns
         has_depot = vehicles["depot_node"] != NO_NODE
         self._is_due_at_depot = has_depot & (vehicles["end_time_s"] <= span.end_s)
@@ -35,7 +35,7 @@ class Shifts:
         """The shifts that have a break or a return."""
         self.have_early_plans = len(self.with_stops) > 0 or scenario.dispatch.plans_ahead
         if self.have_early_plans:
-            vehicles["ready_s"] = _up_to_grid_s(vehicles["start_time_s"])
+            vehicles["ready_s"] = next_on_grid_s(vehicles["start_time_s"])
         # Before the time span, a vehicle only begins a break that reaches into it, or sets out for
         # a depot that is far off.
         from_s = np.minimum(np.where(rests, vehicles["break_start_s"], np.inf), span.start_s)
@@ -69,7 +69,7 @@ class Shifts:
     def put_off_starts(self, vehicles: Records) -> IndexArray:
         """Hold back, and return, the further shifts whose vehicle may now be back too late."""
         further = self._further[vehicles["duty"][self._further] == NOT_STARTED]
-        back_s = _up_to_grid_s(vehicles["return_by_s"][vehicles["previous_shift"][further]])
+        back_s = next_on_grid_s(vehicles["return_by_s"][vehicles["previous_shift"][further]])
         is_late = back_s > vehicles["ready_s"][further]
         vehicles["ready_s"][further[is_late]] = back_s[is_late]
         return np.asarray(further[is_late], np.int32)
@@ -88,7 +88,3 @@ class Shifts:
 
     def _rest(self, vehicles: Records) -> FlagArray:
         return np.asarray(self._is_due_to_rest & np.isnan(vehicles["break_from_s"]))
-
-
-def _up_to_grid_s(times_s: Records) -> Records:
-    return np.asarray(np.ceil(times_s * TICKS_PER_S) / TICKS_PER_S)

@@ -8,25 +8,13 @@ from fleetsim.compiled import FlagArray, FloatArray, Records
 from fleetsim.fleet.fit import fits_none
 from fleetsim.fleet.stops import ROUNDING_S
 from fleetsim.network.routing import Routes, travel_times_s
-from fleetsim.network.travel_times import TravelTimes
 from fleetsim.network.units import on_grid_s
 from fleetsim.scenario.service import ServiceSettings
-from fleetsim.scenario.time import HOUR_S
 
 
 def direct_times_s(requests: Records, routes: Routes) -> FloatArray:
     """Return each request's fastest drive from door to door."""
     return travel_times_s(routes, requests["origin"].copy(), requests["destination"].copy())
-
-
-def direct_times_by_hour_s(requests: Records, traffic: TravelTimes) -> FloatArray:
-    """Like `direct_times_s`, each with the travel times of the hour of its own time."""
-    hours = requests["time_s"] // HOUR_S % 24
-    direct_s = np.empty(len(hours))
-    for hour in np.unique(hours):
-        routes = traffic.at(int(hour)).routes()
-        direct_s[hours == hour] = direct_times_s(requests[hours == hour], routes)
-    return direct_s
 
 
 def max_ride_s(requests: Records, direct_s: FloatArray, service: ServiceSettings) -> FloatArray:

@@ -7,7 +7,7 @@ from fleetsim.fleet.plans import Plans
 from fleetsim.fleet.pool import Pool
 from fleetsim.fleet.state import ASSIGNED, CANCELLED, NO_SHOW, Fleet, is_planned
 from fleetsim.fleet.stops import BOARD, BREAK, TAKE_OVER
-from fleetsim.network.units import TICKS_PER_S, on_grid_s
+from fleetsim.network.units import TICKS_PER_S, next_on_grid_s, on_grid_s
 
 
 class Withdrawals:
@@ -21,10 +21,10 @@ class Withdrawals:
     def next_s(self) -> float:
         """Return a time on the grid by which the next open request will have been withdrawn."""
         riders, waiting = self._pool.riders, self._not_picked_up()
-        cancel_s = np.ceil(self._cancel_s[waiting].min(initial=np.inf) * TICKS_PER_S)
+        cancel_s = next_on_grid_s(self._cancel_s[waiting]).min(initial=np.inf)
         # A tick more, since a vehicle does not drive at the very end of a span, even in no time.
         missed_s = riders["pickup_s"][waiting[self.is_absent[waiting]]].min(initial=np.inf)
-        return float(min(cancel_s, missed_s * TICKS_PER_S + 1) / TICKS_PER_S)
+        return float(min(cancel_s, missed_s + 1 / TICKS_PER_S))
 
     def cancel(self, now_s: float) -> IndexArray:
         """Mark and return the open requests that are cancelled by `now_s`."""

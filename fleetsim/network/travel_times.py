@@ -6,16 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fleetsim.compiled import FloatArray
+from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.errors import InputError
 from fleetsim.files import Table, read_table
 from fleetsim.network.graph import Network
 from fleetsim.network.limits import MAX_TIME_S
 from fleetsim.network.plausibility import hourly_warnings, is_absurd, median_kph
+from fleetsim.network.routing import travel_times_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.tables import end_names
 from fleetsim.scenario.file import NO_FILE, ScenarioFile
 from fleetsim.scenario.network import NetworkSettings
+from fleetsim.scenario.time import HOUR_S
 
 HOURS = tuple(f"{hour:02}:00" for hour in range(24))
 
@@ -61,6 +63,15 @@ class TravelTimes:
     def at(self, hour: int) -> Network:
         """Return the network of an hour."""
         return self.network.with_times(self.edge_times_s(hour)) if self.varies else self.network
+
+    def drives_s(self, origins: IndexArray, ends: IndexArray, at_s: FloatArray) -> FloatArray:
+        """Return the fastest drive for each pair of nodes, in the hour of the time beside it."""
+        hours = (at_s // HOUR_S % 24).astype(np.int64) * self.varies
+        times_s = np.empty(len(hours))
+        for hour in np.unique(hours).tolist():
+            then = hours == hour
+            times_s[then] = travel_times_s(self.at(hour).routes(), origins[then], ends[then])
+        return times_s
 
 
 def load_travel_times(

@@ -22,6 +22,11 @@ def on_grid_s(time_s: float) -> float:
     return round(time_s * TICKS_PER_S) / TICKS_PER_S
 
 
+def next_on_grid_s(times_s: FloatArray) -> FloatArray:
+    """Return the first time on the grid that is no sooner than each of `times_s`."""
+    return np.asarray(np.ceil(times_s * TICKS_PER_S) / TICKS_PER_S)
+
+
 def edge_costs(time_s: FloatArray, length_m: FloatArray) -> LongArray:
     """Pack times and lengths. Each cost is above zero, so that no path can circle for free."""
     ticks = np.rint(time_s * TICKS_PER_S).astype(np.int64)

@@ -75,7 +75,7 @@ class RequestTable:
             columns |= _arrival_columns(columns, requests)
         if pool.withdrawals is not None:
             columns |= self._withdrawal_columns(pool.withdrawals[span], riders)
-        if pool.service.stops is not None or pool.service.area is not None:
+        if pool.service.has_places:
             columns["at_door"] = requests["at_door"]
         return columns
 
