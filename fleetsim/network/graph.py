@@ -21,6 +21,7 @@ from fleetsim.network.geometry import nearest_points, to_space_m
 from fleetsim.network.ids import find_ids
 from fleetsim.network.limits import check_path_sizes
 from fleetsim.network.raw import RawNetwork
+from fleetsim.network.reading import Reading
 from fleetsim.network.route_cache import cached_routes
 from fleetsim.network.routing import Routes, path_nodes, travel_time_s
 from fleetsim.network.search import NO_NODE, Graph, build_graph
@@ -76,6 +77,8 @@ class Network:
         self.node_ids = ids[kept]
         self.dropped_ids = ids[~kept]
         self.closed_edges: frozenset[tuple[Hashable, Hashable]] = frozenset()
+        self.banned_turns: tuple[tuple[Hashable, ...], ...] = ()
+        self.crs: str | None = None
         self.edge_tail = self.find_nodes(pd.Index(self.edges["from_node"]))
         self.edge_head = self.find_nodes(pd.Index(self.edges["to_node"]))
         time_s = self.edges["travel_time_s"].to_numpy(np.float64)
@@ -98,12 +101,7 @@ class Network:
             speed_kph: The speed where the source has neither times nor road classes.
             speed_factor: Multiplies every speed.
         """
-        path = Path(path)
-        if not is_saved(path.expanduser()):
-            return from_raw(read_source(path), speed_kph, speed_factor)
-        if speed_kph is not None:
-            raise InputError(f"{path}: {HAS_TIMES}")
-        return sped_up(from_saved(read_saved(path.expanduser())), speed_factor)
+        return read_network(Path(path), Reading(speed_kph, speed_factor))
 
     @staticmethod
     def from_networkx(
@@ -120,7 +118,7 @@ class Network:
         """
         from fleetsim.network.readers.graphs import read_graph  # networkx is slow to load
 
-        return from_raw(read_graph(graph), speed_kph, speed_factor)
+        return from_raw(read_graph(graph), Reading(speed_kph, speed_factor))
 
     def to_networkx(self) -> Any:
         """Return a `networkx.MultiDiGraph` with the attributes that osmnx uses."""
@@ -142,11 +140,19 @@ class Network:
 
     def with_times(self, edge_times_s: FloatArray) -> "Network":
         """Return the same roads with another time for each row of `edges`."""
-        other = Network(
-            self.nodes, self.edges.assign(travel_time_s=edge_times_s), self.notes, self.files
-        )
+        return self._rebuilt(self.nodes, self.edges.assign(travel_time_s=edge_times_s))
+
+    def _rebuilt(
+        self,
+        nodes: pd.DataFrame,
+        edges: pd.DataFrame,
+        banned_turns: Sequence[tuple[Hashable, ...]] | None = None,
+    ) -> "Network":
+        """Return a network of other tables, and perhaps other bans, that is otherwise the same."""
+        other = Network(nodes, edges, self.notes, self.files)
+        other.banned_turns = self.banned_turns if banned_turns is None else tuple(banned_turns)
         other.dropped_ids = self.dropped_ids.append(other.dropped_ids)
-        other.closed_edges = self.closed_edges
+        other.closed_edges, other.crs = self.closed_edges, self.crs
         return other
 
     @property
@@ -229,9 +235,18 @@ class Network:
         return KDTree(self.points_m)
 
 
-def from_raw(raw: RawNetwork, speed_kph: float | None, speed_factor: float) -> Network:
+def read_network(path: Path, reading: Reading) -> Network:
+    """Return the network of a file, a folder or a run."""
+    if not is_saved(path.expanduser()):
+        return from_raw(read_source(path, reading), reading)
+    if reading.speed_kph is not None:
+        raise InputError(f"{path}: {HAS_TIMES}")
+    return sped_up(from_saved(read_saved(path.expanduser())), reading.speed_factor)
+
+
+def from_raw(raw: RawNetwork, reading: Reading) -> Network:
     """Check, time and connect what a reader returned."""
-    complete(raw, speed_kph, speed_factor)
+    complete(raw, reading)
     try:
         network = Network(raw.nodes, raw.edges, raw.notes, raw.files)
     except InputError as error:
@@ -240,7 +255,8 @@ def from_raw(raw: RawNetwork, speed_kph: float | None, speed_factor: float) -> N
     if len(network) < 2:
         problem = f"{raw.name}: no two nodes can reach each other by car. {_CONNECT_ROADS}"
         raise InputError(" ".join([problem, *raw.notes]))
-    network.closed_edges = frozenset(raw.closed)
+    network.closed_edges, network.crs = frozenset(raw.closed), raw.crs
+    network.banned_turns = tuple(raw.banned_turns)
     return network
 
 

@@ -1,8 +1,11 @@
 """From the `[network]` section to the network that it describes."""
 
+from dataclasses import replace
+
 from fleetsim.network.generated import GRID_SPEED_KPH, city_tables, grid_tables
-from fleetsim.network.graph import HAS_TIMES, Network, from_raw, sped_up
+from fleetsim.network.graph import HAS_TIMES, Network, from_raw, read_network, sped_up
 from fleetsim.network.raw import RawNetwork
+from fleetsim.network.reading import Reading
 from fleetsim.scenario.file import NO_FILE, ScenarioFile
 from fleetsim.scenario.network import NetworkSettings
 
@@ -11,21 +14,23 @@ def load_network(
     settings: NetworkSettings, file: ScenarioFile = NO_FILE, given: object = None
 ) -> Network:
     """Return the network of `settings`, or the one that the caller has `given` in its place."""
-    speed_kph, speed_factor = settings.speed_kph, settings.speed_factor
+    reading = Reading.of(settings)
     if isinstance(given, Network):
-        if speed_kph is not None:
+        if reading.speed_kph is not None:
             raise file.error(HAS_TIMES)
-        return sped_up(given, speed_factor)
+        return sped_up(given, reading.speed_factor)
     if given is not None:
-        return Network.from_networkx(given, speed_kph=speed_kph, speed_factor=speed_factor)
+        from fleetsim.network.readers.graphs import read_graph  # networkx is slow to load
+
+        return from_raw(read_graph(given), reading)
     if settings.path is not None:
-        path = file.locate("network.path", settings.path)
-        return Network.load(path, speed_kph=speed_kph, speed_factor=speed_factor)
+        return read_network(file.locate("network.path", settings.path), reading)
     if settings.generate == "city":
         raw = RawNetwork("the generated city", *city_tables())
     elif settings.generate == "grid":
         tables = grid_tables(settings.rows, settings.columns, settings.block_m)
-        raw, speed_kph = RawNetwork("the generated grid", *tables), speed_kph or GRID_SPEED_KPH
+        raw = RawNetwork("the generated grid", *tables)
+        reading = replace(reading, speed_kph=reading.speed_kph or GRID_SPEED_KPH)
     elif settings.place or settings.bbox:
         from fleetsim.network.readers.download import download_roads
 
@@ -34,4 +39,4 @@ def load_network(
         raise file.error(
             "no network. Set network.path, network.place, network.bbox or network.generate."
         )
-    return from_raw(raw, speed_kph, speed_factor)
+    return from_raw(raw, reading)

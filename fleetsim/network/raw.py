@@ -48,6 +48,8 @@ class RawNetwork:
         yields_to_speed_kph: Whether `speed_kph` may overrule the edges' times and speeds, which
             stand under other names than fleetsim's, so that the user may not mean them to count.
         closed: The ids at both ends of the source's edges that cars may not drive.
+        banned_turns: The paths that no vehicle may drive, each as three or more node ids.
+        crs: The system that the source's coordinates were in, if not degrees.
         fail_node_row: Stops with a problem at a position of `nodes`, if the source has rows.
         fail_edge_row: The same for `edges`.
     """
@@ -61,6 +63,8 @@ class RawNetwork:
     headings: dict[str, Heading] = field(default_factory=dict)
     yields_to_speed_kph: bool = False
     closed: set[tuple[Hashable, Hashable]] = field(default_factory=set)
+    banned_turns: list[tuple[Hashable, ...]] = field(default_factory=list)
+    crs: str | None = None
     fail_node_row: Callable[[int, str], NoReturn] | None = None
     fail_edge_row: Callable[[int, str], NoReturn] | None = None
 

@@ -9,6 +9,7 @@ from fleetsim.network.plausibility import check_lengths, check_speeds
 from fleetsim.network.raw import RawNetwork, check_and_measure
 from fleetsim.network.readers.dimacs import read_dimacs
 from fleetsim.network.readers.packed import format_suffix
+from fleetsim.network.reading import Reading
 from fleetsim.network.simplify import join_segments
 from fleetsim.network.speeds import add_travel_times
 from fleetsim.network.tables import read_tables
@@ -23,16 +24,17 @@ _FORMATS = (
 )
 
 
-def read_source(path: Path) -> RawNetwork:
+def read_source(path: Path, reading: Reading) -> RawNetwork:
     """Read the file, or the folder of tables, at `path`."""
     try:
-        return _read(path.expanduser())
+        return _read(path.expanduser(), reading)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error}). Check its permissions.") from None
 
 
-def complete(raw: RawNetwork, speed_kph: float | None, speed_factor: float) -> None:
+def complete(raw: RawNetwork, reading: Reading) -> None:
     """Check what a reader returned, and give each edge a length and a time."""
+    speed_kph, speed_factor = reading.speed_kph, reading.speed_factor
     if speed_kph is not None:
         check_positive("speed_kph", speed_kph)
     check_positive("speed_factor", speed_factor)
@@ -46,7 +48,7 @@ def complete(raw: RawNetwork, speed_kph: float | None, speed_factor: float) -> N
     raw.edges = raw.edges.filter(_EDGE_COLUMNS)
 
 
-def _read(path: Path) -> RawNetwork:
+def _read(path: Path, reading: Reading) -> RawNetwork:
     if path.is_dir():
         return read_tables(path)
     if not path.is_file():

@@ -17,6 +17,8 @@ EVERY_POLICY = frozenset({"seed"}).union(
     _named("time", "date", "start", "end", "timezone", "date_order"),
     _named("network", "path", "place", "bbox", "nominatim_url", "overpass_url"),
     _named("network", "generate", "rows", "columns", "block_m", "speed_kph", "speed_factor"),
+    _named("network", "crs", "layer", "units", "access", "turn_restrictions"),
+    _named("network", "signal_delay_s", "turn_delay_s"),
     _named("demand", "path", "columns", "time_unit", "limit_unit", "zones", "zone_id"),
     _named("demand", "generate", "requests_per_day", "daily_profile", "spread_s", "scale"),
     _named("demand", "max_snap_m", "party_size"),

@@ -6,10 +6,12 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from fleetsim.scenario.section import Count, PositiveAmount, PositiveCount, Section
+from fleetsim.scenario.section import Amount, Count, PositiveAmount, PositiveCount, Section
 
 MAX_GRID_NODES = 1_000_000
 MAX_GRID_SIDE_M = 1_000_000
+
+Access = Literal["car", "taxi", "bus"]
 
 
 class NetworkSettings(Section):
@@ -36,6 +38,20 @@ class NetworkSettings(Section):
     """The speed where the source has neither times nor road classes; 30 on the grid if left out."""
     speed_factor: PositiveAmount = 1.0
     """Multiplies every speed: below 1 for congestion."""
+    crs: str | None = None
+    """The coordinate system of a file that does not say, such as "EPSG:25833", or "local"."""
+    layer: str | None = None
+    """The layer of `path` that holds the roads, if it has several."""
+    units: dict[str, str] | None = None
+    """The unit of the file's lengths, times or speeds, such as `{ length = "ft" }`."""
+    access: Access = "car"
+    """Whose rules of the road the fleet follows: taxis and buses may use some that cars may not."""
+    turn_restrictions: bool = True
+    """Whether vehicles keep the source's bans on turns."""
+    signal_delay_s: Annotated[Amount, Field(le=600)] = 0.0
+    """The mean time that is lost at a junction with traffic signals."""
+    turn_delay_s: Annotated[Amount, Field(le=600)] = 0.0
+    """The time that is lost in turning at a junction, or in pulling out after a stop."""
     hourly_times: Path | None = None
     """A table of each edge's time by hour: from_node, to_node, 00:00, 01:00, ..., 23:00."""
     fixed_hour: Annotated[Count, Field(le=23)] | None = None
