@@ -1,74 +1,122 @@
-"""Taking out of a table or a graph the roads that cars may not use, by the rules of `osm_tags`."""
-
-from collections.abc import Callable
+"""Leaving a table or a graph with the roads that the fleet may use, by the rules of `osm_tags`."""
 
 import numpy as np
 import pandas as pd
 
 from fleetsim.compiled import FlagArray
 from fleetsim.errors import InputError
+from fleetsim.files.notes import warning
+from fleetsim.network.directions import Runs, direct_edges, lacks_way_back
 from fleetsim.network.osm_tags import (
     CLOSING_KEYS,
-    TRUE_WORDS,
+    OPPOSITE,
+    PLURALS,
     Tags,
-    blocks_cars,
+    blocks,
+    has_contraflow,
     is_open,
+    own_directions,
     unknown_access,
 )
 from fleetsim.network.raw import RawNetwork
+from fleetsim.network.tag_rows import direction_of, judge_rows
+from fleetsim.scenario.network import Access
 
 
-def close_roads(raw: RawNetwork, node_tags: pd.DataFrame) -> None:
+def close_roads(raw: RawNetwork, node_tags: pd.DataFrame, access: Access = "car") -> None:
     """Remove the edges that their own tags close, and those that end at a barrier.
+
+    Taxis and buses also get the way back along the one-way streets that exempt them.
 
     Args:
         raw: Its edges have their tags as columns, and `reversed` if they run against their way.
         node_tags: A row for each node.
+        access: The fleet's class.
     """
     if raw.edges.empty:
         return
-    closed = judge_rows(raw.edges.filter([*CLOSING_KEYS, "reversed"]), _is_closed)
+    fleet, listed = PLURALS[access], len(raw.edges)
+    if access != "car":
+        _add_contraflow(raw, access)
+    closed = _closed_by_tags(raw, access)
     if closed.any():
         raw.notes.append(
             f"Left out {closed.sum():,} edges that are footways, cycleways, private or otherwise "
-            "closed to cars."
+            f"closed to {fleet}."
         )
-    if (unknown := judge_rows(raw.edges.filter(CLOSING_KEYS), unknown_access) & ~closed).any():
+    unknown = judge_rows(raw.edges.filter(CLOSING_KEYS), lambda tags: unknown_access(tags, access))
+    if (unknown := unknown & ~closed).any():
         raw.notes.append(
             f"Kept {unknown.sum():,} edges whose access is in words that are not known. To close "
             "one, write no."
         )
-    barriers = judge_rows(node_tags, blocks_cars)
+    barriers = judge_rows(node_tags, lambda tags: blocks(tags, access))
     if barriers.any():
         kinds = node_tags["barrier"][barriers].value_counts().index[:3]
         examples = ", ".join(f"'{str(kind)[:30]}'" for kind in kinds)
-        raw.notes.append(f"Cut roads at {barriers.sum():,} barriers that stop cars: {examples}.")
-        tail, head = raw.edge_ends()
-        closed |= barriers[tail] | barriers[head]
+        raw.notes.append(f"Cut roads at {barriers.sum():,} barriers that stop {fleet}: {examples}.")
+        closed |= _touches(raw, barriers)
     if closed.all():
         raise InputError(
-            f"{raw.name}: every road is closed to cars by its highway, its access or a barrier. "
+            f"{raw.name}: every road is closed to {fleet} by its highway, its access or a barrier. "
             "Give the roads for driving, or remove those tags where the fleet may drive."
         )
+    if access != "car":
+        _compare_with_cars(raw, node_tags, closed, listed, access)
     raw.closed.update(
         raw.edges[closed][["from_node", "to_node"]].itertuples(index=False, name=None)
     )
     raw.edges = raw.edges[~closed]
 
 
-def judge_rows(tags: pd.DataFrame, rule: Callable[[Tags], bool]) -> FlagArray:
-    """Apply `rule` to each row of text, in lower case and without its empty cells."""
-    if tags.columns.empty:
-        return np.full(len(tags), rule({}))
-    # A city has a few hundred different rows among its many thousands.
-    kind = tags.groupby(list(tags.columns), dropna=False, sort=False).ngroup().to_numpy()
-    examples = tags.iloc[np.unique(kind, return_index=True)[1]].to_dict("records")
-    verdicts = [
-        rule({str(key): tag.strip().lower() for key, tag in row.items() if isinstance(tag, str)})
-        for row in examples
-    ]
-    return np.array(verdicts, np.bool_)[kind]
+def comparison_note(access: Access, gained: int, lost: int, things: str) -> str:
+    """Say what difference the fleet's class makes."""
+    if not gained and not lost:
+        return warning(
+            f"network.access is {access}, but no road's tags treat {PLURALS[access]} otherwise "
+            f"than cars. If some should, give them {access}=yes or oneway:{access}=no."
+        )
+    return (
+        f"Unlike cars, {PLURALS[access]} may drive {gained:,} {things} more, and not {lost:,} "
+        "others."
+    )
 
 
-def _is_closed(tags: Tags) -> bool:
-    return not is_open(tags, "backward" if tags.get("reversed") in TRUE_WORDS else "forward")
+def _way_tags(raw: RawNetwork) -> pd.DataFrame:
+    return raw.edges.filter([*CLOSING_KEYS, "reversed"])
+
+
+def _closed_by_tags(raw: RawNetwork, access: Access) -> FlagArray:
+    def is_closed(tags: Tags) -> bool:
+        direction, own = direction_of(tags), own_directions(tags, access)
+        return not is_open(tags, direction, access) or (own is not None and direction not in own)
+
+    return judge_rows(_way_tags(raw), is_closed)
+
+
+def _touches(raw: RawNetwork, nodes: FlagArray) -> FlagArray:
+    tail, head = raw.edge_ends()
+    return np.asarray(nodes[tail] | nodes[head])
+
+
+def _add_contraflow(raw: RawNetwork, access: Access) -> None:
+    """Append the edges back along the streets that are one-way for others only."""
+
+    def is_exempt(tags: Tags) -> bool:
+        back, own = OPPOSITE[direction_of(tags)], own_directions(tags, access)
+        return has_contraflow(tags, back, access) if own is None else back in own
+
+    runs = np.where(judge_rows(_way_tags(raw), is_exempt), Runs.BOTH_WAYS, Runs.UNSTATED)
+    direct_edges(raw, runs, lacks_way_back(raw, runs))
+
+
+def _compare_with_cars(
+    raw: RawNetwork, node_tags: pd.DataFrame, closed: FlagArray, listed: int, access: Access
+) -> None:
+    """Note the difference, given that only the first `listed` edges are there for cars."""
+    if raw.edges.filter(CLOSING_KEYS).columns.empty and "barrier" not in node_tags:
+        return
+    to_cars = _closed_by_tags(raw, "car") | _touches(raw, judge_rows(node_tags, blocks))
+    to_cars[listed:] = True
+    gained, lost = int((to_cars & ~closed).sum()), int((closed & ~to_cars).sum())
+    raw.notes.append(comparison_note(access, gained, lost, "edges"))

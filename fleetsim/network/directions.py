@@ -7,9 +7,9 @@ import pandas as pd
 
 from fleetsim.compiled import FlagArray
 from fleetsim.files.notes import warning
-from fleetsim.network.access import judge_rows
 from fleetsim.network.osm_tags import FALSE_WORDS, TRUE_WORDS, implies_one_way
 from fleetsim.network.raw import RawNetwork
+from fleetsim.network.tag_rows import judge_rows
 
 
 class Runs(IntEnum):

@@ -118,7 +118,8 @@ class Network:
         """
         from fleetsim.network.readers.graphs import read_graph  # networkx is slow to load
 
-        return from_raw(read_graph(graph), Reading(speed_kph, speed_factor))
+        reading = Reading(speed_kph, speed_factor)
+        return from_raw(read_graph(graph, reading), reading)
 
     def to_networkx(self) -> Any:
         """Return a `networkx.MultiDiGraph` with the attributes that osmnx uses."""

@@ -22,7 +22,7 @@ def load_network(
     if given is not None:
         from fleetsim.network.readers.graphs import read_graph  # networkx is slow to load
 
-        return from_raw(read_graph(given), reading)
+        return from_raw(read_graph(given, reading), reading)
     if settings.path is not None:
         return read_network(file.locate("network.path", settings.path), reading)
     if settings.generate == "city":

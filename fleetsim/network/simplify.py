@@ -7,6 +7,7 @@ import shapely
 from fleetsim.network.limits import MAX_LENGTH_M
 from fleetsim.network.raw import RawNetwork
 from fleetsim.network.speeds import MOTORWAY_CLASSES
+from fleetsim.network.street_bans import bans_by_street
 
 _END = -1
 
@@ -15,6 +16,8 @@ def join_segments(raw: RawNetwork) -> None:
     """Turn the nodes that only bend a street into its geometry, adding up lengths and times."""
     tail, head = raw.edge_ends()
     segments, street = _chains(_next_segments(len(raw.nodes), tail, head))
+    if raw.banned_turns:
+        street = _join_bans(raw, tail[segments], head[segments], street)
     starts = np.flatnonzero(np.diff(street, prepend=-1))
     sizes = np.diff(starts, append=len(street))
     first, last = segments[starts], segments[starts + sizes - 1]
@@ -38,6 +41,18 @@ def join_segments(raw: RawNetwork) -> None:
         }
     )
     raw.nodes = raw.nodes.iloc[np.union1d(tail[first], head[last])]
+
+
+def _join_bans(
+    raw: RawNetwork, tail: np.ndarray, head: np.ndarray, street: np.ndarray
+) -> np.ndarray:
+    """Write the bans by junctions. Return the street of each segment, cut where they need it."""
+    ids = pd.Index(raw.nodes["node_id"])
+    paths = [tuple(map(ids.get_loc, ban)) for ban in raw.banned_turns]
+    street, bans = bans_by_street(paths, tail, head, street)
+    node_ids = ids.tolist()
+    raw.banned_turns = [tuple(node_ids[node] for node in ban) for ban in bans]
+    return street
 
 
 def _next_segments(node_count: int, tail: np.ndarray, head: np.ndarray) -> list[int]:

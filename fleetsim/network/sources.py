@@ -10,6 +10,7 @@ from fleetsim.network.raw import RawNetwork, check_and_measure
 from fleetsim.network.readers.dimacs import read_dimacs
 from fleetsim.network.readers.packed import format_suffix
 from fleetsim.network.reading import Reading
+from fleetsim.network.signals import add_signal_delays
 from fleetsim.network.simplify import join_segments
 from fleetsim.network.speeds import add_travel_times
 from fleetsim.network.tables import read_tables
@@ -43,6 +44,10 @@ def complete(raw: RawNetwork, reading: Reading) -> None:
     add_travel_times(raw, speed_kph)
     raw.edges["travel_time_s"] /= speed_factor
     check_speeds(raw, length_factor, speed_factor)
+    if reading.signal_delay_s:
+        add_signal_delays(raw, reading.signal_delay_s)
+    if not reading.turn_restrictions:
+        raw.banned_turns = []
     if raw.has_shape_nodes:
         join_segments(raw)
     raw.edges = raw.edges.filter(_EDGE_COLUMNS)
@@ -59,11 +64,11 @@ def _read(path: Path, reading: Reading) -> RawNetwork:
     if suffix == ".graphml":
         from fleetsim.network.readers.graphs import read_graphml
 
-        return read_graphml(path)
+        return read_graphml(path, reading)
     if suffix in (".osm", ".pbf", ".xml"):
         from fleetsim.network.readers.osm import read_osm
 
-        return read_osm(path)
+        return read_osm(path, reading)
     raise InputError(f"{path}: not a kind of network that fleetsim reads. {_FORMATS}")
 
 

@@ -22,6 +22,7 @@ from fleetsim.network.readers.osm import read_osm
 from fleetsim.network.readers.overpass_xml import Element, notes_in, tidy, xml_lines
 from fleetsim.network.readers.places import KM_PER_DEGREE, Area, area_km2, find_place
 from fleetsim.network.readers.services import TIMEOUT_S, ask, misfit_answer
+from fleetsim.network.reading import Reading
 from fleetsim.network.speeds import CLASS_SPEED_KPH
 from fleetsim.scenario.network import NetworkSettings
 
@@ -42,7 +43,7 @@ def download_roads(settings: NetworkSettings) -> RawNetwork:
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     try:
-        raw = read_osm(file or Path(file_name), content)
+        raw = read_osm(file or Path(file_name), Reading.of(settings), content)
     except InputError:
         _remove(file)
         raise InputError(f"{name}: it has no roads that cars may use. {_CHECK_AREA}") from None

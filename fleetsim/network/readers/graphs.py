@@ -26,6 +26,8 @@ from fleetsim.network.geometry import parse_lines
 from fleetsim.network.osm_tags import CLOSING_KEYS, NODE_KEYS, TRUE_WORDS
 from fleetsim.network.raw import UNIT_COLUMNS, Heading, RawNetwork
 from fleetsim.network.readers.packed import read_unpacked
+from fleetsim.network.reading import Reading
+from fleetsim.network.signals import mark_signals
 
 Attributes = Sequence[Mapping[Any, Any]]
 
@@ -46,7 +48,7 @@ _LOOK_ALIKES = {
 }
 
 
-def read_graphml(path: Path) -> RawNetwork:
+def read_graphml(path: Path, reading: Reading) -> RawNetwork:
     """Read a GraphML file, plain or compressed."""
     content = io.BytesIO(read_unpacked(path))
     try:
@@ -65,12 +67,14 @@ def read_graphml(path: Path) -> RawNetwork:
             for values in items.values():
                 values.update(defaults | values)
     whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", node) for node in graph)
-    raw = read_graph(graph, str(path), [int(node) for node in graph] if whole else None)
+    raw = read_graph(graph, reading, str(path), [int(node) for node in graph] if whole else None)
     raw.files = (path,)
     return raw
 
 
-def read_graph(graph: Any, name: str = "the graph", ids: list[Any] | None = None) -> RawNetwork:
+def read_graph(
+    graph: Any, reading: Reading, name: str = "the graph", ids: list[Any] | None = None
+) -> RawNetwork:
     """Read a networkx graph without changing it. Undirected edges are two-way streets."""
     if not isinstance(graph, nx.Graph):
         raise InputError(
@@ -87,7 +91,9 @@ def read_graph(graph: Any, name: str = "the graph", ids: list[Any] | None = None
     _add_node_columns(raw, list(graph.nodes.values()), to_degrees)
     _add_edge_columns(raw, [arc[2] for arc in arcs], to_degrees)
     _direct(raw, arcs, is_directed=graph.is_directed())
-    close_roads(raw, _tags(list(graph.nodes.values()), NODE_KEYS))
+    node_tags = _tags(list(graph.nodes.values()), NODE_KEYS)
+    close_roads(raw, node_tags, reading.access)
+    mark_signals(raw, node_tags)
     return raw
 
 

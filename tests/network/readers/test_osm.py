@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from fleetsim import InputError, Network
-from fleetsim.network.osm_tags import blocks_cars, car_directions
+from fleetsim.network.osm_tags import blocks, driven_directions
 
 M_PER_DEGREE = 111_195.08
 
@@ -80,11 +80,11 @@ def test_times_are_taken_before_simplifying(load, sign, ways_first):
     ],
 )
 def test_tags_decide_where_cars_may_drive(tags, directions):
-    assert car_directions({"highway": "residential", **tags}) == directions.split()
+    assert driven_directions({"highway": "residential", **tags}) == directions.split()
 
 
 @pytest.mark.parametrize(
-    ("tags", "blocks"),
+    ("tags", "is_blocked"),
     [
         *((f"barrier={kind}", False) for kind in ("gate", "lift_gate", "toll_booth", "no")),
         *((f"barrier={kind}", True) for kind in ("bollard", "chain", "wall", "yes", "new_kind")),
@@ -101,8 +101,8 @@ def test_tags_decide_where_cars_may_drive(tags, directions):
         ("highway=crossing access=no", False),
     ],
 )
-def test_a_barrier_blocks_unless_it_is_known_to_let_cars_through(tags, blocks):
-    assert blocks_cars(dict(tag.split("=") for tag in tags.split())) == blocks
+def test_a_barrier_blocks_unless_it_is_known_to_let_cars_through(tags, is_blocked):
+    assert blocks(dict(tag.split("=") for tag in tags.split())) == is_blocked
 
 
 def test_a_joined_street_that_is_partly_a_ramp_counts_as_one(load):
