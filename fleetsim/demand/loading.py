@@ -36,6 +36,7 @@ _MOST_WITH_SOURCES = 500_000
 _GIVEN = "the requests DataFrame"
 _FILE_KEYS = (
     "columns",
+    "crs",
     "zones",
     "zone_id",
     "spread_s",
@@ -78,7 +79,7 @@ def load_demand(
             f"The requests are a {type(given).__name__}. Pass a DataFrame, or set demand.path."
         )
     with_sources = with_sources or scenario.service.has_places
-    placer = partial(Placer, network, settings.max_snap_m, scenario.seed, hub=hub)
+    placer = partial(Placer, network, settings.max_snap_m, scenario.seed, hub=hub, crs=settings.crs)
     if given is None and settings.path is None:
         trips = _generated(scenario, network, placer(None), within)
         return _demand(scenario, network, trips, [], (), with_sources=with_sources)
@@ -119,6 +120,10 @@ def _refuse_idle_settings(scenario: Scenario, layouts: Sequence[Layout], name: s
             f"demand.zones is set, but {name} has no origin_zone or destination_zone. Remove "
             "it, or name those columns with demand.columns.",
         )
+    if settings.zones is None and not any(
+        "point" in kinds for layout in layouts for kinds in layout.places.values()
+    ):
+        _refuse_set(scenario, ["crs"], "on trips that are read by their nodes")
     if all(layout.has_times for layout in layouts):
         _refuse_set(scenario, ["daily_profile"], "on trips that have a time or an hour")
         return

@@ -10,10 +10,14 @@ from numpy.typing import NDArray
 from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.demand.draws import Keys, draw
 from fleetsim.demand.layouts import Layout
+from fleetsim.demand.points import read_points
 from fleetsim.demand.requests import Hub
 from fleetsim.demand.zones import Zones
 from fleetsim.errors import InputError
+from fleetsim.files.notes import warning
 from fleetsim.files.tables import Table
+from fleetsim.network.coordinates import systems
+from fleetsim.network.coordinates.points import Locator
 from fleetsim.network.geometry import great_circle_m
 from fleetsim.network.graph import Network
 from fleetsim.network.search import NO_NODE
@@ -56,24 +60,39 @@ class Placer:
     """Places batches of trips, and judges in the end whether the file fits the network."""
 
     def __init__(
-        self, network: Network, max_snap_m: float, seed: int, zones: Zones | None, hub: Hub | None
+        self,
+        network: Network,
+        max_snap_m: float,
+        seed: int,
+        zones: Zones | None,
+        hub: Hub | None,
+        crs: str | None = None,
     ) -> None:
+        self._locator, self._has_crs = Locator(network, crs), crs is not None
+        self._points = self._converted_points = 0
         self._seed, self._max_snap_m = seed, max_snap_m
         self._network, self._zones, self._hub = network, zones, hub
         self._places = StoppingPlaces(network)
         self._moved_ends = 0
         self._tally = {end: Counter[Reason]() for end in ENDS}
         self._missed: dict[str, FloatArray] = {end: np.empty((0, 2)) for end in ENDS}
+        """Some of the points that missed the network, as the file gives their x and y."""
 
     @property
     def notes(self) -> list[str]:
         """What was changed in the trips that have been placed so far."""
-        if not self._moved_ends:
-            return []
-        return [
-            f"Moved {self._moved_ends:,} trip ends from a node on a motorway, where nobody may get "
-            "in or out, to the nearest node on a street."
-        ]
+        notes, system = [], self._locator.system
+        if self._converted_points and not self._has_crs:
+            notes.append(f"Read the trips' x and y as {systems.title(system)}, like the network's.")
+        elif self._has_crs and system and self._points and not self._converted_points:
+            text = "The trips' coordinates are degrees, and were read so. Remove demand.crs."
+            notes.append(warning(text))
+        if self._moved_ends:
+            notes.append(
+                f"Moved {self._moved_ends:,} trip ends from a node on a motorway, where nobody may "
+                "get in or out, to the nearest node on a street."
+            )
+        return notes
 
     def place(
         self, table: Table, layout: Layout, rows: np.ndarray, keys: Keys
@@ -115,25 +134,43 @@ class Placer:
                 continue
             reason = tally.most_common(1)[0][0]
             missed = self._missed[end]
-            if len(missed) and self._swap_fits(missed):
-                raise InputError(
-                    f"{source}: latitude and longitude are swapped: the {end}s fit only the other "
-                    f"way round, as in latitude {missed[0, 1]:g}, longitude {missed[0, 0]:g}. "
-                    f"Exchange the two headings, or set demand.columns.{end}_lat and "
-                    f"demand.columns.{end}_lon to the right ones."
-                )
-            if total >= ENOUGH_TO_JUDGE and reason != Reason.NOT_AT_HUB:
-                raise InputError(
-                    f"{source}: nearly all rows miss the network: {total - tally[Reason.NONE]:,} "
-                    f"of {total:,} {end}s in the time span. {self._cause(reason, missed)}"
-                )
+            if len(missed) and self._locator.are_swapped(missed):
+                raise InputError(f"{source}: {self._swapped(end, missed)}")
+            misread = self._locator.why_far(missed, of_trips=True)
+            if misread and len(missed) > min(total, _SAMPLE) / 2:
+                cause = misread
+            elif total >= ENOUGH_TO_JUDGE and reason != Reason.NOT_AT_HUB:
+                lat_lon = np.column_stack(self._locator.lat_lon(*missed.T))
+                cause = self._cause(reason, lat_lon[np.isfinite(lat_lon).all(axis=1)])
+            else:
+                continue
+            raise InputError(
+                f"{source}: nearly all rows miss the network: {total - tally[Reason.NONE]:,} of "
+                f"{total:,} {end}s in the time span. {cause}"
+            )
+
+    def _swapped(self, end: str, missed: FloatArray) -> str:
+        first, second = missed[0]
+        if self._locator.are_in_system(missed[:1])[0]:
+            return (
+                f"x and y are swapped: the {end}s fit only the other way round, with x "
+                f"{second:.10g} to the east and y {first:.10g} to the north. Exchange the two "
+                f"headings, or set demand.columns.{end}_x and demand.columns.{end}_y to the right "
+                "ones."
+            )
+        return (
+            f"latitude and longitude are swapped: the {end}s fit only the other way round, as in "
+            f"latitude {first:g}, longitude {second:g}. Exchange the two headings, or set "
+            f"demand.columns.{end}_lat and demand.columns.{end}_lon to the right ones."
+        )
 
     def _cause(self, reason: Reason, missed: FloatArray) -> str:
         if reason == Reason.FAR_FROM_ROAD:
             _, distance_m = self._places.nearest(missed[:, 0], missed[:, 1])
+            datum = " Check demand.crs too." * bool(self._converted_points)
             return (
                 f"The typical one is {np.median(distance_m):,.0f} m from the nearest node. Use "
-                "a network that covers the trips, or raise demand.max_snap_m."
+                f"a network that covers the trips, or raise demand.max_snap_m.{datum}"
             )
         return {
             Reason.ON_MOTORWAY: (
@@ -145,15 +182,12 @@ class Placer:
             ),
             Reason.UNKNOWN_ZONE: "Their zones are not in demand.zones. Check demand.zone_id.",
             Reason.DISCONNECTED_NODE: "Their nodes are cut off from the rest. Connect the roads.",
-            Reason.BAD_COORDINATES: "Their coordinates are not degrees. Convert them to WGS 84.",
+            Reason.BAD_COORDINATES: (
+                "Their coordinates are not degrees. Write plain numbers, in WGS 84 or in the "
+                "system of demand.crs."
+            ),
             Reason.NO_LOCATION: "Their cells are empty or 0. Check the columns that are read.",
         }[reason]
-
-    def _swap_fits(self, missed: FloatArray) -> bool:
-        lat, lon = missed[:, 1], missed[:, 0]
-        # A city's trips lie about its network, even where few are on it.
-        as_given_m, swapped_m = (self._network.snap(*pair)[1] for pair in ((lon, lat), (lat, lon)))
-        return bool(np.mean((swapped_m < 20_000) & (swapped_m < as_given_m / 10)) > 0.5)
 
     def _join(self, ends: dict[str, End]) -> tuple[IndexArray, IndexArray, NDArray[np.uint8]]:
         origin, destination = (ends[end] for end in ENDS)
@@ -188,10 +222,10 @@ class Placer:
         return self._moved_to_hub(end, End(node, reason))
 
     def _at_points(self, table: Table, end: str) -> End:
-        lat, lon = (table.numbers_or_nan(f"{end}_{axis}") for axis in ("lat", "lon"))
+        points = read_points(table, end, self._locator)
+        (given, lat, lon), valid = points, points.are_places
         node = np.full(len(table), NO_NODE, np.int32)
         reason = np.full(len(table), Reason.BAD_COORDINATES, np.uint8)
-        valid = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
         node[valid] = self._nearest(end, lat[valid], lon[valid])
         reason[valid] = Reason.NOT_AT_HUB if self._is_hub(end) else Reason.FAR_FROM_ROAD
         if not self._is_hub(end) and not self._places.allowed.all():
@@ -199,14 +233,16 @@ class Placer:
             by_motorway = self._network.snap(lat[lost], lon[lost], self._max_snap_m)[0] != NO_NODE
             reason[lost[by_motorway]] = Reason.ON_MOTORWAY
         # A failed GPS fix is written as 0, which is a real place only on a network near there.
-        reason[(lat == 0) | (lon == 0)] = Reason.NO_LOCATION
+        reason[(given == 0).any(axis=1)] = Reason.NO_LOCATION
         reason[node != NO_NODE] = Reason.NONE
-        unread = np.isnan(lat) | np.isnan(lon)
+        unread = np.isnan(given).any(axis=1)
         gaps = table.take(unread)
         empty = gaps.blank(f"{end}_lat") | gaps.blank(f"{end}_lon")
         reason[np.flatnonzero(unread)[empty]] = Reason.NO_LOCATION
-        missed = (node == NO_NODE) & (reason != Reason.NO_LOCATION) & np.isfinite(lat + lon)
-        sample = np.column_stack([lat[missed], lon[missed]])[:_SAMPLE]
+        stated = (reason != Reason.NO_LOCATION) & np.isfinite(given).all(axis=1)
+        self._points += int(stated.sum())
+        self._converted_points += int((stated & self._locator.are_in_system(given)).sum())
+        sample = given[stated & (node == NO_NODE)][:_SAMPLE]
         self._missed[end] = np.concatenate([self._missed[end], sample])[:_SAMPLE]
         return End(node, reason)
 

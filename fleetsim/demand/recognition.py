@@ -16,6 +16,7 @@ from fleetsim.errors import InputError
 from fleetsim.files.columns import (
     PANDAS_INDEX,
     Guesses,
+    axis_names,
     column_name,
     guess,
     is_guessing,
@@ -30,6 +31,7 @@ from fleetsim.scenario.demand import (
     COLUMNS,
     DATE_COLUMNS,
     ENDS,
+    PLANE_COLUMNS,
     SERVICE_COLUMNS,
     DemandSettings,
 )
@@ -69,7 +71,7 @@ class _Finder:
     def __init__(self, source: TableSource, settings: DemandSettings) -> None:
         self._source, self._by_zone = source, settings.zones is not None
         self._time_unit = settings.time_unit
-        asked = settings.columns or {}
+        asked = settings.asked_columns
         self._mapped = {
             column: _mapped_column(source, column, [names] if isinstance(names, str) else names)
             for column, names in asked.items()
@@ -196,6 +198,17 @@ class _Finder:
                     f"{end}_{part}", END_WORDS[end] if self._by_zone and kind == "zone" else ()
                 )
                 self._refuse_rivals(f"{end}_{part}")
+        if not any(self._by_zone or found != "zone" for found in self._kinds(end)):
+            self._guess_x_and_y(end)
+
+    def _guess_x_and_y(self, end: str) -> None:
+        """These come last, since they may be in any system."""
+        for axis in "xy":
+            column = PLANE_COLUMNS[f"{end}_{axis}"]
+            self._guess(column, axis_names(axis, END_WORDS[end]))
+            self._refuse_rivals(column)
+            if self.columns.get(column) == f"{end}_{axis}":
+                self.quiet |= {f"{end}_{axis}"}
 
     def _weigh_other_times(self) -> None:
         """Look for a better time than an `hour`, or a `pickup_datetime` that may be an outcome."""
@@ -290,6 +303,7 @@ class _Finder:
         return self._missing(
             f"{end}_lat and {end}_lon, {end}_node or {end}_zone",
             lacking,
+            f" For projected coordinates, name them {end}_x and {end}_y."
             f" For node ids, {mapping_fix(f'{end}_node', bare)}. For zones, "
             f"{mapping_fix(f'{end}_zone', bare)}, with their outlines in demand.zones.",
         )

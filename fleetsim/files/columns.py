@@ -27,6 +27,7 @@ _PLACE_ENDINGS = {
     "lon": ("lon", "lng", "long", "longitude"),
     "zone": ("zone", "zone_id", "taz"),
 }
+_AXIS_ENDINGS = {"x": ("x", "x_coord", "easting"), "y": ("y", "y_coord", "northing")}
 _guessing = ContextVar("guessing", default=True)
 
 
@@ -74,15 +75,24 @@ def is_guessing() -> bool:
 def place_names(place: str, words: Sequence[str], *, zones: bool = False) -> Names:
     """Return the columns of a place with their other names, such as `from_lng` and `lat_from`."""
     return {
-        f"{place}_{part}": [
-            f"{one}_{other}"
-            for word in words
-            for ending in endings
-            for one, other in ((word, ending), (ending, word))
-        ]
+        f"{place}_{part}": _paired(words, endings)
         for part, endings in _PLACE_ENDINGS.items()
         if zones or part != "zone"
     }
+
+
+def axis_names(axis: str, words: Sequence[str]) -> list[str]:
+    """Return the names of the `axis` x or y of a place, such as `from_x` and `easting_from`."""
+    return _paired(words, _AXIS_ENDINGS[axis])
+
+
+def _paired(words: Sequence[str], endings: Sequence[str]) -> list[str]:
+    return [
+        f"{one}_{other}"
+        for word in words
+        for ending in endings
+        for one, other in ((word, ending), (ending, word))
+    ]
 
 
 @dataclass

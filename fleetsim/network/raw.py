@@ -11,6 +11,7 @@ import shapely
 
 from fleetsim.compiled import FloatArray
 from fleetsim.errors import InputError
+from fleetsim.network.coordinates.systems import SET_CRS
 from fleetsim.network.geometry import great_circle_m, line_lengths_m, orient_lines, stored_lines
 from fleetsim.network.limits import MAX_LENGTH_M, MAX_TIME_S
 
@@ -29,6 +30,10 @@ class Heading(NamedTuple):
     name: str
     unit: float = 1.0
     """What its numbers were multiplied by."""
+    takes_unit: bool = False
+    """Whether `network.units` can say what unit it is in."""
+    can_be_renamed: bool = True
+    """Whether another name for it would state another unit."""
 
 
 @dataclass
@@ -37,7 +42,8 @@ class RawNetwork:
 
     Attributes:
         name: The source, as messages name it.
-        nodes: `node_id` (unique), `lat`, `lon`, and any weights.
+        nodes: `node_id` (unique), `lat`, `lon`, and any weights. Until `convert_to_degrees`, `lon`
+            and `lat` hold the source's x and y, as the edges' `geometry` does.
         edges: `from_node` and `to_node` (ids of `nodes`), and whichever the source has of
             `length_m`, `travel_time_s`, `maxspeed`, `highway`, `may_stop` and `geometry`, null
             where unknown. Its index numbers the source's rows from 0.
@@ -49,7 +55,9 @@ class RawNetwork:
             stand under other names than fleetsim's, so that the user may not mean them to count.
         closed: The ids at both ends of the source's edges that cars may not drive.
         banned_turns: The paths that no vehicle may drive, each as three or more node ids.
-        crs: The system that the source's coordinates were in, if not degrees.
+        crs: The system that the source states for its coordinates, if any.
+        heeded: Those of the settings `access` and `turn_restrictions` that the reader went by. The
+            others are refused unless at their defaults.
         fail_node_row: Stops with a problem at a position of `nodes`, if the source has rows.
         fail_edge_row: The same for `edges`.
     """
@@ -65,6 +73,7 @@ class RawNetwork:
     closed: set[tuple[Hashable, Hashable]] = field(default_factory=set)
     banned_turns: list[tuple[Hashable, ...]] = field(default_factory=list)
     crs: str | None = None
+    heeded: set[str] = field(default_factory=set)
     fail_node_row: Callable[[int, str], NoReturn] | None = None
     fail_edge_row: Callable[[int, str], NoReturn] | None = None
 
@@ -109,7 +118,7 @@ def check_and_measure(raw: RawNetwork) -> None:
     for column, limit in (("length_m", MAX_LENGTH_M), ("travel_time_s", MAX_TIME_S)):
         values = raw.edge_numbers(column)
         for position in np.flatnonzero((values < 0) | (values > limit))[:1]:
-            heading, unit = raw.headings.get(column, Heading(column))
+            heading, unit = raw.headings.get(column, Heading(column))[:2]
             value, most = values[position] / unit, limit / unit
             raw.fail_edge(
                 position, f"{heading} is {value:g}; write a number from 0 to {most:,.0f}."
@@ -131,16 +140,23 @@ def _tidy_geometry(raw: RawNetwork, starts: FloatArray) -> None:
     """Keep the lines that bend, each running the way that its edge does."""
     lines = stored_lines(raw.edges["geometry"])
     for position in np.flatnonzero((np.abs(shapely.bounds(lines)) > (180, 90) * 2).any(axis=1))[:1]:
-        raw.fail_edge(position, "its geometry is not in degrees. Write longitude, then latitude.")
+        fix = f"Write longitude, then latitude, or {SET_CRS}."
+        raw.fail_edge(position, f"its geometry is not in degrees. {fix}")
     lines[shapely.get_num_points(lines) <= 2] = None
     raw.edges["geometry"] = shapely.to_wkb(orient_lines(lines, starts))
 
 
 def _check_coordinates(raw: RawNetwork, lat: FloatArray, lon: FloatArray) -> None:
     for position in np.flatnonzero(~((np.abs(lat) <= 90) & (np.abs(lon) <= 180)))[:1]:
+        x, y = lon[position], lat[position]
+        problem = f"lat is {y:g} and lon is {x:g}"
         fix = "write degrees, with lat from -90 to 90 and lon from -180 to 180"
-        if abs(lon[position]) <= 90 and abs(lat[position]) <= 180:
+        points = np.column_stack([lon, lat])[np.isfinite(lat + lon)]
+        if (np.abs(points) > 360).any(axis=1).sum() >= max(len(points) / 2, 1):
+            problem = f"x is {x:.10g} and y is {y:.10g}"
+            fix = f"the coordinates look projected, and the source does not say how, so {SET_CRS}"
+        elif abs(x) <= 90 and abs(y) <= 180:
             fix = "they look swapped, so exchange them"
-        elif max(abs(lat[position]), abs(lon[position])) > 360:
-            fix = "they look projected, so convert them to WGS 84 (EPSG:4326) and write degrees"
-        raw.fail_node(position, f"lat is {lat[position]:g} and lon is {lon[position]:g}; {fix}.")
+        elif np.isfinite(x + y):
+            fix += f", or {SET_CRS}"
+        raw.fail_node(position, f"{problem}; {fix}.")

@@ -13,6 +13,7 @@ from fleetsim.scenario.section import (
     PositiveCount,
     Section,
     Share,
+    SystemName,
 )
 
 MAX_REQUESTS = 50_000_000
@@ -36,6 +37,10 @@ COLUMNS = (
     *SERVICE_COLUMNS,
 )
 """The columns of fleetsim's own trip table."""
+PLANE_COLUMNS = {
+    f"{end}_{axis}": f"{end}_{part}" for end in ENDS for axis, part in (("x", "lon"), ("y", "lat"))
+}
+"""Projected coordinates, and the columns that they are read into."""
 
 
 class DemandSettings(Section):
@@ -53,6 +58,9 @@ class DemandSettings(Section):
     columns: dict[str, str | list[str] | Literal[False]] | None = None
     """The file's name for each of fleetsim's columns, such as `{ time = "Booked at" }`. A list
     suits files that differ, and `false` leaves a column unread."""
+    crs: SystemName | None = None
+    """The coordinate system of the trips' x and y, such as "EPSG:25833". Left out, they are
+    degrees, or else in the network's system."""
     time_unit: Literal["seconds", "minutes", "hours", "hhmm", "hh.mm", "days"] | None = None
     """The unit of the file's times where they are bare numbers. Left out, it is seconds, with a
     warning where another fits better."""
@@ -87,6 +95,11 @@ class DemandSettings(Section):
     no_show_share: Share = 0.0
     """The share of requests, drawn by the seed from the others, whose riders do not come."""
 
+    @property
+    def asked_columns(self) -> dict[str, str | list[str] | Literal[False]]:
+        """`columns`, with x and y under the names of the columns that they are read into."""
+        return {PLANE_COLUMNS.get(name, name): to for name, to in (self.columns or {}).items()}
+
     @model_validator(mode="after")
     def _lead_is_used(self) -> Self:
         if self.booked_share == 0:
@@ -115,9 +128,12 @@ class DemandSettings(Section):
             listed = names if isinstance(names, list | tuple) and names else [names]
             if names is not False and not all(isinstance(name, str) for name in listed):
                 raise ValueError("give each column a heading in quotes, a list of them, or false")
-        if unknown := [name for name in columns if name not in COLUMNS]:
+        if unknown := [name for name in columns if name not in (*COLUMNS, *PLANE_COLUMNS)]:
             raise ValueError(
                 f"fleetsim has no column {unknown[0]}. Write the file's name on the right, and "
-                f"on the left one of {', '.join(COLUMNS)}"
+                f"on the left one of {', '.join((*COLUMNS, *PLANE_COLUMNS))}"
             )
+        for axis, column in PLANE_COLUMNS.items():
+            if axis in columns and column in columns:
+                raise ValueError(f"{axis} and {column} rule each other out; remove one")
         return columns

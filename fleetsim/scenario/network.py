@@ -6,7 +6,14 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from fleetsim.scenario.section import Amount, Count, PositiveAmount, PositiveCount, Section
+from fleetsim.scenario.section import (
+    Amount,
+    Count,
+    PositiveAmount,
+    PositiveCount,
+    Section,
+    SystemName,
+)
 
 MAX_GRID_NODES = 1_000_000
 MAX_GRID_SIDE_M = 1_000_000
@@ -38,7 +45,7 @@ class NetworkSettings(Section):
     """The speed where the source has neither times nor road classes; 30 on the grid if left out."""
     speed_factor: PositiveAmount = 1.0
     """Multiplies every speed: below 1 for congestion."""
-    crs: str | None = None
+    crs: SystemName | None = None
     """The coordinate system of a file that does not say, such as "EPSG:25833", or "local"."""
     layer: str | None = None
     """The layer of `path` that holds the roads, if it has several."""

@@ -41,6 +41,14 @@ CountLimit = Annotated[int | float, BeforeValidator(_whole_or_unlimited)]
 """A whole number, or `inf` for no limit."""
 
 
+def _with_authority(code: Any) -> Any:
+    return f"EPSG:{code}" if type(code) is int else code
+
+
+SystemName = Annotated[str, BeforeValidator(_with_authority), Field(min_length=1)]
+"""A coordinate system. A bare number is an EPSG code."""
+
+
 def count_limit(limit: float) -> int:
     """Turn a `CountLimit` into an integer that kernels can take."""
     return int(min(limit, 2**31 - 1))
