@@ -28,7 +28,7 @@ def load_network(
     if settings.generate == "city":
         raw = RawNetwork("the generated city", *city_tables())
     elif settings.generate == "grid":
-        tables = grid_tables(settings.rows, settings.columns, settings.block_m)
+        tables = grid_tables(settings.rows, settings.grid_columns, settings.block_m)
         raw = RawNetwork("the generated grid", *tables)
         reading = replace(reading, speed_kph=reading.speed_kph or GRID_SPEED_KPH)
     elif settings.place or settings.bbox:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 from fleetsim.scenario.network import Access, NetworkSettings
+from fleetsim.scenario.network_tables import Columns
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Reading:
     turn_delay_s: float = 0.0
     crs: str | None = None
     layer: str | None = None
-    columns: Mapping[str, str] | None = None
+    columns: Columns | None = None
     units: Mapping[str, str] | None = None
 
     @classmethod

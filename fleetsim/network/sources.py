@@ -55,7 +55,7 @@ def complete(raw: RawNetwork, reading: Reading) -> None:
 
 def _read(path: Path, reading: Reading) -> RawNetwork:
     if path.is_dir():
-        return read_tables(path)
+        return read_tables(path, reading)
     if not path.is_file():
         raise InputError(f"{path}: no such file or folder. {_FORMATS}")
     suffix = format_suffix(path)

@@ -9,12 +9,12 @@ import pandas as pd
 from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.errors import InputError
 from fleetsim.files import Table, read_table
+from fleetsim.network.edge_table import end_names
 from fleetsim.network.graph import Network
 from fleetsim.network.limits import MAX_TIME_S
 from fleetsim.network.plausibility import hourly_warnings, is_absurd, median_kph
 from fleetsim.network.routing import travel_times_s
 from fleetsim.network.search import NO_NODE
-from fleetsim.network.tables import end_names
 from fleetsim.scenario.file import NO_FILE, ScenarioFile
 from fleetsim.scenario.network import NetworkSettings
 from fleetsim.scenario.time import HOUR_S

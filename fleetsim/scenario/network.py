@@ -1,11 +1,13 @@
 """The `[network]` section."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
+from fleetsim.scenario.network_tables import checked_columns, checked_units
 from fleetsim.scenario.section import (
     Amount,
     Count,
@@ -17,6 +19,7 @@ from fleetsim.scenario.section import (
 
 MAX_GRID_NODES = 1_000_000
 MAX_GRID_SIDE_M = 1_000_000
+_GRID_SIDE = 20
 
 Access = Literal["car", "taxi", "bus"]
 
@@ -35,10 +38,11 @@ class NetworkSettings(Section):
     """A box to download from OpenStreetMap: [west, south, east, north] in degrees."""
     generate: Literal["city", "grid"] | None = None
     """A made-up network in place of a file."""
-    rows: PositiveCount = 20
+    rows: PositiveCount = _GRID_SIDE
     """The grid's nodes from south to north."""
-    columns: PositiveCount = 20
-    """The grid's nodes from west to east."""
+    columns: PositiveCount | dict[str, str | Literal[False]] = _GRID_SIDE
+    """For the grid, its nodes from west to east. For a table or a layer, the file's name for each
+    of fleetsim's columns, such as `{ length = "Shape_Leng" }`; `false` leaves one unread."""
     block_m: PositiveAmount = 200.0
     """The length of the grid's blocks."""
     speed_kph: PositiveAmount | None = None
@@ -72,6 +76,11 @@ class NetworkSettings(Section):
     overpass_url: str = "https://overpass-api.de/api"
     """The server that supplies the roads of `place` or `bbox`."""
 
+    @property
+    def grid_columns(self) -> int:
+        """The grid's nodes from west to east."""
+        return self.columns if isinstance(self.columns, int) else _GRID_SIDE
+
     def resolved(self) -> dict[str, Any]:
         """Return every setting that applies to the source, defaults included."""
         unused = self._unused_keys()
@@ -82,6 +91,11 @@ class NetworkSettings(Section):
         unused: dict[str, str] = {}
         if self.generate != "grid":
             unused |= dict.fromkeys(("rows", "columns", "block_m"), 'generate = "grid"')
+        if isinstance(self.columns, dict):
+            unused.pop("columns", None)
+        if self.generate or self.place or self.bbox:
+            keys = ("units", "columns") if isinstance(self.columns, dict) else ("units",)
+            unused |= dict.fromkeys(keys, "a path to tables or a layer")
         if not self.place:
             unused["nominatim_url"] = "place"
         if not (self.place or self.bbox):
@@ -100,13 +114,23 @@ class NetworkSettings(Section):
             raise ValueError(
                 "hourly_times and hourly_speed_factors rule each other out; remove one"
             )
-        if not 2 <= self.rows * self.columns <= MAX_GRID_NODES:
+        if not 2 <= self.rows * self.grid_columns <= MAX_GRID_NODES:
             raise ValueError(f"rows times columns must be from 2 to {MAX_GRID_NODES:,}")
-        if (max(self.rows, self.columns) - 1) * self.block_m > MAX_GRID_SIDE_M:
+        if (max(self.rows, self.grid_columns) - 1) * self.block_m > MAX_GRID_SIDE_M:
             raise ValueError(
                 f"the grid is over {MAX_GRID_SIDE_M // 1000:,} km across; lower block_m"
             )
         return self
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _a_number_or_headings(cls, columns: Any) -> Any:
+        return checked_columns(columns) if isinstance(columns, Mapping) else columns
+
+    @field_validator("units", mode="before")
+    @classmethod
+    def _known_units(cls, units: Any) -> Any:
+        return None if units is None else checked_units(units)
 
     @field_validator("place")
     @classmethod
