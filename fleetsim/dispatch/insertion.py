@@ -27,7 +27,7 @@ class InsertionPolicy(Policy):
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
         assert isinstance(self.scenario.dispatch, InsertionSettings)
-        builder = WindowBuilder(self.scenario, self.network, firm_pickups=False)
+        builder = WindowBuilder(self.scenario, self.network.driven, firm_pickups=False)
         return InsertionDispatcher(builder, self.scenario.dispatch.max_backlog_per_vehicle)
 
 

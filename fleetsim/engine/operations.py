@@ -35,6 +35,8 @@ class Operations:
         service = inputs.scenario.service
         backing_out = inputs.demand.withdrawals
         self.pool = Pool(inputs.demand.requests, service, inputs.vehicles.records, backing_out)
+        if inputs.network.turns and not inputs.scenario.dispatch.keeps_to_main_approaches:
+            self.pool.choose_approaches()
         if inputs.scenario.dispatch.plans_ahead and inputs.traffic.varies:
             trips = (inputs.demand.requests[name] for name in ("origin", "destination", "time_s"))
             self.pool.least_direct_s = inputs.traffic.drives_s(*trips)
@@ -46,8 +48,8 @@ class Operations:
         ]
         self.time_s = 0.0
         self._hour = 0
-        self._network = inputs.network
-        footways = Footways(inputs.network, service.walk_speed_kph, inputs.coverage)
+        self._network = inputs.network.driven
+        footways = Footways(self._network, service.walk_speed_kph, inputs.coverage)
         self.transfers = Transfers()
         self._plan_check = PlanCheck(footways, self.transfers)
         self._shifts = Shifts(self.fleet.vehicles, inputs.scenario)
@@ -67,7 +69,7 @@ class Operations:
 
     def _take_up_times(self, time_s: float) -> None:
         self.time_s, self._hour = time_s, int(time_s // HOUR_S)
-        self._network = self.inputs.traffic.at(self._hour)
+        self._network = self.inputs.traffic.at(self._hour).driven
         self._network.routes(self._threads)
 
     def resume(self, time_s: float) -> None:
@@ -94,7 +96,7 @@ class Operations:
         if (vehicles["end_time_s"][self._shifts.begin_others(vehicles, time_s)] <= time_s).any():
             # A shift that is over already must end before a dispatcher sees the vehicle.
             self._move(time_s)
-        self.pool.admit(made, time_s, self._network.routes())
+        self.pool.admit(made, time_s, self._network)
 
     def halt(self) -> None:
         """End every move at the vehicle's next node."""

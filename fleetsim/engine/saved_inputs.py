@@ -11,6 +11,7 @@ from fleetsim.files.frames import storable
 from fleetsim.files.saved_network import HOURLY_FILE, save_network
 from fleetsim.fleet.roster.headings import with_ids
 from fleetsim.network import Network
+from fleetsim.network.graph import to_saved
 from fleetsim.results import folder as layout
 from fleetsim.results.input_rows import save_input_rows
 from fleetsim.results.service_files import STOP_COLUMNS
@@ -32,7 +33,7 @@ def saved_scenario(inputs: Inputs) -> Scenario:
 def save_inputs(folder: Path, inputs: Inputs) -> None:
     """Write the network, and a scenario that runs again even if the inputs came from memory."""
     roads = inputs.network
-    save_network(folder / layout.NETWORK, roads.nodes, roads.edges, roads.dropped_ids)
+    save_network(folder / layout.NETWORK, to_saved(roads))
     if inputs.traffic.hourly is not None:
         inputs.traffic.hourly.to_parquet(folder / _HOURLY_FILE, index=False)
     if inputs.given.requests is not None:

@@ -106,7 +106,7 @@ class Simulation:
                 inputs.policy.dispatcher(self._workers) if dispatcher is None else dispatcher
             )
             if rebalancer is None:
-                rebalancer = rebalancer_for(scenario, inputs.network, inputs.history)
+                rebalancer = rebalancer_for(scenario, inputs.network.driven, inputs.history)
             self._open_folder(inputs, force=force, resume=resume)
             if self._result is None:
                 self._start(inputs, dispatcher, rebalancer)
@@ -281,7 +281,7 @@ class Simulation:
         operator, folder = self._operator, self._folder
         inputs, recorder = operator.inputs, operator.recorder
         recorder.close()
-        given = inputs.network, inputs.demand, inputs.vehicles
+        given = inputs.network.driven, inputs.demand, inputs.vehicles
         write_tables(folder, recorder, operator.pool, *given, operator.fleet.vehicles)
         summary = summarise(Tables(folder), inputs.demand)
         timings = {"threads": self._workers.count, **self._timings.as_dict()}

@@ -12,7 +12,7 @@ from fleetsim.export.table import Shapes
 from fleetsim.network import Network
 from fleetsim.plots.streets import Frame, bends, node_points
 from fleetsim.results.result import Result
-from fleetsim.results.routes import edges_of_arcs, trace_moves
+from fleetsim.results.routes import edges_of_arcs, move_ends, trace_moves
 from fleetsim.results.service_files import read_stops
 
 DEGREE_DECIMALS = 7
@@ -42,7 +42,7 @@ class Places:
 
     def routes(self, moves: pd.DataFrame) -> Shapes:
         """Return the line that each move was driven along."""
-        origins, ends = (self._positions(moves[end]) for end in ("from_node", "to_node"))
+        origins, ends = move_ends(self._result.network, moves)
         routes = _Routes(self._result, origins, ends, moves["start_s"].to_numpy(np.float64))
         return Shapes("LineString", routes.lines)
 
@@ -81,7 +81,7 @@ class _Routes:
         points, first_point, point_counts = self._shapes
         step, nth = repeats(point_counts[taken])
         # Each edge gives its start and its bends, so the move's own end comes last.
-        last = node_points(self._result.network)[self._ends[rows]]
+        last = node_points(self._result.network.driven)[self._ends[rows]]
         owners = np.concatenate([move[step], np.arange(len(last))])
         order = np.argsort(owners, kind="stable")
         along = np.concatenate([points[first_point[taken][step] + nth], last])[order]
@@ -105,7 +105,7 @@ class _Routes:
 
     @cached_property
     def _shapes(self) -> tuple[FloatArray, LongArray, LongArray]:
-        return _edge_points(self._result.network)
+        return _edge_points(self._result.network.driven)
 
 
 def _edge_points(network: Network) -> tuple[FloatArray, LongArray, LongArray]:

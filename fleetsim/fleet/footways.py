@@ -53,12 +53,16 @@ class Footways:
         self._network, self._speed_kph = network, speed_kph
         self.has_places = coverage is not None
         self.permits = no_permits() if coverage is None else coverage.permits
+        if self.has_places and network.unsplit is not network:
+            holds = np.ascontiguousarray(self.permits.holds[:, network.junction])
+            self.permits = self.permits._replace(holds=holds)
 
     @cached_property
     def may_stop(self) -> FlagArray:
         """Whether riders may get in or out, by node: in a service's stops and zones, if any."""
         places = np.asarray(self.permits.holds.any(axis=0))
-        flags = places if self.has_places else stopping_places(self._network).view()
+        network = self._network
+        flags = places if self.has_places else stopping_places(network.unsplit)[network.junction]
         flags.flags.writeable = False
         return flags
 
@@ -68,7 +72,7 @@ class Footways:
 
     def walks(self, origins: IndexArray, ends: IndexArray) -> tuple[FloatArray, FloatArray]:
         """Return the time and length of the walk for each pair, or infinity if there is none."""
-        cost = self._least_costs(self._paths, origins, ends)
+        cost = self._least_costs(self._paths, origins, self._network.junction[ends])
         found, (time_s, length_m) = cost != UNREACHED, times_and_lengths(cost)
         return np.where(found, time_s, np.inf), np.where(found, length_m, np.inf)
 

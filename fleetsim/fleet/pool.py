@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
 from fleetsim.demand.requests import released_s
-from fleetsim.files.paging import BLOCK_ROWS, page_out, paged_zeros
+from fleetsim.files.paging import BLOCK_ROWS, blocks, page_out, paged_zeros
 from fleetsim.fleet.limits import direct_times_s, hopeless, set_limits
 from fleetsim.fleet.state import (
     ASSIGNED,
@@ -15,6 +15,7 @@ from fleetsim.fleet.state import (
     WAITING,
     last_chance_s,
 )
+from fleetsim.network import Network
 from fleetsim.network.routing import Routes
 from fleetsim.scenario.service import ServiceSettings
 
@@ -37,8 +38,17 @@ class Pool:
         self.service = service
         self.least_direct_s: FloatArray | None = None
         """Each request's direct time at its own hour, where requests are seen long before."""
+        self.chooses_approaches = False
         rooms = vehicles[["capacity", "wheelchair_spaces"]]
         self._one_of_each_kind = vehicles[np.unique(rooms, return_index=True)[1]]
+
+    def choose_approaches(self) -> None:
+        """Have each request moved, as it is taken in, to the approaches that make it fastest."""
+        given, self.requests = self.requests, paged_zeros(len(self.requests), self.requests.dtype)
+        for block in blocks(self.requests):
+            self.requests[block] = given[block]
+            page_out(given)
+        self.chooses_approaches = True
 
     @property
     def assigned_count(self) -> int:
@@ -50,7 +60,7 @@ class Pool:
         requests = self.requests[first : first + count]
         return released_s(requests["time_s"], requests["lead_s"], self.service.booking_horizon_s)
 
-    def admit(self, made: int, now_s: float, routes: Routes) -> None:
+    def admit(self, made: int, now_s: float, network: Network) -> None:
         """Take in the requests up to position `made`, and let go of those picked up."""
         if made // BLOCK_ROWS > self.admitted // BLOCK_ROWS:
             page_out(self.requests, self.riders)
@@ -59,7 +69,11 @@ class Pool:
         if made > self.admitted:
             new = np.arange(self.admitted, made, dtype=np.int32)
             span = slice(self.admitted, made)
-            self._take_in(self.requests[span], self.riders[span], new, now_s, routes)
+            requests = self.requests[span]
+            if self.chooses_approaches:
+                ends = network.fastest_ends(requests["origin"], requests["destination"])
+                requests["origin"], requests["destination"] = ends
+            self._take_in(requests, self.riders[span], new, now_s, network.routes())
             self.open, self.admitted = np.concatenate([self.open, new]), made
         self._tidy()
 

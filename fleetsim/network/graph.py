@@ -1,16 +1,16 @@
 """The road network."""
 
+import copy
 import math
 import os
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fleetsim.compiled import FloatArray, IndexArray, Workers
@@ -23,18 +23,24 @@ from fleetsim.network.limits import check_path_sizes
 from fleetsim.network.raw import RawNetwork
 from fleetsim.network.reading import Reading
 from fleetsim.network.route_cache import cached_routes
-from fleetsim.network.routing import Routes, path_nodes, travel_time_s
+from fleetsim.network.routing import Routes, path_nodes, travel_times_s
 from fleetsim.network.search import NO_NODE, Graph, build_graph
 from fleetsim.network.sources import check_positive, complete, read_source
-from fleetsim.network.units import CM_PER_M, LENGTH_BITS, LENGTH_MASK, TICKS_PER_S, edge_costs
+from fleetsim.network.turns.approaches import NO_EDGE, Approaches, largest_strong_part
+from fleetsim.network.turns.ends import StopApproaches, fastest_ends
+from fleetsim.network.turns.rules import NO_TURNS, Ban, Turns, split_network
+from fleetsim.network.units import (
+    CM_PER_M,
+    LENGTH_BITS,
+    LENGTH_MASK,
+    TICKS_PER_S,
+    edge_costs,
+    on_grid_s,
+)
 
 _CONNECT_ROADS = (
     "Check that the roads meet. An edge runs one way, so give a two-way street one in each "
     "direction, or in a table set its oneway to no."
-)
-HAS_TIMES = (
-    "network.speed_kph does not apply to a Network, or a run's copy of one, which has its times "
-    "already. Remove it, or use network.speed_factor."
 )
 
 
@@ -48,6 +54,7 @@ class Network:
             `may_stop` and `geometry` (WKB in longitude and latitude; null for a straight edge).
         notes: What was dropped or assumed on the way from the source.
         files: The files that it was read from.
+        crs: The system that the source's coordinates were in, if not degrees.
     """
 
     def __init__(
@@ -56,6 +63,8 @@ class Network:
         edges: pd.DataFrame,
         notes: Sequence[str] = (),
         files: Sequence[Path] = (),
+        *,
+        turns: Turns = NO_TURNS,
     ) -> None:
         """Keep the largest strongly connected part of tables that a reader has checked."""
         ids = pd.Index(nodes["node_id"])
@@ -63,7 +72,10 @@ class Network:
         for end, positions in (("from_node", tail), ("to_node", head)):
             for stray in edges[end][positions < 0][:1]:
                 raise InputError(f"An edge's {end} is {stray}; use a node_id of the nodes.")
-        kept = _largest_strong_part(len(ids), tail, head)
+        if turns and turns.split is None:
+            kept, turns = split_network(nodes, edges, tail, head, turns)
+        else:
+            kept = largest_strong_part(len(ids), tail, head)
         self.notes = list(notes)
         self.files = tuple(files)
         if not kept.all():
@@ -77,8 +89,9 @@ class Network:
         self.node_ids = ids[kept]
         self.dropped_ids = ids[~kept]
         self.closed_edges: frozenset[tuple[Hashable, Hashable]] = frozenset()
-        self.banned_turns: tuple[tuple[Hashable, ...], ...] = ()
         self.crs: str | None = None
+        self.turns = turns
+        self._unsplit: Network | None = None
         self.edge_tail = self.find_nodes(pd.Index(self.edges["from_node"]))
         self.edge_head = self.find_nodes(pd.Index(self.edges["to_node"]))
         time_s = self.edges["travel_time_s"].to_numpy(np.float64)
@@ -91,21 +104,26 @@ class Network:
 
     @staticmethod
     def load(
-        path: str | os.PathLike[str], *, speed_kph: float | None = None, speed_factor: float = 1.0
+        path: str | os.PathLike[str],
+        *,
+        speed_kph: float | None = None,
+        speed_factor: float = 1.0,
+        **settings: Any,
     ) -> "Network":
         """Read a network.
 
         Args:
-            path: An OpenStreetMap, GraphML or DIMACS file, or a folder with a nodes table and an
-                edges table.
+            path: A file or a folder of any kind that `network.path` takes.
             speed_kph: The speed where the source has neither times nor road classes.
             speed_factor: Multiplies every speed.
+            settings: As in a scenario's `[network]`: `access`, `turn_restrictions`,
+                `signal_delay_s`, `turn_delay_s`, `crs`, `layer`, `columns` and `units`.
         """
-        return read_network(Path(path), Reading(speed_kph, speed_factor))
+        return read_network(Path(path), Reading.given(speed_kph, speed_factor, settings))
 
     @staticmethod
     def from_networkx(
-        graph: Any, *, speed_kph: float | None = None, speed_factor: float = 1.0
+        graph: Any, *, speed_kph: float | None = None, speed_factor: float = 1.0, **settings: Any
     ) -> "Network":
         """Make a network from a networkx graph, such as osmnx returns.
 
@@ -115,46 +133,135 @@ class Network:
                 `geometry`. Ids other than whole numbers become text.
             speed_kph: The speed where the graph has neither times nor road classes.
             speed_factor: Multiplies every speed.
+            settings: As for `load`.
         """
         from fleetsim.network.readers.graphs import read_graph  # networkx is slow to load
 
-        reading = Reading(speed_kph, speed_factor)
+        reading = Reading.given(speed_kph, speed_factor, settings)
         return from_raw(read_graph(graph, reading), reading)
 
     def to_networkx(self) -> Any:
         """Return a `networkx.MultiDiGraph` with the attributes that osmnx uses."""
         from fleetsim.network.export import to_networkx
 
-        return to_networkx(self.nodes, self.edges)
+        return to_networkx(self.unsplit.nodes, self.unsplit.edges)
 
     def to_graphml(self, path: str | os.PathLike[str]) -> None:
         """Write a GraphML file that osmnx and `load` can read, gzipped if it ends in .gz."""
         from fleetsim.network.export import write_graphml
 
-        write_graphml(self.nodes, self.edges, Path(path).expanduser())
+        write_graphml(self.unsplit.nodes, self.unsplit.edges, Path(path).expanduser())
 
     def to_geodataframes(self) -> tuple[Any, Any]:
         """Return the nodes as points and the edges as lines, in two `geopandas.GeoDataFrame`s."""
         from fleetsim.network.export import to_geodataframes
 
-        return to_geodataframes(self.nodes, self.edges)
+        return to_geodataframes(self.unsplit.nodes, self.unsplit.edges)
 
     def with_times(self, edge_times_s: FloatArray) -> "Network":
         """Return the same roads with another time for each row of `edges`."""
-        return self._rebuilt(self.nodes, self.edges.assign(travel_time_s=edge_times_s))
+        edges = self.edges.assign(travel_time_s=edge_times_s)
+        if self._unsplit is not None:
+            return self._unsplit._with_approaches(self._split, edges)
+        if self.turns and not self._has_its_first_edges:
+            return self._rebuilt(self.nodes, edges)
+        return self._like(self.nodes, edges, self.turns)
 
     def _rebuilt(
-        self,
-        nodes: pd.DataFrame,
-        edges: pd.DataFrame,
-        banned_turns: Sequence[tuple[Hashable, ...]] | None = None,
+        self, nodes: pd.DataFrame, edges: pd.DataFrame, banned_turns: Sequence[Ban] | None = None
     ) -> "Network":
         """Return a network of other tables, and perhaps other bans, that is otherwise the same."""
-        other = Network(nodes, edges, self.notes, self.files)
-        other.banned_turns = self.banned_turns if banned_turns is None else tuple(banned_turns)
+        banned = self.banned_turns if banned_turns is None else tuple(banned_turns)
+        return self._like(nodes, edges, Turns(banned, self.turns.delay_s))
+
+    def _like(self, nodes: pd.DataFrame, edges: pd.DataFrame, turns: Turns) -> "Network":
+        other = Network(nodes, edges, self.notes, self.files, turns=turns)
         other.dropped_ids = self.dropped_ids.append(other.dropped_ids)
         other.closed_edges, other.crs = self.closed_edges, self.crs
         return other
+
+    @property
+    def banned_turns(self) -> tuple[Ban, ...]:
+        """The paths that no vehicle drives, each as three or more node ids."""
+        return self.turns.banned
+
+    @property
+    def driven(self) -> "Network":
+        """The network that vehicles drive: this one, with junctions split where turns matter.
+
+        Its first nodes are these, in order. The rest are further approaches to some of them, under
+        the same ids.
+        """
+        return self._driven if self.turns and self._unsplit is None else self
+
+    @property
+    def unsplit(self) -> "Network":
+        """The network with one node for each id, as people walk it and as maps draw it."""
+        return self if self._unsplit is None else self._unsplit
+
+    @cached_property
+    def junction(self) -> IndexArray:
+        """Each node's position in `unsplit`."""
+        return np.arange(len(self), dtype=np.int32) if self._unsplit is None else self._split.node
+
+    @cached_property
+    def edge_rows(self) -> IndexArray:
+        """Each edge's row in `unsplit`, or -1 for one between two approaches of a junction."""
+        if self._unsplit is None:
+            return np.arange(len(self.edges), dtype=np.int32)
+        return self._split.arcs["edge"].copy()
+
+    @cached_property
+    def turn_delays_s(self) -> FloatArray:
+        """What each edge's time holds beyond that of its row in `unsplit`."""
+        return np.zeros(len(self.edges)) if self._unsplit is None else self._split.arcs["delay_s"]
+
+    def fastest_ends(
+        self, origins: IndexArray, destinations: IndexArray
+    ) -> tuple[IndexArray, IndexArray]:
+        """Return the nodes of `driven` between which each trip is fastest."""
+        if not self.turns:
+            return origins, destinations
+        ends = (self._split.node[nodes] for nodes in (origins, destinations))
+        return fastest_ends(self.routes(), self._stop_approaches, *ends)
+
+    def direct_times_s(self, origins: IndexArray, destinations: IndexArray) -> FloatArray:
+        """Return the fastest drive from each node to the one beside it."""
+        return travel_times_s(self.routes(), *self.fastest_ends(origins, destinations))
+
+    @property
+    def _split(self) -> Approaches:
+        assert self.turns.split is not None
+        return self.turns.split
+
+    @cached_property
+    def _stop_approaches(self) -> StopApproaches:
+        return StopApproaches.of(self._split)
+
+    @cached_property
+    def _driven(self) -> "Network":
+        rows, delays_s = self._split.arcs["edge"], self._split.arcs["delay_s"]
+        edges = self.edges.reset_index(drop=True).reindex(rows)
+        edges.loc[rows == NO_EDGE, ["length_m", "travel_time_s"]] = 0.0
+        edges["travel_time_s"] += delays_s
+        # A copy, or the two would hold each other, and last hour's routing table, in memory.
+        return copy.copy(self)._with_approaches(self._split, edges)
+
+    def _with_approaches(self, split: Approaches, edges: pd.DataFrame) -> "Network":
+        """Return a network of the vertices of `split`, whose arcs are `edges`."""
+        tail, head = split.arcs["tail"], split.arcs["head"]
+        nodes = self.nodes.iloc[split.node].assign(node_id=np.arange(len(split.node)))
+        driven = self._like(nodes, edges.assign(from_node=tail, to_node=head), NO_TURNS)
+        driven.node_ids = ids = self.node_ids[split.node]
+        driven.nodes["node_id"] = ids
+        driven.edges["from_node"], driven.edges["to_node"] = ids[tail], ids[head]
+        driven.turns, driven._unsplit, driven.dropped_ids = self.turns, self, self.dropped_ids
+        return driven
+
+    @property
+    def _has_its_first_edges(self) -> bool:
+        ends = (self.find_nodes(pd.Index(self.edges[end])) for end in ("from_node", "to_node"))
+        return all(map(np.array_equal, ends, (self.edge_tail, self.edge_head)))
 
     @property
     def _was_edited(self) -> bool:
@@ -172,12 +279,20 @@ class Network:
 
     def travel_time_s(self, origin: Hashable, destination: Hashable) -> float:
         """Return the time of the fastest path between two node ids."""
-        return travel_time_s(self.routes(), self.node(origin), self.node(destination))
+        return float(self.direct_times_s(*self._trip(origin, destination))[0])
 
     def fastest_path(self, origin: Hashable, destination: Hashable) -> list[Hashable]:
         """Return the node ids along the fastest path, both ends included."""
-        nodes = path_nodes(self.routes(), self.roads, self.node(origin), self.node(destination))
-        return list(self.node_ids[nodes])
+        (start,), (end,) = self.fastest_ends(*self._trip(origin, destination))
+        return self.driven.ids_along(path_nodes(self.routes(), self.roads, int(start), int(end)))
+
+    def ids_along(self, path: Sequence[int]) -> list[Hashable]:
+        """Return the ids of a path's nodes, with one for the approaches of a junction in a row."""
+        return [node_id for node_id, _ in groupby(self.node_ids[list(path)])]
+
+    def _trip(self, origin: Hashable, destination: Hashable) -> tuple[IndexArray, IndexArray]:
+        start, end = np.array([[self.node(origin)], [self.node(destination)]], np.int32)
+        return start, end
 
     def node(self, node_id: Hashable) -> int:
         """Return the position of one node id."""
@@ -188,7 +303,7 @@ class Network:
 
     def find_nodes(self, ids: pd.Index) -> IndexArray:
         """Return the position of each id, or `NO_NODE`. The text "7" finds the integer 7."""
-        return find_ids(self.node_ids, ids)
+        return find_ids(self.unsplit.node_ids, ids)
 
     def was_dropped(self, ids: pd.Index) -> np.ndarray:
         """Tell which ids the source has, but outside its largest connected part."""
@@ -207,7 +322,7 @@ class Network:
 
         A point with no node `within_m` gets -1.
         """
-        return nearest_points(self._tree, lat, lon, within_m)
+        return nearest_points(self.unsplit._tree, lat, lon, within_m)
 
     @cached_property
     def points_m(self) -> FloatArray:
@@ -216,16 +331,22 @@ class Network:
 
     @cached_property
     def roads(self) -> Graph:
-        """The arcs that leave each node."""
+        """The arcs that leave each node of `driven`."""
+        if self.driven is not self:
+            return self.driven.roads
         return build_graph(len(self), self.edge_tail, self.edge_head, self._edge_cost)
 
     @cached_property
     def reversed_roads(self) -> Graph:
-        """The arcs that enter each node."""
+        """The arcs that enter each node of `driven`."""
+        if self.driven is not self:
+            return self.driven.reversed_roads
         return build_graph(len(self), self.edge_head, self.edge_tail, self._edge_cost)
 
     def routes(self, threads: int | None = None) -> Routes:
-        """Return the fastest paths between all nodes, building them on the first call."""
+        """Return the fastest paths between all nodes of `driven`. The first call builds them."""
+        if self.driven is not self:
+            return self.driven.routes(threads)
         if self._routes is None:
             with Workers(threads) as workers:
                 self._routes = cached_routes(self.reversed_roads, workers)
@@ -240,16 +361,17 @@ def read_network(path: Path, reading: Reading) -> Network:
     """Return the network of a file, a folder or a run."""
     if not is_saved(path.expanduser()):
         return from_raw(read_source(path, reading), reading)
-    if reading.speed_kph is not None:
-        raise InputError(f"{path}: {HAS_TIMES}")
-    return sped_up(from_saved(read_saved(path.expanduser())), reading.speed_factor)
+    if problem := reading.too_late():
+        raise InputError(f"{path}: {problem}")
+    return adjusted(from_saved(read_saved(path.expanduser())), reading)
 
 
 def from_raw(raw: RawNetwork, reading: Reading) -> Network:
     """Check, time and connect what a reader returned."""
     complete(raw, reading)
     try:
-        network = Network(raw.nodes, raw.edges, raw.notes, raw.files)
+        turns = _turns(raw.banned_turns, reading)
+        network = Network(raw.nodes, raw.edges, raw.notes, raw.files, turns=turns)
     except InputError as error:
         causes = filter(is_warning, raw.notes)
         raise InputError(" ".join([f"{raw.name}: {error}", *causes])) from None
@@ -257,28 +379,43 @@ def from_raw(raw: RawNetwork, reading: Reading) -> Network:
         problem = f"{raw.name}: no two nodes can reach each other by car. {_CONNECT_ROADS}"
         raise InputError(" ".join([problem, *raw.notes]))
     network.closed_edges, network.crs = frozenset(raw.closed), raw.crs
-    network.banned_turns = tuple(raw.banned_turns)
     return network
 
 
 def from_saved(saved: SavedNetwork) -> Network:
     """Return a run's network as it was simulated, without the rules for users' tables."""
-    network = Network(saved.nodes, saved.edges, files=saved.files)
+    turns = NO_TURNS
+    if saved.approaches is not None:
+        split = Approaches.from_table(saved.approaches, pd.Index(saved.nodes["node_id"]))
+        turns = Turns(tuple(saved.banned_turns), float(split.arcs["delay_s"].max()), split)
+    network = Network(saved.nodes, saved.edges, files=saved.files, turns=turns)
+    network.crs = saved.crs
     if saved.dropped_ids:
         network.dropped_ids = pd.Index(saved.dropped_ids)
     return network
 
 
-def sped_up(network: Network, speed_factor: float) -> Network:
-    """Return `network` with every speed multiplied, and with any edits to its `edges` in force."""
+def to_saved(network: Network) -> SavedNetwork:
+    """Return what a run keeps of its network."""
+    split = network.turns.split
+    approaches = None if split is None else split.to_table(network.node_ids)
+    tables = network.nodes, network.edges, network.dropped_ids.tolist()
+    return SavedNetwork(*tables, [], network.banned_turns, approaches, network.crs)
+
+
+def _turns(banned: Sequence[Ban], reading: Reading) -> Turns:
+    return Turns(tuple(banned) * reading.turn_restrictions, on_grid_s(reading.turn_delay_s))
+
+
+def adjusted(network: Network, reading: Reading) -> Network:
+    """Return `network` at other speeds or rules for turns, and with any edits to it in force."""
+    network, speed_factor = network.unsplit, reading.speed_factor
     check_positive("speed_factor", speed_factor)
+    turns = _turns(network.banned_turns, reading)
+    turns = turns._replace(delay_s=turns.delay_s or network.turns.delay_s)
+    if turns[:2] != network.turns[:2]:
+        network = network._like(network.nodes, network.edges, turns)
     times_s = network.edges["travel_time_s"].to_numpy()
     if speed_factor == 1 and not network._was_edited:
         return network
     return network.with_times(times_s / speed_factor)
-
-
-def _largest_strong_part(node_count: int, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
-    arcs = coo_array((np.ones(len(tail)), (tail, head)), shape=(node_count, node_count))
-    _, part = connected_components(arcs.tocsr(), connection="strong")
-    return np.asarray(part == np.bincount(part).argmax())

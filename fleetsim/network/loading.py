@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fleetsim.network.generated import GRID_SPEED_KPH, city_tables, grid_tables
-from fleetsim.network.graph import HAS_TIMES, Network, from_raw, read_network, sped_up
+from fleetsim.network.graph import Network, adjusted, from_raw, read_network
 from fleetsim.network.raw import RawNetwork
 from fleetsim.network.reading import Reading
 from fleetsim.scenario.file import NO_FILE, ScenarioFile
@@ -16,9 +16,9 @@ def load_network(
     """Return the network of `settings`, or the one that the caller has `given` in its place."""
     reading = Reading.of(settings)
     if isinstance(given, Network):
-        if reading.speed_kph is not None:
-            raise file.error(HAS_TIMES)
-        return sped_up(given, reading.speed_factor)
+        if problem := reading.too_late():
+            raise file.error(problem)
+        return adjusted(given, reading)
     if given is not None:
         from fleetsim.network.readers.graphs import read_graph  # networkx is slow to load
 

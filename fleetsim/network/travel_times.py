@@ -13,7 +13,6 @@ from fleetsim.network.edge_table import end_names
 from fleetsim.network.graph import Network
 from fleetsim.network.limits import MAX_TIME_S
 from fleetsim.network.plausibility import hourly_warnings, is_absurd, median_kph
-from fleetsim.network.routing import travel_times_s
 from fleetsim.network.search import NO_NODE
 from fleetsim.scenario.file import NO_FILE, ScenarioFile
 from fleetsim.scenario.network import NetworkSettings
@@ -70,7 +69,7 @@ class TravelTimes:
         times_s = np.empty(len(hours))
         for hour in np.unique(hours).tolist():
             then = hours == hour
-            times_s[then] = travel_times_s(self.at(hour).routes(), origins[then], ends[then])
+            times_s[then] = self.at(hour).direct_times_s(origins[then], ends[then])
         return times_s
 
 

@@ -44,6 +44,9 @@ def stopping_places(network: Network) -> FlagArray:
     The foot of a ramp is one. A node that the motorway touches is not, even if a street does too:
     exits are often classed as the road that they lead to. An edge marked `may_stop` is a street.
     """
+    if network.unsplit is not network:
+        # A dispatcher that chooses places for itself keeps to each junction's main approach.
+        return np.pad(stopping_places(network.unsplit), (0, len(network) - len(network.unsplit)))
     edges = network.edges
     if "highway" not in edges:
         return np.ones(len(network), np.bool_)
@@ -60,11 +63,15 @@ def walking_graph(network: Network, speed_kph: float) -> Graph:
 
     A node with only motorways has no arcs, so no walk starts or ends on a motorway.
     """
-    kept = walkable_edges(network)
-    tail, head = network.edge_tail[kept], network.edge_head[kept]
-    length_m = network.edges["length_m"].to_numpy(np.float64)[kept]
+    streets = network.unsplit
+    kept = walkable_edges(streets)
+    tail, head = streets.edge_tail[kept], streets.edge_head[kept]
+    length_m = streets.edges["length_m"].to_numpy(np.float64)[kept]
     cost = edge_costs(np.minimum(length_m * 3.6 / speed_kph, MAX_TIME_S), length_m)
-    return build_graph(len(network), np.r_[tail, head], np.r_[head, tail], np.r_[cost, cost])
+    # A walk may begin on any approach of a junction, but leads only to main ones.
+    further = np.arange(len(streets), len(network), dtype=np.int32)
+    tail, head = np.r_[tail, head, further], np.r_[head, tail, network.junction[further]]
+    return build_graph(len(network), tail, head, np.r_[cost, cost, np.ones_like(further)])
 
 
 def walks_within(

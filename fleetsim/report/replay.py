@@ -22,6 +22,7 @@ from fleetsim.plots.timeline import clock_text, spans_days
 from fleetsim.report.packing import pack
 from fleetsim.report.paths import path_columns, street_columns
 from fleetsim.results.result import Result
+from fleetsim.results.routes import move_ends
 
 MAX_MOVES = 2_000_000
 """A longer replay is cut short here, to keep the file small and the browser's memory low."""
@@ -100,11 +101,11 @@ def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, 
     home[earlier["vehicle"]] = _nodes(network, earlier["to_node"])
     states = _states(changes, span)
     marks = _marks(result, span)
-    origins, ends = (_nodes(network, shown[end]) for end in ("from_node", "to_node"))
+    origins, ends = move_ends(network, shown)
     visited = np.concatenate(
         [origins, ends] + [_nodes(network, table["from_node"]) for table in marks.values()]
     )
-    points_m = frame.to_metres(node_points(network))
+    points_m = frame.to_metres(node_points(network.driven))
     places = Places.of(result)
     is_small = len(vehicles) <= style.SMALL_FLEET
     seen_m = points_m[visited] if len(visited) else points_m
@@ -119,7 +120,7 @@ def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, 
         "bounds": busy_bounds(seen_m, np.ones(2), *fixed_m).tolist(),
         "isSmall": is_small,
         "places": _places(places, frame),
-        "streets": street_columns(network, frame),
+        "streets": street_columns(network.driven, frame),
         "vehicles": {
             "ids": [str(vehicle_id) for vehicle_id in vehicles["vehicle_id"]],
             "home": pack(home),

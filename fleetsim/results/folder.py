@@ -10,7 +10,7 @@ from typing import Any
 
 from fleetsim.errors import InputError
 from fleetsim.files.locks import lock
-from fleetsim.files.saved_network import HOURLY_FILE, SAVED_FILES
+from fleetsim.files.saved_network import APPROACHES_FILE, BANS_FILE, HOURLY_FILE, SAVED_FILES
 
 FORMAT_VERSION = 1
 
@@ -52,7 +52,7 @@ _OWN_FILES = (
     *(STOPS, STOP_GROUPS, AREA, AREA_RULES),
     *(f"{table}.parquet" for table in (*TABLES, "shifts")),
     *(SOURCES, REQUEST_ROWS, SHIFT_ROWS, INPUT_COPIES),
-    *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, HOURLY_FILE)),
+    *(f"{NETWORK}/{name}" for name in (*SAVED_FILES, HOURLY_FILE, BANS_FILE, APPROACHES_FILE)),
 )
 
 

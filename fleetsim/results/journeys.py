@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fleetsim.compiled import FloatArray, Records
+from fleetsim.compiled import FloatArray, IndexArray, Records
 from fleetsim.compiled.arrays import rank_among_equals
 from fleetsim.files.paging import BLOCK_ROWS
 from fleetsim.fleet.state import NO_VEHICLE, RIDE
@@ -51,7 +51,7 @@ def rides_by_request(spool: Spool, request_count: int) -> Iterator[tuple[slice, 
         yield slice(first, end), rides[order]
 
 
-def legs_of(rides: Records, requests: Records, riders: Records) -> Records:
+def legs_of(rides: Records, requests: Records, riders: Records, junction: IndexArray) -> Records:
     """Return the `LEG` records of whole journeys: each ride, with any walk before and after."""
     index = rides["request"]
     is_first = rides["is_first"]
@@ -72,6 +72,8 @@ def legs_of(rides: Records, requests: Records, riders: Records) -> Records:
     riding["distance_m"] = (rides["end_cm"] - rides["start_cm"]) / CM_PER_M
     before["from_node"], before["to_node"] = free_at, rides["from_node"]
     after["from_node"], after["to_node"] = rides["to_node"], requests["destination"][index]
+    for end in ("from_node", "to_node"):
+        legs[end] = junction[legs[end]]
     used = np.ones(legs.shape, np.bool_)
     used[:, 0] = _fill_walks(before, rides, "before", free_s)
     used[:, 2] = _fill_walks(after, rides, "after", rides["end_s"]) & rides["is_last"]

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fleetsim.compiled import FloatArray, IndexArray, LongArray, kernel
+from fleetsim.errors import InputError
 from fleetsim.network import Network
 from fleetsim.network.routing import Routes, next_arc
 from fleetsim.network.search import Graph
@@ -25,6 +27,22 @@ class Traced(NamedTuple):
     """How many arcs each took."""
 
 
+def move_ends(network: Network, moves: pd.DataFrame) -> tuple[IndexArray, IndexArray]:
+    """Return the nodes of `network.driven` at which each row of a moves table begins and ends."""
+    found = []
+    for end in ("from", "to"):
+        nodes = network.find_nodes(pd.Index(moves[f"{end}_node"].to_numpy()))
+        if network.turns.split is not None:
+            nodes = network.turns.split.vertices(nodes, moves[f"{end}_approach"].to_numpy())
+        if (nodes < 0).any():
+            raise InputError(
+                f"The run's tables name node {moves[f'{end}_node'].iloc[nodes.argmin()]}, which "
+                "its network lacks. Restore the folder or run again."
+            )
+        found.append(nodes)
+    return found[0], found[1]
+
+
 def trace_moves(
     run: Tables, origins: IndexArray, ends: IndexArray, start_s: FloatArray
 ) -> Iterator[Traced]:
@@ -34,7 +52,7 @@ def trace_moves(
     window_s = on_grid_s(run.scenario.dispatch.window_s)
     hours = (start_s // window_s * window_s // 3600).astype(np.int64) % 24 * traffic.varies
     for hour in np.unique(hours).tolist():
-        moves, network = np.flatnonzero(hours == hour), traffic.at(hour)
+        moves, network = np.flatnonzero(hours == hour), traffic.at(hour).driven
         arcs, counts = _trace(network.routes(), network.roads, origins[moves], ends[moves])
         yield Traced(network, moves, arcs, counts)
 

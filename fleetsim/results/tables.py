@@ -69,7 +69,7 @@ def write_tables(
         closing(_Writer(folder / "legs.parquet")) as legs_file,
     ):
         for span, rides in journeys.rides_by_request(recorder.rides, len(pool.requests)):
-            legs = journeys.legs_of(rides, pool.requests, pool.riders)
+            legs = journeys.legs_of(rides, pool.requests, pool.riders, network.junction)
             outcomes = journeys.outcomes(span, rides, legs, pool.requests, pool.riders)
             requests_file.add(requests.columns(span, outcomes))
             legs_file.add(_leg_columns(legs, network, demand, vehicles))
@@ -109,6 +109,7 @@ def _retiming_columns(
         "action": words(KINDS, retimings["action"]),
         **{name: retimings[name] for name in ("planned_s", "retimed_s")},
     }
+    columns |= _approach_columns(retimings, network)
     if has_shifts_table(vehicles):
         columns["shift"] = shift_numbers(vehicles)[retimings["vehicle"]]
     if has_shifts_table(vehicles) or demand.withdrawals is not None:
@@ -138,6 +139,13 @@ def _stretch_columns(stretches: Records, network: Network) -> dict[str, Any]:
     }
 
 
+def _approach_columns(stretches: Records, network: Network) -> dict[str, Any]:
+    if network.turns.split is None:
+        return {}
+    number = network.turns.split.number
+    return {f"{end}_approach": number[stretches[f"{end}_node"]] for end in ("from", "to")}
+
+
 def _write_moves(path: Path, spool: Spool, network: Network, vehicles: Vehicles) -> FloatArray:
     """Write the moves, and return each vehicle's distance by purpose."""
     driven_m = np.zeros((len(vehicles), len(movement.PURPOSES)))
@@ -151,6 +159,7 @@ def _write_moves(path: Path, spool: Spool, network: Network, vehicles: Vehicles)
                     **_stretch_columns(moves, network),
                     "passengers": moves["passengers"].astype(np.int64),
                     "purpose": words(movement.PURPOSES, moves["purpose"]),
+                    **_approach_columns(moves, network),
                 }
             )
     return driven_m

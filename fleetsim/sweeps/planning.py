@@ -166,6 +166,8 @@ class Planner:
         if "network" not in self._given:
             return self._digests
         roads = _table_digest(inputs.network.nodes) + _table_digest(inputs.network.edges)
+        if (split := inputs.network.turns.split) is not None:
+            roads += _table_digest(pd.DataFrame(split.arcs))
         return self._digests | {"network": roads}
 
 

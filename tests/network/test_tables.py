@@ -6,6 +6,7 @@ import shapely
 
 from fleetsim import InputError, Network, Scenario
 from fleetsim.files.saved_network import SAVED_FILES, save_network
+from fleetsim.network.graph import to_saved
 from fleetsim.network.loading import load_network
 
 NODES = "node_id,lat,lon\n1,52,4\n2,52.001,4\n3,52.002,4\n"
@@ -125,7 +126,7 @@ def test_saved_tables_give_the_same_network_again(ids, tmp_path):
     bend = shapely.LineString([(4, 52), (4.001, 52.001), (4, 52 + 1 / 700)])
     graph.edges[ids[0], ids[1]].update(geometry=bend, highway=None, travel_time=1 / 3)
     network = Network.from_networkx(graph)
-    save_network(tmp_path / "saved", network.nodes, network.edges, network.dropped_ids)
+    save_network(tmp_path / "saved", to_saved(network))
     again = Network.load(tmp_path / "saved")
     assert {file.name for file in (tmp_path / "saved").iterdir()} == set(SAVED_FILES)
     assert again.nodes["node_id"].tolist() == ids

@@ -8,8 +8,8 @@ import pytest
 
 from fleetsim import InputError, Network, Scenario
 from fleetsim.files.notes import is_warning
-from fleetsim.files.saved_network import read_saved, save_network
-from fleetsim.network.graph import from_saved
+from fleetsim.files.saved_network import SavedNetwork, read_saved, save_network
+from fleetsim.network.graph import from_saved, to_saved
 from fleetsim.network.loading import load_network
 from fleetsim.network.travel_times import HOURS, load_travel_times
 from fleetsim.network.walking import stopping_places
@@ -333,7 +333,7 @@ def test_may_stop_is_read_and_exported(load):
 def test_a_runs_copy_is_read_as_it_was_simulated_until_someone_edits_it(tmp_path):
     nodes = pd.concat([NODES, NODES[:1].assign(node_id=9)])
     network = Network(nodes, ring(oneway="no", access=["no", None, None, None], highway="footway"))
-    save_network(tmp_path, network.nodes, network.edges, network.dropped_ids)
+    save_network(tmp_path, to_saved(network))
     for again in (from_saved(read_saved(tmp_path)), Network.load(tmp_path)):
         pd.testing.assert_frame_equal(again.edges, network.edges)
         assert (again.dropped_ids.tolist(), again.notes) == ([9], [])
@@ -350,7 +350,7 @@ def test_times_that_were_changed_in_place_are_the_ones_that_a_run_drives():
 
 
 def test_a_damaged_copy_is_an_error_with_a_fix(tmp_path):
-    save_network(tmp_path, NODES, ring(), pd.Index([]))
+    save_network(tmp_path, SavedNetwork(NODES, ring(), [], []))
     (tmp_path / "edges.parquet").write_bytes(b"PAR1")
     for read in (read_saved, Network.load):
         with pytest.raises(InputError, match=r"edges\.parquet: damaged"):
@@ -358,6 +358,6 @@ def test_a_damaged_copy_is_an_error_with_a_fix(tmp_path):
 
 
 def test_a_saved_edge_to_a_node_that_was_removed_is_refused(tmp_path):
-    save_network(tmp_path, NODES[1:], ring(), pd.Index([]))
+    save_network(tmp_path, SavedNetwork(NODES[1:], ring(), [], []))
     with pytest.raises(InputError, match=r"edges\.parquet: from_node \d+ is no node\. Restore"):
         read_saved(tmp_path)

@@ -32,7 +32,7 @@ class CarpoolPolicy(DriverPolicy):
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
         assert isinstance(self.scenario.dispatch, CarpoolSettings)
-        return CarpoolDispatcher(self.scenario.dispatch, self.network, self.scenario.seed)
+        return CarpoolDispatcher(self.scenario.dispatch, self.network.driven, self.scenario.seed)
 
 
 class CarpoolDispatcher:

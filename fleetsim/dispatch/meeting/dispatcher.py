@@ -24,7 +24,7 @@ class MeetingPolicy(DriverPolicy):
 
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
-        return MeetingDispatcher(self.scenario, self.network, workers)
+        return MeetingDispatcher(self.scenario, self.network.driven, workers)
 
 
 class _RiderPlaces(NamedTuple):

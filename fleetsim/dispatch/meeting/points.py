@@ -86,6 +86,7 @@ def meeting_points(
     rider_trip = RiderTrip(
         *_ends(network, "rider", rider), *_window("rider", rider_window_s), max_own_s
     )
+    network = network.driven
     finder = Finder(network, float(sharing_rate), speed_kph)
     fit = finder.find(driver_trip, rider_trip, method)
     return None if fit is None else _meeting(network, finder, fit, float(sharing_rate))
@@ -97,7 +98,7 @@ def _meeting(network: Network, finder: Finder, fit: Fit, sharing_rate: float) ->
         from_origin.path(shared[0])[:0:-1] + shared + to_destination.path(shared[-1])[1:]
         for from_origin, to_destination in (finder.driver.trees, finder.rider.trees)
     )
-    shared_path = network.node_ids[shared].tolist()
+    shared_path = network.ids_along(shared)
     own_s = float(fit.pickup.rider_s[0] + fit.dropoff.rider_s[0])
     rider_pays_s = own_s + sharing_rate * fit.shared_s
     driver_pays_s = fit.cost_s - rider_pays_s
@@ -112,8 +113,8 @@ def _meeting(network: Network, finder: Finder, fit: Fit, sharing_rate: float) ->
         driver_saves_s=max(finder.driver.alone_s - driver_pays_s, 0.0),
         rider_saves_s=max(finder.rider.alone_s - rider_pays_s, 0.0),
         pickup_time_s=fit.meeting_time_s if math.isfinite(fit.meeting_time_s) else None,
-        driver_path=network.node_ids[driver_path].tolist(),
-        rider_path=network.node_ids[rider_path].tolist(),
+        driver_path=network.ids_along(driver_path),
+        rider_path=network.ids_along(rider_path),
         shared_path=shared_path,
     )
 

@@ -62,7 +62,7 @@ class PlannedPolicy(Policy):
 
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
-        return PlannedDispatcher(self.scenario, self.network)
+        return PlannedDispatcher(self.scenario, self.network.driven)
 
     def _refuse(self, limit: str, count: int, fix: str) -> None:
         raise scenario_error(

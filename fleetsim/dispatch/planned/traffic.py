@@ -38,7 +38,7 @@ class Forecast:
             return STEADY
         if self._totals_s is None:
             self._totals_s = np.array([traffic.edge_times_s(hour).sum() for hour in range(24)])
-        now_s = batch.network.edges["travel_time_s"].to_numpy().sum()
+        now_s = batch.network.unsplit.edges["travel_time_s"].to_numpy().sum()
         # Where no road takes any time there is no factor, and nothing to allow for.
         factors = self._totals_s / now_s if now_s else np.ones(24)
         slowdown = np.where(factors > _MARGIN, factors * _MARGIN - 1, 0.0)

@@ -40,7 +40,7 @@ class WalkFinder:
             network = self._network
             self._footways = walking_graph(network, self._speed_kph), new_search(len(network))
         footways, search = self._footways
-        permits = batch.footways.permits
+        permits, junction = batch.footways.permits, self._network.junction
         has_options &= batch.riders["status"][batch.open] == WAITING
         useful_s = batch.requests["max_delay_s"][batch.open]
         if len(permits.holds):
@@ -55,12 +55,14 @@ class WalkFinder:
         ]
         if not requests["at_door"].all():
             # Nobody is sent to stops that are further than walking all the way.
-            shorter_s = times_to_s(ways[0], requests["destination"]) - 1 / TICKS_PER_S
+            shorter_s = times_to_s(ways[0], junction[requests["destination"]]) - 1 / TICKS_PER_S
             shorter_s = np.maximum(shorter_s, permits.least_walk_s[batch.open[positions]])
             shorter_s[requests["at_door"]] = np.inf
             requests["max_walk_s"] = np.minimum(requests["max_walk_s"], shorter_s)
         to_pickup, from_drop_off = (_ending_at(walks, batch.stopping_places) for walks in ways)
-        walkers = _Walkers(positions, batch.open[positions], requests, to_pickup, from_drop_off)
+        walkers = _Walkers(
+            positions, batch.open[positions], requests, to_pickup, from_drop_off, junction
+        )
         options = np.empty(len(positions) * MAX_WALK_OPTIONS, WALK_OPTION)
         return options[: _pair_up(batch.routes, permits, walkers, options)]
 
@@ -74,6 +76,8 @@ class _Walkers(NamedTuple):
     records: Records
     to_pickup: Walks
     from_drop_off: Walks
+    junction: IndexArray
+    """By node."""
 
 
 def _ending_at(walks: Walks, may_stop: FlagArray) -> Walks:
@@ -96,7 +100,8 @@ def _pair_up(routes: Routes, permits: Permits, walkers: _Walkers, options: Recor
                 if walk_s > record["max_walk_s"]:
                     break
                 start, end = near.node[pickup], far.node[drop_off]
-                if (walk_s == 0 and record["at_door"]) or start == end:
+                goes_nowhere = walkers.junction[start] == walkers.junction[end]
+                if (walk_s == 0 and record["at_door"]) or goes_nowhere:
                     continue
                 if not is_permitted(permits, request, record, wide(start), wide(end)):
                     continue

@@ -59,7 +59,7 @@ class RsvpPolicy(Policy):
     def hub_map(self) -> HubMap:
         """The network as seen from the hub."""
         speed_kph, hub = self.scenario.service.walk_speed_kph, self.hub()
-        return HubMap(self.network, hub.node, speed_kph, to_hub=hub.end == "destination")
+        return HubMap(self.network.driven, hub.node, speed_kph, to_hub=hub.end == "destination")
 
     @cached_property
     def _places(self) -> StoppingPlaces:

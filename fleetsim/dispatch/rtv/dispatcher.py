@@ -41,7 +41,7 @@ class RtvPolicy(Policy):
 
     def dispatcher(self, workers: Workers) -> Dispatcher:
         """Return the dispatcher for one run."""
-        return RtvDispatcher(self.scenario, self.network, workers)
+        return RtvDispatcher(self.scenario, self.network.driven, workers)
 
 
 class RtvDispatcher:

@@ -21,6 +21,7 @@ from fleetsim.errors import InputError
 from fleetsim.files.paging import blocks
 from fleetsim.results.folder import WORK
 from fleetsim.results.migration import UnknownFieldError, migrate
+from fleetsim.scenario.demand import ENDS
 
 FORMAT_VERSION = 2
 _FILE = "checkpoint.npz"
@@ -45,6 +46,9 @@ def save(folder: Path, clock: Clock) -> None:
         fleet = operator.fleet._asdict()
         np.savez(file, header=np.array(json.dumps(header)), open=pool.open, **fleet)
         _add_by_blocks(file, "riders", pool.riders[: pool.admitted])
+        if pool.chooses_approaches:
+            for end in ENDS:
+                _add_by_blocks(file, end, pool.requests[end][: pool.admitted])
         file.flush()
         os.fsync(file.fileno())
     draft.replace(folder / WORK / _FILE)
@@ -97,6 +101,8 @@ def _restore_operator(
     """An array of the fleet or a spool that the checkpoint lacks stays as in a new run."""
     pool, recorder = operator.pool, operator.recorder
     riders, pool.open, pool.reasons = arrays.pop("riders"), arrays.pop("open"), header["reasons"]
+    for end in ENDS * pool.chooses_approaches:
+        pool.requests[end][: len(riders)] = arrays.pop(end)
     new, spools = operator.fleet._asdict(), {spool.name: spool for spool in recorder.spools}
     if unknown := (arrays.keys() - new.keys()) | (header["spools"].keys() - spools.keys()):
         raise UnknownFieldError(", ".join(sorted(unknown)))

@@ -64,6 +64,8 @@ def fingerprint(inputs: Inputs, scenario: Scenario) -> str:
             digest.update(label.encode())
             for block in blocks(values):
                 digest.update(values[block].tobytes())
+    if (split := inputs.network.turns.split) is not None:
+        digest.update(split.arcs.tobytes())
     if (withdrawals := inputs.demand.withdrawals) is not None:
         for name in withdrawals.dtype.names or ():
             digest.update(withdrawals[name].tobytes())

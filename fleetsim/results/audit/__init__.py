@@ -20,6 +20,7 @@ from fleetsim.results.audit import (
     service_area,
     shifts,
     summary,
+    turns,
     walks,
     windows,
     withdrawals,
@@ -91,6 +92,7 @@ def _checks(run: StoredRun) -> Iterator[Check]:
     yield from walks.checks(run)
     yield from service_area.checks(run)
     yield from fleet.checks(run, travel, excuses)
+    yield from turns.checks(run, travel)
     yield from shifts.checks(run, travel, hourly)
     yield from withdrawals.checks(run, travel, excuses)
     yield from answers.checks(run)

@@ -31,7 +31,8 @@ _IF_THERE = {
     "requests": ("wheelchairs", "has_pickup_time", "no_show"),
     "vehicles": ("wheelchair_spaces",),
     "shifts": ("vehicle_id", "shift", "start_time_s", "end_time_s", "start_node"),
-    "retimings": ("shift", "cause"),
+    "moves": ("from_approach", "to_approach"),
+    "retimings": ("shift", "cause", "from_approach", "to_approach"),
 }
 _MODES = ("ride", "walk", "own")
 _PURPOSES = ("carry", "pickup", "rebalance", "own_trip", "depot")

@@ -12,12 +12,15 @@ from scipy.sparse.csgraph import dijkstra
 from fleetsim.results.stored import StoredRun
 
 Floats = NDArray[np.float64]
+Places = NDArray[np.intp]
 
 _CELLS_AT_ONCE = 4_000_000
 # An edge's weight is its time plus a trace of its length. All times are multiples of 1/1024 s, so
 # the two come apart again, and of equally fast paths the shortest has the least weight.
 _TIME_STEP_S = 2.0**-10
 _WEIGHT_PER_CM = 2.0**-37
+_ANY_START, _ANY_END = -2, -1
+"""Two more approaches to each node, which lead to its real ones and from them."""
 
 
 def on_grid_s(time_s: Any) -> Any:
@@ -47,18 +50,82 @@ def fastest(
     run: StoredRun, edges: pd.DataFrame, origins: Any, ends: Any, claimed_s: Any
 ) -> tuple[Floats, Floats]:
     """Return the time and length of the fastest paths on `edges`; `claimed_s` only speeds it."""
-    lengths_cm = (edges["length_m"] * 100).round()
-    weights = on_grid_s(edges["travel_time_s"]) + lengths_cm * _WEIGHT_PER_CM
-    weight = Arcs(run, edges, weights).least(origins, ends, claimed_s)
+    return _apart(Arcs(run, edges, _weights(edges)).least(origins, ends, claimed_s))
+
+
+def _weights(edges: pd.DataFrame) -> Any:
+    return on_grid_s(edges["travel_time_s"]) + (edges["length_m"] * 100).round() * _WEIGHT_PER_CM
+
+
+def _apart(weight: Floats) -> tuple[Floats, Floats]:
     time_s = np.floor(weight / _TIME_STEP_S) * _TIME_STEP_S
     trace = np.subtract(weight, time_s, out=np.full(len(weight), np.inf), where=time_s < np.inf)
     return time_s, trace / _WEIGHT_PER_CM / 100
 
 
-class HourlyPaths:
+class Roads:
+    """The graph that vehicles drive on. Its *places* are nodes, or approaches to them."""
+
+    def __init__(self, run: StoredRun) -> None:
+        self._edges, self._arcs = run.saved_network.edges, run.saved_network.approaches
+        self._ids = pd.Index(run.saved_network.nodes["node_id"])
+        self._known: pd.Index = pd.RangeIndex(len(self._ids)) + 2 * len(self._ids)
+        if self._arcs is not None:
+            keys = self._keys(self._arcs["from_node"], self._arcs["from_approach"])
+            self._known = pd.Index(np.union1d(np.arange(2 * len(self._ids)), keys))
+
+    def places(self, nodes: Any, approaches: Any = 0) -> Places:
+        """Return the places at node ids, by default on their main approaches, or -1."""
+        return self._known.get_indexer(pd.Index(self._keys(nodes, approaches)))
+
+    def ends(self, rows: pd.DataFrame) -> tuple[Places, Places]:
+        """Return where each move, or each drive to a planned stop, begins and ends."""
+        start, end = (
+            self.places(rows[f"{end}_node"], 0 if self._arcs is None else rows[f"{end}_approach"])
+            for end in ("from", "to")
+        )
+        return start, end
+
+    def from_any_side(self, origins: Any, ends: Any) -> tuple[Places, Places]:
+        """Return places between which a path may take any approach where a trip can stop."""
+        if self._arcs is None:
+            return self.places(origins), self.places(ends)
+        return self.places(origins, _ANY_START), self.places(ends, _ANY_END)
+
+    def as_given(self, origins: Any, ends: Any, claimed_s: Any) -> tuple[Floats, Floats]:
+        """Return the times and lengths between main approaches, by the edges' own times."""
+        places = self.places(origins), self.places(ends)
+        return self.fastest(self._edges["travel_time_s"], *places, claimed_s)
+
+    def fastest(
+        self, times_s: Any, origins: Places, ends: Places, claimed_s: Any
+    ) -> tuple[Floats, Floats]:
+        """Return the times and lengths between places, if the edges take `times_s`."""
+        arcs, weights = self._arcs, np.asarray(_weights(self._edges.assign(travel_time_s=times_s)))
+        if arcs is None:
+            tail, head = self.ends(self._edges)
+        else:
+            # To change approach takes no time, and a centimetre.
+            weights = np.append(weights, _WEIGHT_PER_CM)[arcs["edge"]] + arcs["delay_s"].to_numpy()
+            stops = arcs[arcs["from_stop"]].drop_duplicates(["from_node", "from_approach"])
+            starts, finishes = self.from_any_side(stops["from_node"], stops["from_node"])
+            (tail, head), (at, _) = self.ends(arcs), self.ends(stops)
+            tail, head = np.r_[tail, starts, at], np.r_[head, at, finishes]
+            weights = np.r_[weights, np.zeros(2 * len(at))]
+        graph = _graph(len(self._known), tail, head, weights)
+        weight = _least_weights(graph, origins, ends, np.asarray(claimed_s, np.float64))
+        return _apart(np.where((origins < 0) | (ends < 0), np.inf, weight))
+
+    def _keys(self, nodes: Any, approaches: Any) -> Places:
+        level = np.asarray(approaches, np.int64) - _ANY_START
+        return np.asarray(level * len(self._ids) + self._ids.get_indexer(pd.Index(nodes)))
+
+
+class HourlyPaths(Roads):
     """Fastest paths under the travel times of any moment of a run."""
 
     def __init__(self, run: StoredRun) -> None:
+        super().__init__(run)
         self._run, settings = run, run.scenario.network
         self._varies = (settings.hourly_times, settings.hourly_speed_factors) != (None, None)
         self.window_s = float(on_grid_s(run.scenario.dispatch.window_s))
@@ -72,21 +139,22 @@ class HourlyPaths:
         """Return the hour of each time, or 0 if travel times are the same all day."""
         return np.asarray((np.asarray(at_s) // 3600 % 24).astype(np.int64) * self._varies)
 
-    def between(self, at_s: Any, origins: Any, ends: Any, claimed_s: Any) -> tuple[Floats, Floats]:
-        """Return the times and lengths between node ids. `claimed_s` only speeds the search."""
+    def between(
+        self, at_s: Any, origins: Places, ends: Places, claimed_s: Any
+    ) -> tuple[Floats, Floats]:
+        """Return the times and lengths between places. `claimed_s` only speeds the search."""
         return self.in_hours(self.hours(at_s), origins, ends, claimed_s)
 
     def in_hours(
-        self, hours: Any, origins: Any, ends: Any, claimed_s: Any
+        self, hours: Any, origins: Places, ends: Places, claimed_s: Any
     ) -> tuple[Floats, Floats]:
         """Like `between`, by the travel times of these `hours`."""
-        run, origins, ends = self._run, pd.Index(origins), pd.Index(ends)
         claimed_s = np.asarray(claimed_s, np.float64)
         time_s, length_m = np.empty((2, len(hours)))
         for hour in np.unique(hours):
             rows = hours == hour
-            edges = run.saved_network.edges.assign(travel_time_s=edge_times_s(run, hour))
-            found = fastest(run, edges, origins[rows], ends[rows], claimed_s[rows])
+            times_s = edge_times_s(self._run, hour)
+            found = self.fastest(times_s, origins[rows], ends[rows], claimed_s[rows])
             time_s[rows], length_m[rows] = found
         return time_s, length_m
 
@@ -98,10 +166,13 @@ class FastestPaths:
         self._run, self._paths = run, paths
         requests, moves = run.requests, run.moves
         direct_hours = paths.hours(requests["seen_time_s"])
+        doors = requests["origin_node"], requests["destination_node"]
+        ends, driven = paths.from_any_side(*doors), paths.ends(moves)
+        if run.scenario.dispatch.keeps_to_main_approaches:
+            ends = paths.places(doors[0]), paths.places(doors[1])
         if run.scenario.dispatch.plans_ahead:
             # The slower counts, of that hour and the request's own.
             own_hours = paths.hours_of_day(requests["request_time_s"])
-            ends = requests["origin_node"], requests["destination_node"]
             own_s, seen_s = (
                 paths.in_hours(hours, *ends, requests["direct_time_s"].to_numpy())[0]
                 for hours in (own_hours, direct_hours)
@@ -109,8 +180,8 @@ class FastestPaths:
             direct_hours = np.where(own_s > seen_s, own_hours, direct_hours)
         time_s, length_m = paths.in_hours(
             np.concatenate([direct_hours, paths.hours(moves["start_s"])]),
-            pd.concat([requests["origin_node"], moves["from_node"]]),
-            pd.concat([requests["destination_node"], moves["to_node"]]),
+            np.concatenate([ends[0], driven[0]]),
+            np.concatenate([ends[1], driven[1]]),
             np.concatenate([requests["direct_time_s"], moves["end_s"] - moves["start_s"]]),
         )
         self.direct_s, self.move_s = np.split(time_s, [len(requests)])
@@ -123,8 +194,8 @@ class FastestPaths:
         driven_s = (moves["end_s"] - moves["start_s"]).groupby(moves["vehicle_id"]).sum()
         return self._paths.between(
             drivers["start_time_s"],
-            drivers["start_node"],
-            drivers["end_node"].fillna(drivers["start_node"]),
+            self._paths.places(drivers["start_node"]),
+            self._paths.places(drivers["end_node"].fillna(drivers["start_node"])),
             driven_s.reindex(drivers["vehicle_id"]),
         )
 
@@ -135,18 +206,19 @@ class Arcs:
     def __init__(self, run: StoredRun, edges: pd.DataFrame, weights: Any) -> None:
         self._ids = pd.Index(run.saved_network.nodes["node_id"])
         ends = [self._ids.get_indexer(pd.Index(edges[end])) for end in ("from_node", "to_node")]
-        least = pd.Series(np.asarray(weights, np.float64)).groupby(ends).min()
-        arcs = tuple(least.index.get_level_values(end).to_numpy(np.int32) for end in (0, 1))
-        values = np.asarray(least, np.float64)
-        self._graph = csr_array(
-            (values, (arcs[0], arcs[1])), shape=(len(self._ids), len(self._ids))
-        )
+        self._graph = _graph(len(self._ids), ends[0], ends[1], weights)
 
     def least(self, origins: Any, ends: Any, claimed: Any) -> Floats:
         """Return the least weight between node ids, or infinity. `claimed` only speeds it."""
         origins, ends = (self._ids.get_indexer(pd.Index(nodes)) for nodes in (origins, ends))
         claimed = np.asarray(claimed, np.float64)
         return _least_weights(self._graph, origins, ends, claimed)
+
+
+def _graph(size: int, tail: Places, head: Places, weights: Any) -> csr_array:
+    least = pd.Series(np.asarray(weights, np.float64)).groupby([tail, head]).min()
+    tails, heads = (least.index.get_level_values(end).to_numpy(np.int32) for end in (0, 1))
+    return csr_array((least.to_numpy(np.float64), (tails, heads)), shape=(size, size))
 
 
 def _least_weights(

@@ -72,7 +72,7 @@ def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
     stops["slip_s"] = (stops["retimed_s"] - stops["planned_s"]).where(~is_free, 0.0)
     reach_s = stops[["planned_s", "retimed_s"]].max(axis=1) - stops["time_s"]
     stops["old_drive_s"], stops["drive_s"] = (
-        paths.between(at_s, stops["from_node"], stops["to_node"], reach_s)[0]
+        paths.between(at_s, *paths.ends(stops), reach_s)[0]
         for at_s in (stops["time_s"] - paths.window_s / 2, stops["time_s"])
     )
     by_traffic = stops["cause"] == "traffic"

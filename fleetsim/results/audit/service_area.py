@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fleetsim.errors import InputError
 from fleetsim.results import folder as layout
 from fleetsim.results.audit.findings import TIME_TOLERANCE_S, Check, check
-from fleetsim.results.audit.paths import Floats, fastest
+from fleetsim.results.audit.paths import Floats, Roads
 from fleetsim.results.audit.walks import ROUNDING_S, ROUNDING_SHARE, walks_to_nearest_s
 from fleetsim.results.service_files import read_area, read_service_table
 from fleetsim.results.stored import StoredRun
@@ -129,7 +129,7 @@ def _trips(run: StoredRun, *, has_feed: bool) -> pd.DataFrame:
     trips["never_walks"] = (trips["wheelchairs"] > 0) & run.scenario.service.wheelchairs_at_door
     if has_feed and len(trips):
         ends = trips["origin_node"], trips["destination_node"]
-        trips["drive_s"], _ = fastest(run, run.saved_network.edges, *ends, trips["direct_time_s"])
+        trips["drive_s"], _ = Roads(run).as_given(*ends, trips["direct_time_s"])
     return trips if "drive_s" in trips else trips.assign(drive_s=0.0)
 
 

@@ -142,7 +142,8 @@ def _leaves_no_sooner(shifts: pd.DataFrame, moves: pd.DataFrame, paths: HourlyPa
     is_early &= own["break_s"].isna() | (homing["start_s"] >= own["break_from_s"])
     homing, own = homing[is_early], own[is_early]
     left_s = own["return_by_s"] - homing["start_s"]
-    drive_s, _ = paths.between(homing["start_s"], homing["from_node"], own["depot_node"], left_s)
+    ends = paths.ends(homing)[0], paths.places(own["depot_node"])
+    drive_s, _ = paths.between(homing["start_s"], *ends, left_s)
     return check(
         "a vehicle leaves for its depot before its end only if it must",
         homing.assign(drive_s=drive_s, left_s=left_s),

@@ -16,6 +16,7 @@ class CarpoolSettings(DispatchSettings):
     """Drivers on trips of their own take riders along, who may change car."""
 
     defaults = {"rebalance.policy": "none"}  # noqa: RUF012
+    keeps_to_main_approaches = True
     honours = DRIVERS | {"service.dwell_s"}
 
     policy: Literal["carpool"] = "carpool"

@@ -18,6 +18,8 @@ class DispatchSettings(Section):
     """The keys of other sections, and the columns, that it keeps to besides `EVERY_POLICY`."""
     plans_ahead: ClassVar[bool] = False
     """Whether it may give a plan to a vehicle whose shift is still to come."""
+    keeps_to_main_approaches: ClassVar[bool] = False
+    """Whether riders' trips begin and end on a split junction's main approach, as drivers' do."""
 
     policy: str
     window_s: Annotated[Amount, Field(ge=1, le=86_400)] = 30.0

@@ -24,6 +24,7 @@ class MeetingSettings(DispatchSettings):
             "rebalance.policy": "none",
         }
     )
+    keeps_to_main_approaches = True
     honours = DELAY_RATIO | DRIVERS | WALKING | {"service.dwell_s"}
 
     policy: Literal["meeting_points"] = "meeting_points"

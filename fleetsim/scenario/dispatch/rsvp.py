@@ -28,6 +28,7 @@ class RsvpSettings(DispatchSettings):
         "service.max_walk_s": 300.0,
         "rebalance.policy": "none",
     }
+    keeps_to_main_approaches = True
     honours = DELAY_RATIO | WALKING | WILLINGNESS
 
     policy: Literal["rsvp"] = "rsvp"

@@ -55,7 +55,7 @@ def first_batch(network, drivers, riders, seats=4, max_riders=7):
     fleet.vehicles["duty"] = ON_DUTY
     routes = network.routes()
     pool = Pool(requests, scenario.service, records)
-    pool.admit(len(requests), 0.0, routes)
+    pool.admit(len(requests), 0.0, network)
     return fleetsim.Batch(
         0.0, pool.open, requests, pool.riders, fleet, network, routes, 0.0, 0.0, 30.0
     )

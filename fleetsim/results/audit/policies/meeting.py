@@ -14,7 +14,7 @@ from fleetsim.results.audit.findings import (
     differ,
     per,
 )
-from fleetsim.results.audit.paths import FastestPaths, fastest
+from fleetsim.results.audit.paths import FastestPaths, Roads, fastest
 from fleetsim.results.audit.walks import footways
 from fleetsim.results.stored import StoredRun
 from fleetsim.scenario.dispatch.meeting import MeetingSettings
@@ -83,8 +83,8 @@ def checks(run: StoredRun, paths: FastestPaths) -> Iterator[Check]:
     own = run.legs[run.legs["mode"] != "ride"]
     walks = settings.rider_cost == "walking"
     claimed_s = own["end_s"] - own["start_s"]
-    ways = footways(run) if walks else run.saved_network.edges
-    true_s, true_m = fastest(run, ways, own["from_node"], own["to_node"], claimed_s)
+    way = own["from_node"], own["to_node"], claimed_s
+    true_s, true_m = fastest(run, footways(run), *way) if walks else Roads(run).as_given(*way)
     yield check(
         "a rider's own way takes the time of the fastest, at the rider's cost",
         own.assign(true_s=true_s, true_m=true_m),
