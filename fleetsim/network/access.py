@@ -5,7 +5,6 @@ import pandas as pd
 
 from fleetsim.compiled import FlagArray
 from fleetsim.errors import InputError
-from fleetsim.files.notes import warning
 from fleetsim.network.directions import Runs, direct_edges, lacks_way_back
 from fleetsim.network.osm_tags import (
     CLOSING_KEYS,
@@ -71,14 +70,9 @@ def close_roads(raw: RawNetwork, node_tags: pd.DataFrame, access: Access = "car"
 
 def comparison_note(access: Access, gained: int, lost: int, things: str) -> str:
     """Say what difference the fleet's class makes."""
-    if not gained and not lost:
-        return warning(
-            f"network.access is {access}, but no road's tags treat {PLURALS[access]} otherwise "
-            f"than cars. If some should, give them {access}=yes or oneway:{access}=no."
-        )
     return (
-        f"Unlike cars, {PLURALS[access]} may drive {gained:,} {things} more, and not {lost:,} "
-        "others."
+        f"Of the {things} that are closed or one-way to cars, {PLURALS[access]} may drive "
+        f"{gained:,}. They may not drive {lost:,} that cars may."
     )
 
 

@@ -16,12 +16,21 @@ import shapely
 from fleetsim.errors import InputError
 from fleetsim.files.cache import Scratch, cache_folder, write_whole
 from fleetsim.files.locks import lock
-from fleetsim.network.osm_tags import NODE_KEYS, WAY_KEYS
+from fleetsim.files.notes import warning
+from fleetsim.network.osm_tags import (
+    BY_INVITATION,
+    CAR_KEYS,
+    NODE_KEYS,
+    PLURALS,
+    PSV_MODES,
+    WAY_KEYS,
+)
 from fleetsim.network.raw import RawNetwork
+from fleetsim.network.readers.first_downloads import first_file_name, settings_beyond
 from fleetsim.network.readers.osm import read_osm
-from fleetsim.network.readers.overpass_xml import Element, notes_in, tidy, xml_lines
+from fleetsim.network.readers.overpass_xml import KINDS, Element, notes_in, tidy, xml_lines
 from fleetsim.network.readers.places import KM_PER_DEGREE, Area, area_km2, find_place
-from fleetsim.network.readers.services import TIMEOUT_S, ask, misfit_answer
+from fleetsim.network.readers.services import OFFLINE, TIMEOUT_S, ask, misfit_answer
 from fleetsim.network.reading import Reading
 from fleetsim.network.speeds import CLASS_SPEED_KPH
 from fleetsim.scenario.network import NetworkSettings
@@ -29,31 +38,81 @@ from fleetsim.scenario.network import NetworkSettings
 MAX_AREA_KM2 = 25_000
 MAX_TILE_SIDE_KM = 50
 
-_ROAD_FILTER = f'["highway"~"^({"|".join(CLASS_SPEED_KPH)})$"]'
+_ROAD_FILTERS = (
+    f'["highway"~"^({"|".join((*CLASS_SPEED_KPH, "busway"))})$"]',
+    # Of the many service roads and paths, only those whose tags speak of taxis or buses.
+    *(
+        f'["highway"~"^({"|".join(BY_INVITATION)})$"]'
+        f'[~"^({"|".join(keys)})(:forward|:backward)?$"~"{value}"]'
+        for keys, value in ((PSV_MODES, "."), (CAR_KEYS, "|".join(PSV_MODES)))
+    ),
+)
+"""What any class may drive, so that one download serves them all."""
 _CHECK_AREA = "Check the area; a bbox is [west, south, east, north]."
+_CREDIT = "Roads © OpenStreetMap contributors (ODbL)."
 
 
 def download_roads(settings: NetworkSettings) -> RawNetwork:
     """Return the roads of `settings.place` or `settings.bbox`, downloading them only once."""
     name = f"network.place '{settings.place}'" if settings.place else "network.bbox"
     query = (settings.place, settings.bbox, settings.nominatim_url, settings.overpass_url)
-    file_name = f"{_key(query)}.osm.gz"
+    reading, file_name = Reading.of(settings), f"{_key(query)}.osm.gz"
+    needs_more = reading.turn_restrictions or settings_beyond(reading)
+    is_cached = (cached := _cache_file(file_name)) is not None and cached.exists()
+    if not (needs_more or is_cached) and (raw := _first_download(query, name, reading)):
+        return raw
     try:
         content, file = _cached_roads(settings, file_name)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        return _without_server(f"{name}: {error}", _first_download(query, name, reading), reading)
     try:
-        raw = read_osm(file or Path(file_name), Reading.of(settings), content)
+        raw = read_osm(file or Path(file_name), reading, content, is_clipped=True)
     except InputError:
         _remove(file)
-        raise InputError(f"{name}: it has no roads that cars may use. {_CHECK_AREA}") from None
+        problem = f"it has no roads that {PLURALS[reading.access]} may use"
+        raise InputError(f"{name}: {problem}. {_CHECK_AREA}") from None
     raw.name, raw.files = name, (file,) if file else ()
-    credit = "Roads © OpenStreetMap contributors (ODbL)."
     keeping = "The cache has no room for them, so the next run downloads them again."
-    if file and file == _cache_file(file_name):
+    if file and file == cached:
         keeping = f"To refresh them, delete {_shown(file)}."
-    raw.notes = [*notes_in(content), *raw.notes, f"{credit} {keeping}"]
+    raw.notes = [*notes_in(content), *raw.notes, f"{_CREDIT} {keeping}"]
     return raw
+
+
+def _first_download(query: object, name: str, reading: Reading) -> RawNetwork | None:
+    """Return the area as the first release kept it, if it did and the file is whole."""
+    file = _cache_file(first_file_name(query))
+    if file is None or not file.is_file():
+        return None
+    try:
+        raw = read_osm(file, reading)
+    except (InputError, OSError):
+        return None
+    raw.name = name
+    raw.notes.append(
+        f"{_CREDIT} An earlier version downloaded them. To refresh them, delete {_shown(file)}."
+    )
+    return raw
+
+
+def _without_server(problem: str, earlier: RawNetwork | None, reading: Reading) -> RawNetwork:
+    """Make do with an earlier version's download, if there is one and it can serve."""
+    if earlier is None:
+        raise InputError(problem) from None
+    if beyond := settings_beyond(reading):
+        raise InputError(
+            f"{problem} Or remove {' and '.join(beyond)}, to use an earlier version's download, "
+            "which has no signals, turn restrictions or roads for taxis and buses."
+        ) from None
+    earlier.notes.append(
+        warning(
+            "Vehicles may make banned turns: an earlier version downloaded these roads without "
+            "their turn restrictions, and a new download failed. Run again when the server "
+            "answers, or set network.turn_restrictions = false to keep to these roads. "
+            + problem.removesuffix(OFFLINE).strip()
+        )
+    )
+    return earlier
 
 
 def _cached_roads(settings: NetworkSettings, file_name: str) -> tuple[bytes, Path | None]:
@@ -120,13 +179,17 @@ def _tiles(outline: shapely.Geometry) -> list[str]:
 
 
 def _tile(url: str, box: str, file: Path | None) -> list[Element]:
-    """Return the roads that enter a box, with all their nodes."""
+    """Return the roads that enter a box, with all their nodes and turn restrictions."""
     if file and (content := _load(file)) is not None:
         return list(json.loads(content))
-    query = f"[out:json][timeout:{TIMEOUT_S}];(way{_ROAD_FILTER}({box});>;);out;"
+    ways = "".join(f"way{tags}({box});" for tags in _ROAD_FILTERS)
+    query = (
+        f"[out:json][timeout:{TIMEOUT_S}];({ways})->.roads;"
+        '(.roads;node(w.roads);relation(bw.roads)["type"~"^restriction"];);out;'
+    )
     answer = ask(url, {"data": query}, for_roads=True)
     try:
-        elements = [tidy(item) for item in answer["elements"] if item["type"] in ("node", "way")]
+        elements = [tidy(item) for item in answer["elements"] if item["type"] in KINDS]
     except (AttributeError, LookupError, TypeError, ValueError):
         raise misfit_answer(url, "Overpass") from None
     if file:
@@ -136,9 +199,8 @@ def _tile(url: str, box: str, file: Path | None) -> list[Element]:
 
 def _key(query: object) -> str:
     """Cover the tags that are kept, so that a rule which reads a new one gets a new download."""
-    return hashlib.sha256(repr((query, _ROAD_FILTER, NODE_KEYS, WAY_KEYS)).encode()).hexdigest()[
-        :24
-    ]
+    named_after = repr((query, _ROAD_FILTERS, NODE_KEYS, WAY_KEYS))
+    return hashlib.sha256(named_after.encode()).hexdigest()[:24]
 
 
 def _shown(file: Path) -> str:

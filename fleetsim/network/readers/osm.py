@@ -11,6 +11,7 @@ import pandas as pd
 from osmium.filter import KeyFilter
 
 from fleetsim.errors import InputError
+from fleetsim.network.access import comparison_note
 from fleetsim.network.osm_tags import PLURALS, blocks, driven_directions, speed_limit
 from fleetsim.network.raw import RawNetwork
 from fleetsim.network.readers.packed import compression, format_suffix, read_unpacked
@@ -37,6 +38,24 @@ class _Extract:
     signals: dict[int, dict[str, str]] = field(default_factory=dict)
     restrictions: list[Relation] = field(default_factory=list)
     other_ways: int = 0
+    gained_ways: int = 0
+    """Those that the fleet may drive in a direction that cars may not."""
+    lost_ways: int = 0
+
+    def add_way(self, way: Any, access: Access) -> None:
+        """Keep a way and its nodes' places, if the fleet may drive it."""
+        tags = {} if way.deleted else dict(way.tags)
+        directions = driven_directions(tags, access)
+        if access != "car":
+            for_cars = set(driven_directions(tags))
+            self.gained_ways += not for_cars.issuperset(directions)
+            self.lost_ways += not for_cars.issubset(directions)
+        if not directions:
+            self.other_ways += 1
+            return
+        nodes = list(way.nodes)
+        self.ways.append(_Way(way.id, [node.ref for node in nodes], tags, directions))
+        self.places.update({n.ref: (n.lat, n.lon) for n in nodes if n.location.valid()})
 
 
 def read_osm(
@@ -121,14 +140,7 @@ def _read_extract(file: Any, reading: Reading) -> _Extract:
         if "highway" in tags:
             extract.signals[node.id] = tags
     for way in scan(osmium.osm.WAY, KeyFilter("highway"), locator):
-        tags = dict(way.tags)
-        directions = driven_directions(tags, reading.access)
-        if way.deleted or not directions:
-            extract.other_ways += 1
-            continue
-        nodes = list(way.nodes)
-        extract.ways.append(_Way(way.id, [node.ref for node in nodes], tags, directions))
-        extract.places.update({n.ref: (n.lat, n.lon) for n in nodes if n.location.valid()})
+        extract.add_way(way, reading.access)
     # Editors number new nodes below zero, and the locator holds none of those.
     if drawn := {node for way in extract.ways for node in way.nodes if node < 0}:
         found = (node for node in scan(osmium.osm.NODE) if node.id in drawn)
@@ -175,4 +187,7 @@ def _notes(extract: _Extract, access: Access, *, is_clipped: bool) -> list[str]:
         "Cut {:,} ways where they refer to nodes that the file lacks.": 0 if is_clipped else cut,
         "Cut roads at {:,} barriers that stop {}.": len(extract.barriers & extract.places.keys()),
     }
-    return [note.format(count, PLURALS[access]) for note, count in counts.items() if count]
+    notes = [note.format(count, PLURALS[access]) for note, count in counts.items() if count]
+    if access != "car":
+        notes.append(comparison_note(access, extract.gained_ways, extract.lost_ways, "ways"))
+    return notes

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from itertools import groupby
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr, unescape
 
@@ -13,21 +12,26 @@ from fleetsim.network.osm_tags import NODE_KEYS, WAY_KEYS
 from fleetsim.network.readers.places import Area
 
 Element = dict[str, Any]
-"""A node or a way, as Overpass gives it."""
+"""A node, a way or a relation, as Overpass gives it."""
+KINDS = ("node", "way", "relation")
 
 
 def tidy(item: Element) -> Element:
     """Keep what the reader needs."""
-    is_node, tags = item["type"] == "node", item.get("tags", {})
-    kept = {key: str(tags[key]) for key in (NODE_KEYS if is_node else WAY_KEYS) if key in tags}
-    element = {"type": item["type"], "id": int(item["id"]), "tags": kept}
-    if is_node:
+    kind, tags = item["type"], item.get("tags", {})
+    keys = {"node": NODE_KEYS, "way": WAY_KEYS}.get(kind, tags)
+    kept = {key: str(tags[key]) for key in keys if key in tags}
+    element = {"type": kind, "id": int(item["id"]), "tags": kept}
+    if kind == "node":
         return element | {"lat": float(item["lat"]), "lon": float(item["lon"])}
-    return element | {"nodes": [int(node) for node in item["nodes"]]}
+    if kind == "way":
+        return element | {"nodes": [int(node) for node in item["nodes"]]}
+    members = [(m["type"], int(m["ref"]), str(m["role"])) for m in item["members"]]
+    return element | {"members": [member for member in members if member[0] in KINDS]}
 
 
 def xml_lines(elements: list[Element], area: Area) -> Iterator[str]:
-    """Write the notes, and each stretch of a way that lies within the outline."""
+    """Write the notes, the nodes within the outline, and the ways and restrictions on those."""
     yield '<osm version="0.6">'
     yield f"<note>{escape(json.dumps(area.notes))}</note>"
     nodes = [item for item in elements if item["type"] == "node"]
@@ -39,19 +43,24 @@ def xml_lines(elements: list[Element], area: Area) -> Iterator[str]:
             inside.add(node["id"])
             place = f'lat="{node["lat"]:.7f}" lon="{node["lon"]:.7f}"'
             yield f'<node id="{node["id"]}" {place}>{_tag_xml(node)}</node>'
-    stretches = (
-        (way, [f'<nd ref="{node}"/>' for node in stretch])
-        for way in elements
-        for is_inside, stretch in groupby(way.get("nodes", ()), inside.__contains__)
-        if is_inside
-    )
-    for number, (way, refs) in enumerate(stretches, 1):
-        yield f'<way id="{number}">{"".join(refs)}{_tag_xml(way)}</way>'
+    ways = [way for way in elements if not inside.isdisjoint(way.get("nodes", ()))]
+    for way in ways:
+        refs = "".join(f'<nd ref="{node}"/>' for node in way["nodes"])
+        yield f'<way id="{way["id"]}">{refs}{_tag_xml(way)}</way>'
+    written = {("way", way["id"]) for way in ways}
+    for relation in elements:
+        if any((kind, ref) in written for kind, ref, _ in relation.get("members", ())):
+            members = "".join(
+                f'<member type="{kind}" ref="{ref}" role={quoteattr(role)}/>'
+                for kind, ref, role in relation["members"]
+            )
+            yield f'<relation id="{relation["id"]}">{members}{_tag_xml(relation)}</relation>'
     yield "</osm>"
 
 
 def _tag_xml(element: Element) -> str:
-    return "".join(f'<tag k="{key}" v={quoteattr(tag)}/>' for key, tag in element["tags"].items())
+    tags = element["tags"].items()
+    return "".join(f"<tag k={quoteattr(key)} v={quoteattr(tag)}/>" for key, tag in tags)
 
 
 def notes_in(content: bytes) -> list[str]:

@@ -77,17 +77,20 @@ def read_restrictions(
     banned: set[Nodes] = set()
     prescribed: list[Nodes] = []
     left_out = defaultdict(list)
+    lifted = 0
     for relation in relations:
         rule = _rule(relation.tags, access)
         paths = rule if isinstance(rule, _LeftOut) else streets.paths(relation, rule)
         if isinstance(paths, _LeftOut):
             left_out[paths].append(relation.id)
-        elif str(rule).startswith("only_"):
+            continue
+        lifted += any(key.endswith(":conditional") for key in relation.tags)
+        if str(rule).startswith("only_"):
             prescribed += paths
         else:
             banned.update(paths)
     banned.update(_other_exits(prescribed, segments))
-    return sorted(banned), _notes(len(relations), left_out)
+    return sorted(banned), _notes(len(relations), lifted, left_out)
 
 
 def _rule(tags: Tags, access: Access) -> str | _LeftOut:
@@ -228,9 +231,11 @@ def _other_exits(prescribed: list[Nodes], segments: set[Step]) -> Iterator[Nodes
         yield from ((*start, head) for head in exits[start[-1]] if head not in heads)
 
 
-def _notes(count: int, left_out: Mapping[_LeftOut, list[int]]) -> list[str]:
+def _notes(count: int, lifted: int, left_out: Mapping[_LeftOut, list[int]]) -> list[str]:
     kept = count - sum(map(len, left_out.values()))
     notes = [f"Vehicles keep {kept:,} of {count:,} turn restrictions."]
+    if lifted:
+        notes.append(f"Of those, {lifted:,} have conditional exceptions, but are kept all day.")
     for reason in _LeftOut:
         if ids := left_out.get(reason):
             examples = ", ".join(map(str, sorted(ids)[:_EXAMPLES]))

@@ -3,14 +3,20 @@ import json
 import re
 import socket
 import time
+from itertools import product
 
+import osmium
 import pytest
 
 from fleetsim import InputError, Network, Scenario
+from fleetsim.files.cache import cache_folder
 from fleetsim.files.notes import is_warning
 from fleetsim.network.loading import load_network
+from fleetsim.network.osm_tags import driven_directions
 from fleetsim.network.readers import download as downloading
 from fleetsim.network.readers import services
+from fleetsim.network.readers.first_downloads import first_file_name
+from tests.network.osm_maps import elements, tags_of, times_s, write_osm
 from tests.network.osm_services import place, serve
 
 BOX = [3.99, 51.99, 4.01, 52.02]
@@ -195,3 +201,99 @@ def test_a_full_disk_does_not_stop_a_download(server, monkeypatch, failing):
     network = download(server.server_port, bbox=BOX)
     assert len(network) == 2
     assert "The cache has no room" in " ".join(network.notes)
+
+
+CROSS_M = {5: (0, 0), 2: (0, 100), 4: (-100, 0), 6: (100, 0), 8: (0, -100), 9: (0, -9000)}
+CROSS_BOX = [-0.01, -0.01, 0.01, 0.01]
+CROSS = elements(
+    CROSS_M,
+    {
+        20: ([2, 5], ""),
+        40: ([4, 5], ""),
+        60: ([6, 5], "highway=service psv=yes"),
+        80: ([9, 8, 5], ""),
+    },
+    [({"restriction": "no_left_turn", "except": "bus", '<"&>': "x"}, "from:w80 via:n5 to:w40")],
+    {5: "highway=traffic_signals"},
+)
+
+
+def test_one_download_has_the_turns_signals_and_roads_of_every_class(server):
+    server.roads = {"elements": CROSS}
+    car = download(server.server_port, bbox=CROSS_BOX)
+    bus = download(server.server_port, bbox=CROSS_BOX, access="bus", signal_delay_s=10)
+    assert (car.banned_turns, car.node_ids.tolist()) == (((8, 5, 4),), [2, 4, 5, 8])
+    assert (bus.banned_turns, times_s(bus)[6, 5], times_s(bus)[5, 6]) == ((), 28, 18)
+    assert "Cut" not in " ".join(car.notes)
+    (query,) = server.asked
+    assert 'relation(bw.roads)["type"~"^restriction"]' in query
+    assert Network.load(car.files[0]).banned_turns == car.banned_turns
+
+
+def test_the_query_asks_for_every_way_that_a_class_may_drive_and_for_no_driveway(server):
+    download(server.server_port, bbox=BOX)
+    filters = [
+        re.findall(r'\[~?"(.*?)"~"(.*?)"\]', statement)
+        for statement in re.findall(r"way(\[.*?\])\(-?\d", server.asked[0])
+    ]
+
+    def is_asked(tags):
+        return any(
+            all(
+                any(re.search(key, k) and re.search(value, v) for k, v in tags.items())
+                for key, value in conditions
+            )
+            for conditions in filters
+        )
+
+    rights = ("", "bus=yes", "psv:forward=designated", "taxi=yes", "access=psv", "vehicle=a;bus")
+    for highway, right in product(("primary", "service", "busway", "pedestrian", "track"), rights):
+        tags = tags_of(f"highway={highway} {right}")
+        is_driven = any(driven_directions(tags, access) for access in ("car", "taxi", "bus"))
+        assert is_asked(tags) == is_driven, tags
+
+
+@pytest.fixture
+def first_download(server, tmp_path):
+    """Leave the crossroads in the cache as the first release did."""
+    area = (None, tuple(CROSS_BOX), "https://nominatim.openstreetmap.org/")
+    name = first_file_name((*area, f"http://127.0.0.1:{server.server_port}/api"))
+    roads = write_osm(tmp_path, [item for item in CROSS if item["id"] not in (1, 9, 60)])
+    with osmium.SimpleWriter(str(tmp_path / name)) as writer:
+        for item in osmium.FileProcessor(str(roads)):
+            writer.add(item)
+    server.roads = {"elements": CROSS}
+    return (tmp_path / name).rename(cache_folder("osm") / name)
+
+
+def test_the_first_release_s_file_is_looked_for_under_the_name_that_it_gave():
+    servers = ("https://nominatim.openstreetmap.org/", "https://overpass-api.de/api")
+    assert first_file_name(("Delft", None, *servers)) == "52bd3f01ed78ec5d74febb74.osm.pbf"
+
+
+def test_an_earlier_download_serves_until_one_with_turns_can_be_had(server, first_download):
+    server.faults = [(500, b"")]
+    offline = download(server.server_port, bbox=CROSS_BOX)
+    (warned,) = filter(is_warning, offline.notes)
+    assert re.search("banned turns.*turn_restrictions = false.*answered 500", warned)
+    advised = download(server.server_port, bbox=CROSS_BOX, turn_restrictions=False)
+    assert offline.files == advised.files == (first_download,)
+    assert (len(server.asked), any(map(is_warning, advised.notes))) == (1, False)
+    online = download(server.server_port, bbox=CROSS_BOX)
+    assert online.banned_turns == ((8, 5, 4),)
+    assert download(server.server_port, bbox=CROSS_BOX, turn_restrictions=False).files == (
+        online.files
+    )
+
+
+@pytest.mark.usefixtures("first_download")
+@pytest.mark.parametrize(("key", "value"), [("access", "taxi"), ("signal_delay_s", 10)])
+def test_an_earlier_download_does_not_pass_for_one_with_taxi_roads_or_signals(server, key, value):
+    server.faults = [(500, b"")]
+    with pytest.raises(InputError, match=f"answered 500.*remove network.{key}"):
+        download(server.server_port, bbox=CROSS_BOX, **{key: value})
+
+
+def test_a_damaged_earlier_download_is_replaced(server, first_download):
+    first_download.write_bytes(first_download.read_bytes()[:60])
+    assert len(download(server.server_port, bbox=CROSS_BOX, turn_restrictions=False)) == 4
