@@ -110,6 +110,7 @@ def _compare_with_cars(
     """Note the difference, given that only the first `listed` edges are there for cars."""
     if raw.edges.filter(CLOSING_KEYS).columns.empty and "barrier" not in node_tags:
         return
+    raw.heeded.add("access")
     to_cars = _closed_by_tags(raw, "car") | _touches(raw, judge_rows(node_tags, blocks))
     to_cars[listed:] = True
     gained, lost = int((to_cars & ~closed).sum()), int((closed & ~to_cars).sum())

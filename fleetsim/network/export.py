@@ -1,5 +1,6 @@
 """A network's nodes and edges in the forms that other tools take."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 import shapely
 
 from fleetsim.network.geometry import stored_lines
+from fleetsim.network.turns.rules import Ban
 
 _CRS = "EPSG:4326"
 
@@ -35,9 +37,12 @@ def to_geodataframes(nodes: pd.DataFrame, edges: pd.DataFrame) -> tuple[Any, Any
     )
 
 
-def to_networkx(nodes: pd.DataFrame, edges: pd.DataFrame) -> Any:
+def to_networkx(nodes: pd.DataFrame, edges: pd.DataFrame, banned_turns: Sequence[Ban]) -> Any:
     """Return the network as osmnx would hold it."""
     graph = nx.MultiDiGraph(crs=_CRS)
+    if banned_turns:
+        # As Python's own numbers, whose text can be read back.
+        graph.graph["banned_turns"] = [pd.Index(ban).tolist() for ban in banned_turns]
     for node in nodes.rename(columns={"lon": "x", "lat": "y"}).to_dict("records"):
         graph.add_nodes_from([(node.pop("node_id"), _filled(node))])
     edges = edges.rename(columns={"length_m": "length", "travel_time_s": "travel_time"})
@@ -48,10 +53,12 @@ def to_networkx(nodes: pd.DataFrame, edges: pd.DataFrame) -> Any:
     return graph
 
 
-def write_graphml(nodes: pd.DataFrame, edges: pd.DataFrame, path: Path) -> None:
+def write_graphml(
+    nodes: pd.DataFrame, edges: pd.DataFrame, banned_turns: Sequence[Ban], path: Path
+) -> None:
     """Write GraphML with every value as text, which is what osmnx expects."""
-    graph = to_networkx(nodes, edges)
-    for values in (*graph.nodes.values(), *graph.edges.values()):
+    graph = to_networkx(nodes, edges, banned_turns)
+    for values in (graph.graph, *graph.nodes.values(), *graph.edges.values()):
         values.update({key: str(value) for key, value in values.items()})
     nx.write_graphml(graph, path)
 

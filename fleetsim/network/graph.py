@@ -144,13 +144,14 @@ class Network:
         """Return a `networkx.MultiDiGraph` with the attributes that osmnx uses."""
         from fleetsim.network.export import to_networkx
 
-        return to_networkx(self.unsplit.nodes, self.unsplit.edges)
+        return to_networkx(self.unsplit.nodes, self.unsplit.edges, self.banned_turns)
 
     def to_graphml(self, path: str | os.PathLike[str]) -> None:
         """Write a GraphML file that osmnx and `load` can read, gzipped if it ends in .gz."""
         from fleetsim.network.export import write_graphml
 
-        write_graphml(self.unsplit.nodes, self.unsplit.edges, Path(path).expanduser())
+        roads = self.unsplit
+        write_graphml(roads.nodes, roads.edges, self.banned_turns, Path(path).expanduser())
 
     def to_geodataframes(self) -> tuple[Any, Any]:
         """Return the nodes as points and the edges as lines, in two `geopandas.GeoDataFrame`s."""

@@ -5,6 +5,7 @@ from numbers import Real
 from pathlib import Path
 
 from fleetsim.errors import InputError
+from fleetsim.network.coordinates.roads import convert_to_degrees
 from fleetsim.network.plausibility import check_lengths, check_speeds
 from fleetsim.network.raw import RawNetwork, check_and_measure
 from fleetsim.network.readers.dimacs import read_dimacs
@@ -39,6 +40,8 @@ def complete(raw: RawNetwork, reading: Reading) -> None:
     if speed_kph is not None:
         check_positive("speed_kph", speed_kph)
     check_positive("speed_factor", speed_factor)
+    _refuse_unheeded(raw, reading)
+    convert_to_degrees(raw, reading.crs)
     check_and_measure(raw)
     length_factor = check_lengths(raw)
     add_travel_times(raw, speed_kph)
@@ -51,6 +54,19 @@ def complete(raw: RawNetwork, reading: Reading) -> None:
     if raw.has_shape_nodes:
         join_segments(raw)
     raw.edges = raw.edges.filter(_EDGE_COLUMNS)
+
+
+def _refuse_unheeded(raw: RawNetwork, reading: Reading) -> None:
+    if reading.access != "car" and "access" not in raw.heeded:
+        raise InputError(
+            f"{raw.name}: network.access does not apply, since its roads have none of "
+            f"OpenStreetMap's tags for access, such as {reading.access} or psv. Remove it, or use "
+            "a source with those tags."
+        )
+    if not (reading.turn_restrictions or raw.banned_turns or "turn_restrictions" in raw.heeded):
+        raise InputError(
+            f"{raw.name}: network.turn_restrictions does not apply, since it has none. Remove it."
+        )
 
 
 def _read(path: Path, reading: Reading) -> RawNetwork:

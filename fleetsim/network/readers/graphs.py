@@ -1,9 +1,12 @@
 """networkx graphs and GraphML files, from osmnx or from anywhere else."""
 
+import ast
 import io
 import re
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NoReturn
@@ -12,7 +15,6 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
 from fleetsim.compiled import FloatArray
@@ -21,6 +23,8 @@ from fleetsim.files.columns import column_name, near_matches
 from fleetsim.files.notes import warning
 from fleetsim.network import directions
 from fleetsim.network.access import close_roads
+from fleetsim.network.coordinates import systems
+from fleetsim.network.coordinates.roads import chosen_system
 from fleetsim.network.directions import Runs
 from fleetsim.network.geometry import parse_lines
 from fleetsim.network.osm_tags import CLOSING_KEYS, NODE_KEYS, TRUE_WORDS
@@ -87,13 +91,16 @@ def read_graph(
     tail, head = (np.array([position[arc[end]] for arc in arcs], np.int64) for end in (0, 1))
     edges = pd.DataFrame({"from_node": node_ids[tail], "to_node": node_ids[head]})
     raw = RawNetwork(name, pd.DataFrame({"node_id": node_ids}), edges)
-    to_degrees = _projection(graph.graph.get("crs"), name)
-    _add_node_columns(raw, list(graph.nodes.values()), to_degrees)
-    _add_edge_columns(raw, [arc[2] for arc in arcs], to_degrees)
+    raw.crs = graph.graph.get("crs")
+    _add_node_columns(raw, list(graph.nodes.values()), reading.crs)
+    _add_edge_columns(raw, [arc[2] for arc in arcs])
     _direct(raw, arcs, is_directed=graph.is_directed())
     node_tags = _tags(list(graph.nodes.values()), NODE_KEYS)
     close_roads(raw, node_tags, reading.access)
     mark_signals(raw, node_tags)
+    if "banned_turns" in graph.graph:
+        raw.heeded.add("turn_restrictions")
+        _banned_turns(raw, graph.graph["banned_turns"])
     return raw
 
 
@@ -138,32 +145,37 @@ def _node_ids(nodes: list[Hashable], name: str) -> pd.Index:
     return ids
 
 
-def _projection(crs: Any, name: str) -> Callable[[FloatArray], FloatArray]:
-    """Return the function from rows of x and y to rows of longitude and latitude."""
-    if crs is None:
-        return lambda points: points
-    if isinstance(crs, Mapping | str) and (old := re.search(r"init\W+(\w+:\d+)", str(crs))):
-        crs = old[1]
-    try:
-        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
+def _banned_turns(raw: RawNetwork, stated: object) -> None:
+    """Read the graph's attribute, which GraphML holds as the text of a list."""
+    with suppress(SyntaxError, ValueError, TypeError, MemoryError, RecursionError):
+        stated = ast.literal_eval(stated) if isinstance(stated, str) else stated
+    if not (
+        isinstance(stated, list | tuple | set)
+        and all(isinstance(ban, list | tuple) and len(ban) >= 3 for ban in stated)
+    ):
         raise InputError(
-            f"{name}: its crs '{crs}' is unknown. Set it to a code such as 'EPSG:4326'."
-        ) from None
-    return lambda points: np.column_stack(transformer.transform(*points.T.tolist()))
+            f"{raw.name}: its banned_turns is not understood. Give a list of paths, each of three "
+            "or more node ids, such as [[1, 2, 3]], or remove it."
+        )
+    ids = {str(node): node for node in raw.nodes["node_id"].tolist()}
+    roads = set(zip(raw.edges["from_node"], raw.edges["to_node"], strict=True))
+    bans = (tuple(ids.get(str(node)) for node in ban) for ban in stated)
+    raw.banned_turns = [ban for ban in bans if roads.issuperset(pairwise(ban))]
+    if strays := len(stated) - len(raw.banned_turns):
+        raw.notes.append(f"Left out {strays:,} banned_turns that do not follow the graph's edges.")
 
 
-def _add_node_columns(
-    raw: RawNetwork, nodes: Attributes, to_degrees: Callable[[FloatArray], FloatArray]
-) -> None:
+def _add_node_columns(raw: RawNetwork, nodes: Attributes, asked_crs: str | None) -> None:
     points = np.column_stack([_numbers(nodes, key, raw.fail_node) for key in ("lon", "lat")])
-    if (projected := np.isnan(points).any(axis=1)).any():
+    gaps = np.isnan(points).any(axis=1)
+    if not systems.look_like_degrees(points) and not gaps.all():
+        # All the nodes are converted together later, so they must be in one system.
+        points = systems.from_degrees(points, chosen_system(raw.name, raw.crs, asked_crs, []))
+    if gaps.any():
         x_y = np.column_stack([_numbers(nodes, key, raw.fail_node) for key in ("x", "y")])
-        for position in np.flatnonzero(projected & np.isnan(x_y).any(axis=1))[:1]:
+        for position in np.flatnonzero(gaps & np.isnan(x_y).any(axis=1))[:1]:
             raw.fail_node(position, "it has no coordinates. Give it lat and lon, or x and y.")
-        points[projected] = to_degrees(x_y[projected])
-        for position in np.flatnonzero(projected & (np.abs(points) > 180).any(axis=1))[:1]:
-            raw.fail_node(position, "its x and y are not degrees. Set the graph's crs to theirs.")
+        points[gaps] = x_y[gaps]
     raw.nodes["lat"], raw.nodes["lon"] = points[:, 1], points[:, 0]
     for key in dict.fromkeys(key for values in nodes for key in values):
         column = column_name(key)
@@ -174,9 +186,7 @@ def _add_node_columns(
                 continue  # Text, such as highway=traffic_signals, is no weight.
 
 
-def _add_edge_columns(
-    raw: RawNetwork, edges: Attributes, to_degrees: Callable[[FloatArray], FloatArray]
-) -> None:
+def _add_edge_columns(raw: RawNetwork, edges: Attributes) -> None:
     present = list(dict.fromkeys(key for values in edges for key in values))
     for column, units in _MEASURES.items():
         raw.edges[column] = np.nan
@@ -193,8 +203,7 @@ def _add_edge_columns(
     raw.notes += _near_misses([str(key) for key in present], raw)
     shapes = [_filled(values, "geometry") for values in edges]
     if any(shape is not None for shape in shapes):
-        lines = shapely.transform(parse_lines(shapes, raw.fail_edge), to_degrees)
-        raw.edges["geometry"] = shapely.to_wkb(lines)
+        raw.edges["geometry"] = shapely.to_wkb(parse_lines(shapes, raw.fail_edge))
 
 
 def _near_misses(keys: list[str], raw: RawNetwork) -> list[str]:

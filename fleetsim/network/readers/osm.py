@@ -98,6 +98,7 @@ def read_osm(
     edges = edges.sort_values(["from_node", "to_node"], ignore_index=True)
     notes = _notes(extract, reading.access, is_clipped=is_clipped)
     raw = RawNetwork(str(path), nodes, edges, notes, (path,), has_shape_nodes=True)
+    raw.heeded |= {"access", "turn_restrictions"}
     if extract.restrictions:
         bans, turn_notes = read_restrictions(
             extract.restrictions,

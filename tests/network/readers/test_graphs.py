@@ -9,6 +9,7 @@ import shapely
 
 from fleetsim import InputError, Network, Scenario
 from fleetsim.network.loading import load_network
+from tests.network.turn_cases import blocks
 
 BEND = [(4.0, 52.0), (4.001, 52.0005), (4.0, 52.001)]
 
@@ -106,7 +107,7 @@ def changed(graph, node=(), **attributes):
         (street(length="far"), "edge from 1 to 2: its length is 'far'"),
         (street(geometry="POINT (4 52)"), "not a line"),
         (street(geometry="LINESTRING (0 0, 500 500)"), "not in degrees"),
-        (changed(street(), {"x": 6e5, "y": 5e6}), "Set the graph's crs"),
+        (changed(street(), {"x": 6e5, "y": 5e6}), "network.crs"),
         (changed(street(), crs="flat"), "crs 'flat' is unknown"),
     ],
 )
@@ -120,3 +121,30 @@ def test_a_file_that_is_not_graphml_is_refused(tmp_path, text):
     (tmp_path / "a.graphml").write_text(text)
     with pytest.raises(InputError, match="not GraphML"):
         Network.load(tmp_path / "a.graphml")
+
+
+def test_nodes_in_degrees_and_nodes_in_the_graph_s_crs_may_be_mixed():
+    x, y = pyproj.Transformer.from_crs(4326, 32631, always_xy=True).transform(4, 52.001)
+    graph = changed(street(), {"lon": 4, "lat": 52}, crs="EPSG:32631")
+    graph.nodes[2].update(x=x, y=y)
+    nodes = Network.from_networkx(graph, speed_kph=30).nodes
+    assert nodes["lat"].tolist() == pytest.approx([52, 52.001], abs=1e-7)
+
+
+@pytest.mark.parametrize("name", [int, "n'{}".format])
+def test_banned_turns_survive_a_graph_and_graphml(tmp_path, name):
+    graph = nx.relabel_nodes(blocks().to_networkx(), name)
+    bans = ((name(0), name(1), name(11)), (name(10), name(11), name(12), name(22)))
+    graph.graph["banned_turns"] = [*bans, (name(0), name(1), name(22))]
+    network = Network.from_networkx(graph)
+    assert "Left out 1 banned_turns" in " ".join(network.notes)
+    network.to_graphml(tmp_path / "out.graphml")
+    again = Network.load(tmp_path / "out.graphml"), Network.from_networkx(network.to_networkx())
+    assert [each.banned_turns for each in (network, *again)] == [bans] * 3
+    assert Network.load(tmp_path / "out.graphml", turn_restrictions=False).banned_turns == ()
+
+
+@pytest.mark.parametrize("stated", ["1 2 1", "[[[", [1, 2, 1], [[1, 2]], 7])
+def test_banned_turns_that_are_no_paths_are_refused(stated):
+    with pytest.raises(InputError, match="banned_turns is not understood"):
+        Network.from_networkx(changed(street(), banned_turns=stated), speed_kph=30)
