@@ -73,7 +73,7 @@ class _Finder:
         self._time_unit = settings.time_unit
         asked = settings.asked_columns
         self._mapped = {
-            column: _mapped_column(source, column, [names] if isinstance(names, str) else names)
+            column: mapped_column(source, column, [names] if isinstance(names, str) else names)
             for column, names in asked.items()
             if names is not False
         }
@@ -327,7 +327,7 @@ def _publisher(headings: Collection[str]) -> Publisher | None:
     return next(fits, None)
 
 
-def _mapped_column(source: TableSource, column: str, headings: Sequence[str]) -> str:
+def mapped_column(source: TableSource, column: str, headings: Sequence[str]) -> str:
     """Return the first of `headings` that the file has, if need be in other punctuation."""
     names = [column_name(heading) for heading in headings]
     spelt: Mapping[str, str] = {letters(name): name for name in source.columns}

@@ -41,6 +41,8 @@ PLANE_COLUMNS = {
     f"{end}_{axis}": f"{end}_{part}" for end in ENDS for axis, part in (("x", "lon"), ("y", "lat"))
 }
 """Projected coordinates, and the columns that they are read into."""
+RECORD_COLUMNS = ("duration_s", "pickup_time", "dropoff_time", "shared")
+"""What is recorded of a trip that was made. Only `calibrate` and `check` read these."""
 
 
 class DemandSettings(Section):
@@ -66,6 +68,9 @@ class DemandSettings(Section):
     warning where another fits better."""
     limit_unit: Literal["seconds", "minutes", "hours"] | None = None
     """The unit of the file's limits on waiting, delay, walking and riding. Left out, likewise."""
+    duration_unit: Literal["seconds", "minutes", "hours"] | None = None
+    """The unit of the trips' recorded durations, for `calibrate` and `check`. Left out, it is
+    the one that their heading ends in, or else seconds."""
     daily_profile: tuple[Amount, ...] | None = None
     """How busy each of the 24 hours is, for a table of counts with no times. Left out, the day
     has two rush hours."""
@@ -97,8 +102,11 @@ class DemandSettings(Section):
 
     @property
     def asked_columns(self) -> dict[str, str | list[str] | Literal[False]]:
-        """`columns`, with x and y under the names of the columns that they are read into."""
-        return {PLANE_COLUMNS.get(name, name): to for name, to in (self.columns or {}).items()}
+        """The `columns` of a run, with x and y under the names that they are read into."""
+        asked = {
+            name: to for name, to in (self.columns or {}).items() if name not in RECORD_COLUMNS
+        }
+        return {PLANE_COLUMNS.get(name, name): to for name, to in asked.items()}
 
     @model_validator(mode="after")
     def _lead_is_used(self) -> Self:
@@ -128,10 +136,11 @@ class DemandSettings(Section):
             listed = names if isinstance(names, list | tuple) and names else [names]
             if names is not False and not all(isinstance(name, str) for name in listed):
                 raise ValueError("give each column a heading in quotes, a list of them, or false")
-        if unknown := [name for name in columns if name not in (*COLUMNS, *PLANE_COLUMNS)]:
+        known = (*COLUMNS, *PLANE_COLUMNS, *RECORD_COLUMNS)
+        if unknown := [name for name in columns if name not in known]:
             raise ValueError(
                 f"fleetsim has no column {unknown[0]}. Write the file's name on the right, and "
-                f"on the left one of {', '.join((*COLUMNS, *PLANE_COLUMNS))}"
+                f"on the left one of {', '.join(known)}"
             )
         for axis, column in PLANE_COLUMNS.items():
             if axis in columns and column in columns:

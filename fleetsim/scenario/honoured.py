@@ -21,7 +21,7 @@ EVERY_POLICY = frozenset({"seed"}).union(
     _named("network", "signal_delay_s", "turn_delay_s"),
     _named("demand", "path", "columns", "time_unit", "limit_unit", "zones", "zone_id"),
     _named("demand", "generate", "requests_per_day", "daily_profile", "spread_s", "scale"),
-    _named("demand", "max_snap_m", "party_size", "crs"),
+    _named("demand", "max_snap_m", "party_size", "crs", "duration_unit"),
     _named("fleet", "size", "capacity", "path", "time_unit", "scale_to"),
     _named("service", "max_wait_s", "max_delay_s", "walk_speed_kph"),
     _named("dispatch", "policy", "window_s", "from_python"),
