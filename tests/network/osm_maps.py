@@ -1,6 +1,10 @@
 """Small OpenStreetMap files, drawn in metres."""
 
+from itertools import pairwise
 from xml.sax.saxutils import quoteattr
+
+import networkx as nx
+import pandas as pd
 
 from fleetsim import Scenario
 from fleetsim.network.loading import load_network
@@ -67,6 +71,29 @@ def network_of(path=None, given=None, **settings):
     """Load as a scenario does."""
     settings |= {"path": str(path)} if path else {}
     return load_network(Scenario.from_settings({"network": settings}).network, given=given)
+
+
+def in_each_source(folder, items, **settings):
+    """Yield a map's network as read from raw OpenStreetMap, from tables and from a graph."""
+    nodes = [
+        {"node_id": item["id"], "lat": item["lat"], "lon": item["lon"], **item["tags"]}
+        for item in items
+        if item["type"] == "node"
+    ]
+    places = {node["node_id"]: complex(node["lon"], node["lat"]) * M_PER_DEGREE for node in nodes}
+    edges = [
+        {"from_node": a, "to_node": b, "length_m": abs(places[a] - places[b]), **item["tags"]}
+        for item in items
+        for a, b in pairwise(item.get("nodes", ()))
+    ]
+    pd.DataFrame(nodes).to_csv(folder / "nodes.csv", index=False)
+    pd.DataFrame(edges).to_csv(folder / "edges.csv", index=False)
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from((node["node_id"], node) for node in nodes)
+    graph.add_edges_from((edge["from_node"], edge["to_node"], edge) for edge in edges)
+    yield "raw", network_of(write_osm(folder, items), **settings)
+    yield "tables", network_of(folder, **settings)
+    yield "graph", network_of(given=graph, **settings)
 
 
 def times_s(network):

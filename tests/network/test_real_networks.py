@@ -17,7 +17,7 @@ EXPECTED = {
     "osm/West-Oakland.osm.bz2": (22, 51, 11, "imputed for 100.0%"),
     "osm/manhattan-drive.graphml.gz": (4463, 9671, 1129, "121 of 4,584 nodes"),
     "osm/manhattan-highways.osm.bz2": (4443, 9634, 1124, "21,416 ways"),
-    "osm/midtown.osm.pbf": (660, 1287, 161, "imputed for 19.6%"),
+    "osm/midtown.osm.pbf": (657, 1281, 161, "imputed for 19.6%"),
     "san-francisco": (9914, 27167, 3071, "96 of 10,010 nodes"),
 }
 

@@ -152,7 +152,7 @@ class _Map:
         if source_id not in self.roads or target_id not in self.roads:
             return _LeftOut.NO_ROAD
         source, target = self.roads[source_id], self.roads[target_id]
-        vias = [via for via in vias if via[0] in source.nodes and via[-1] in target.nodes]
+        vias = _links(source, vias, target)
         if not vias:
             return _LeftOut.BROKEN
         paths: list[Nodes] = [
@@ -215,6 +215,24 @@ def _chains(ways: list[list[int]]) -> Iterator[Nodes]:
             chain += way[1:] if way[0] == chain[-1] else way[-2::-1]
         if not rest:
             yield tuple(chain)
+
+
+def _links(source: Road, vias: list[Nodes], target: Road) -> list[Nodes]:
+    """Return the vias that lead from one road to the other, or else the one stretch that does.
+
+    A via way should end where the target begins, but is often left to run on.
+    """
+    if whole := [via for via in vias if via[0] in source.nodes and via[-1] in target.nodes]:
+        return whole
+    stretches = [
+        via[first : last + 1]
+        for via in vias
+        for first in range(len(via))
+        if via[first] in source.nodes
+        for last in range(first + 1, len(via))
+        if via[last] in target.nodes
+    ]
+    return stretches if len(stretches) == 1 else []
 
 
 def _other_exits(prescribed: list[Nodes], segments: set[Step]) -> Iterator[Nodes]:

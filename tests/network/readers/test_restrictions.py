@@ -178,6 +178,11 @@ def test_a_prescribed_route_may_be_left_nowhere(read):
     assert bans(raw) == "741 7452 7454 74563 74565 747"
 
 
+def test_of_a_via_way_that_runs_on_only_the_stretch_to_the_target_counts(read):
+    ways = ACROSS | {45: ([4, 5, 6], ""), 65: ([5, 8], "")}
+    assert bans(read(("restriction=no_u_turn", "from:w74 via:w45 to:w65"), ways=ways)) == "7458"
+
+
 def test_via_ways_with_a_gap_are_broken(read):
     raw = read(("restriction=no_u_turn", "from:w74 via:w45 via:w63 to:w69"), ways=ACROSS)
     assert (bans(raw), "broken" in notes(raw)) == ("", True)
