@@ -3,7 +3,9 @@
 import re
 import tomllib
 
-_SETTING = re.compile(r'\b((?:demand|fleet|time|service)\.[\w.]+) = ("[^"]*"|\[[^\]]*\]|[\w.]*\w)')
+_SETTING = re.compile(
+    r'\b((?:network|demand|fleet|time|service)\.[\w.]+) = ("[^"]*"|\[[^\]]*\]|[\w.]*\w)'
+)
 
 
 def advised(message):

@@ -15,6 +15,7 @@ import pyarrow as pa
 from fleetsim.errors import InputError
 from fleetsim.files.delimited import Batch, DelimitedFile, tabulate
 from fleetsim.files.headers import SAMPLE_ROWS, find_header, width
+from fleetsim.files.kinds import kind_of
 from fleetsim.files.tables import Table, column_name
 from fleetsim.files.text import damaged, reading
 
@@ -100,6 +101,9 @@ def _open(path: Path) -> _Format:
     with reading(path):
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"{path}: over {MAX_FILE_BYTES >> 30} GB. Split it, or use a part.")
+        if (kind := kind_of(path)) and kind.holds != "table":
+            roads = "If it holds the roads, give it as network.path. " * (kind.holds != "other")
+            raise kind.error(path, "a table", f"{roads}Name a CSV, parquet or xlsx file.")
         with path.open("rb") as stream:
             magic = stream.read(4)
         if magic == b"PAR1":

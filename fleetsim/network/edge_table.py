@@ -125,6 +125,9 @@ def read_roads(
 
     known = {**end_names(table), **_NAMES, **(names or {})}
     (edges, headings), notes = understand(table, columns, known, read, (*_QUIET, *quiet))
+    for column in UNIT_COLUMNS.keys() & headings.keys():
+        if measure_of(column) in {*chosen, *units}:
+            headings[column] = headings[column]._replace(can_be_renamed=False)
     _refuse_idle_units(table, units, edges)
     is_meant = any(map(table.has, ("travel_time_s", "maxspeed", "highway"))) or any(
         map(chosen.get, ("travel_time", "speed", "maxspeed", "highway"))
@@ -174,7 +177,7 @@ def _edges(
         if table.has(name):
             unit = UNITS[measure].get(units.get(measure, ""), UNIT_COLUMNS[column][name])
             edges[column] = table.numbers(name, blank=None if column in full else np.nan) * unit
-            headings[column] = Heading(table.heading(name), unit)
+            headings[column] = Heading(table.heading(name), unit, takes_unit=True)
     if table.has("two_way") and not table.has("oneway"):
         words = table.text("two_way").str.lower().mask(table.blank("two_way"), "no")
         opposites = dict.fromkeys(TRUE_WORDS, "no") | dict.fromkeys(FALSE_WORDS, "yes")

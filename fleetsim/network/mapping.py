@@ -32,17 +32,6 @@ def chosen_units(reading: Reading) -> dict[str, str]:
     return _checked("units", reading.units, checked_units)
 
 
-def refuse_mapping(
-    reading: Reading, source: object, kind: str, keys: Collection[str] = ("columns", "units")
-) -> None:
-    """Stop if one of `keys` is set for `source`, which is a `kind` that has no use for it."""
-    for key in keys:
-        if getattr(reading, key):
-            raise InputError(
-                f"{source}: network.{key} is for tables and layers, and this is {kind}. Remove it."
-            )
-
-
 def understand(
     table: Table,
     columns: Columns,

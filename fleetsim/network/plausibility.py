@@ -5,6 +5,7 @@ import numpy as np
 from fleetsim.compiled import FloatArray
 from fleetsim.errors import InputError
 from fleetsim.files.notes import warning
+from fleetsim.network.limits import MAX_LENGTH_M
 from fleetsim.network.raw import UNIT_COLUMNS, RawNetwork
 
 CREDIBLE_KPH = (2.0, 150.0)
@@ -27,6 +28,15 @@ _SHORTEST_JUDGED_M = 10.0
 """Rounded coordinates say little about shorter lines."""
 
 
+def refuse_absurd_lengths(raw: RawNetwork) -> None:
+    """Where an edge is past the limit because all are in another unit, stop with that cause."""
+    if (raw.edge_numbers("length_m") > MAX_LENGTH_M).any():
+        detour = _typical_detour(raw)
+        if not _is_credible(detour) and (likely := _likely_length_unit(raw, detour)):
+            fix = _unit_fix(raw, "length_m", likely)
+            raise InputError(f"{raw.name}: {_detour_fault(raw, detour)} {fix}")
+
+
 def check_lengths(raw: RawNetwork) -> float:
     """Warn of lengths that do not fit the map. Return the factor that would probably mend them."""
     length_m, straight_m = raw.edge_numbers("length_m"), raw.straight_m()
@@ -34,24 +44,19 @@ def check_lengths(raw: RawNetwork) -> float:
     too_short = stated.sum() >= _EDGES_TO_JUDGE_BY and _overshoots(straight_m, length_m)
     if too_short:
         _refuse_swapped(raw, length_m)
-    judged = (length_m >= 0) & (straight_m >= _SHORTEST_JUDGED_M)
-    detour = float(np.median(length_m[judged] / straight_m[judged])) if judged.any() else 1.0
-    if _CREDIBLE_DETOUR[0] <= detour <= _CREDIBLE_DETOUR[1]:
+    if _is_credible(detour := _typical_detour(raw)):
         if too_short:
             text = "Many edges are shorter than the straight line between their ends."
             raw.notes.append(warning(f"{text} Check their lengths, and the nodes' lat and lon."))
         return 1.0
-    low, high = _USUAL_DETOUR
-    factors = _factors(raw, "length_m")
-    fitting = [name for name, factor in factors.items() if low <= detour * factor <= high]
-    # If both kilometres and miles fit, take the one that makes the roads straighter.
-    likely = min(fitting, key=factors.__getitem__, default=None)
+    likely = _likely_length_unit(raw, detour)
     fix = "Check that lengths are in metres, and that the nodes' lat and lon are right."
     if likely:
         fix = _unit_fix(raw, "length_m", likely)
-    fault = f"The typical edge is {detour:.3g} times as long as the straight line between its ends."
-    raw.notes.append(warning(f"{fault} {fix}"))
-    return factors[likely] if likely else 1.0
+    if raw.crs:
+        fix += " Or the coordinates are in another unit than their system's: check network.crs."
+    raw.notes.append(warning(f"{_detour_fault(raw, detour)} {fix}"))
+    return _factors(raw, "length_m")[likely] if likely else 1.0
 
 
 def check_speeds(raw: RawNetwork, length_factor: float, speed_factor: float) -> None:
@@ -129,12 +134,40 @@ def _factors(raw: RawNetwork, column: str) -> dict[str, float]:
     return {name: unit / as_read for name, unit in units.items()}
 
 
+def _typical_detour(raw: RawNetwork) -> float:
+    length_m, straight_m = raw.edge_numbers("length_m"), raw.straight_m()
+    judged = (length_m >= 0) & (straight_m >= _SHORTEST_JUDGED_M)
+    return float(np.median(length_m[judged] / straight_m[judged])) if judged.any() else 1.0
+
+
+def _is_credible(detour: float) -> bool:
+    return _CREDIBLE_DETOUR[0] <= detour <= _CREDIBLE_DETOUR[1]
+
+
+def _likely_length_unit(raw: RawNetwork, detour: float) -> str | None:
+    low, high = _USUAL_DETOUR
+    factors = _factors(raw, "length_m")
+    fitting = [name for name, factor in factors.items() if low <= detour * factor <= high]
+    # If both kilometres and miles fit, take the one that makes the roads straighter.
+    return min(fitting, key=factors.__getitem__, default=None)
+
+
+def _detour_fault(raw: RawNetwork, detour: float) -> str:
+    as_read = next(name for name, factor in _factors(raw, "length_m").items() if factor == 1)
+    start = "The" if as_read == "length_m" else f"With lengths in {_UNIT_NAMES[as_read]}, the"
+    times = f"{detour:,.0f}" if detour > 100 else f"{detour:.3g}"
+    return f"{start} typical edge is {times} times as long as the straight line between its ends."
+
+
 def _unit_fix(raw: RawNetwork, column: str, likely: str) -> str:
-    what = "lengths" if column == "length_m" else "times"
-    fix = f"multiply them by {_factors(raw, column)[likely]:.7g}"
-    if column in raw.headings:
-        fix = f"rename {raw.headings[column].name} to {likely}, or {fix}"
-    return f"The {what} look like {_UNIT_NAMES[likely]}: if so, {fix}."
+    what, fixes = "lengths" if column == "length_m" else "times", []
+    if (heading := raw.headings.get(column)) and heading.takes_unit:
+        measure, _, unit = likely.rpartition("_")
+        fixes.append(f'set network.units.{measure} = "{unit}", ')
+    if heading and heading.can_be_renamed:
+        fixes.append(f"rename {heading.name} to {likely}, ")
+    multiply = f"{'or ' * bool(fixes)}multiply them by {_factors(raw, column)[likely]:.7g}"
+    return f"The {what} look like {_UNIT_NAMES[likely]}: if so, {''.join(fixes)}{multiply}."
 
 
 def _overshoots(straight_m: FloatArray, length_m: FloatArray) -> bool:

@@ -1,4 +1,4 @@
-"""From any source to checked tables: choosing the reader, and the steps that all sources share."""
+"""From any source to checked tables: the steps that all sources share."""
 
 import math
 from numbers import Real
@@ -6,30 +6,24 @@ from pathlib import Path
 
 from fleetsim.errors import InputError
 from fleetsim.network.coordinates.roads import convert_to_degrees
-from fleetsim.network.plausibility import check_lengths, check_speeds
+from fleetsim.network.formats import read_path
+from fleetsim.network.plausibility import check_lengths, check_speeds, refuse_absurd_lengths
 from fleetsim.network.raw import RawNetwork, check_and_measure
-from fleetsim.network.readers.dimacs import read_dimacs
-from fleetsim.network.readers.packed import format_suffix
 from fleetsim.network.reading import Reading
 from fleetsim.network.signals import add_signal_delays
 from fleetsim.network.simplify import join_segments
 from fleetsim.network.speeds import add_travel_times
-from fleetsim.network.tables import read_tables
 
 _EDGE_COLUMNS = [
     *("from_node", "to_node", "length_m", "travel_time_s"),
-    *("highway", "may_stop", "geometry"),
+    *("highway", "may_stop", "geometry", "link_id"),
 ]
-_FORMATS = (
-    "Name an .osm.pbf, .osm, .osm.bz2, .graphml or DIMACS .gr file, or the folder that holds "
-    "nodes.csv and edges.csv."
-)
 
 
 def read_source(path: Path, reading: Reading) -> RawNetwork:
     """Read the file, or the folder of tables, at `path`."""
     try:
-        return _read(path.expanduser(), reading)
+        return read_path(path.expanduser(), reading)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error}). Check its permissions.") from None
 
@@ -42,6 +36,7 @@ def complete(raw: RawNetwork, reading: Reading) -> None:
     check_positive("speed_factor", speed_factor)
     _refuse_unheeded(raw, reading)
     convert_to_degrees(raw, reading.crs)
+    refuse_absurd_lengths(raw)
     check_and_measure(raw)
     length_factor = check_lengths(raw)
     add_travel_times(raw, speed_kph)
@@ -67,25 +62,6 @@ def _refuse_unheeded(raw: RawNetwork, reading: Reading) -> None:
         raise InputError(
             f"{raw.name}: network.turn_restrictions does not apply, since it has none. Remove it."
         )
-
-
-def _read(path: Path, reading: Reading) -> RawNetwork:
-    if path.is_dir():
-        return read_tables(path, reading)
-    if not path.is_file():
-        raise InputError(f"{path}: no such file or folder. {_FORMATS}")
-    suffix = format_suffix(path)
-    if suffix == ".gr":
-        return read_dimacs(path)
-    if suffix == ".graphml":
-        from fleetsim.network.readers.graphs import read_graphml
-
-        return read_graphml(path, reading)
-    if suffix in (".osm", ".pbf", ".xml"):
-        from fleetsim.network.readers.osm import read_osm
-
-        return read_osm(path, reading)
-    raise InputError(f"{path}: not a kind of network that fleetsim reads. {_FORMATS}")
 
 
 def check_positive(name: str, value: object) -> None:

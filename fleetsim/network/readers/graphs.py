@@ -1,16 +1,12 @@
 """networkx graphs and GraphML files, from osmnx or from anywhere else."""
 
 import ast
-import io
-import re
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NoReturn
-from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 import numpy as np
@@ -27,9 +23,10 @@ from fleetsim.network.coordinates import systems
 from fleetsim.network.coordinates.roads import chosen_system
 from fleetsim.network.directions import Runs
 from fleetsim.network.geometry import parse_lines
+from fleetsim.network.ids import whole_or_text
 from fleetsim.network.osm_tags import CLOSING_KEYS, NODE_KEYS, TRUE_WORDS
 from fleetsim.network.raw import UNIT_COLUMNS, Heading, RawNetwork
-from fleetsim.network.readers.packed import read_unpacked
+from fleetsim.network.readers.graphml import parse_graphml
 from fleetsim.network.reading import Reading
 from fleetsim.network.signals import mark_signals
 
@@ -54,24 +51,8 @@ _LOOK_ALIKES = {
 
 def read_graphml(path: Path, reading: Reading) -> RawNetwork:
     """Read a GraphML file, plain or compressed."""
-    content = io.BytesIO(read_unpacked(path))
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "No key type for id")
-            # Old osmnx numbered edges by key, other tools not at all: unique keys keep them all.
-            graph = nx.read_graphml(
-                content, edge_key_type=lambda _: object(), force_multigraph=True
-            )
-    except (ParseError, nx.NetworkXError, ValueError, LookupError) as error:
-        raise InputError(
-            f"{path}: not GraphML, or truncated or damaged ({error}). Save it again."
-        ) from None
-    for kind, items in (("node", graph.nodes), ("edge", graph.edges)):
-        if defaults := graph.graph.get(f"{kind}_default"):
-            for values in items.values():
-                values.update(defaults | values)
-    whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", node) for node in graph)
-    raw = read_graph(graph, reading, str(path), [int(node) for node in graph] if whole else None)
+    graph = parse_graphml(path)
+    raw = read_graph(graph, reading, str(path), whole_or_text(list(graph)))
     raw.files = (path,)
     return raw
 

@@ -27,9 +27,14 @@ def read_unpacked(path: Path) -> bytes:
     with open_bytes(path) as file:
         while chunk := file.read(_CHUNK_BYTES):
             chunks.append(chunk)
-            if max(path.stat().st_size, sum(map(len, chunks))) > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"{path}: it holds more than the limit of {MAX_UNPACKED_BYTES >> 30} GB. "
-                    "Use a smaller area."
-                )
+            check_unpacked_size(path, max(path.stat().st_size, sum(map(len, chunks))))
     return b"".join(chunks)
+
+
+def check_unpacked_size(path: Path, size: int) -> None:
+    """Stop if a file is known to hold more than the limit."""
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path}: it holds more than the limit of {MAX_UNPACKED_BYTES >> 30} GB. Use a "
+            "smaller area."
+        )
