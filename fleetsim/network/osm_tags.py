@@ -49,6 +49,15 @@ WAY_KEYS = (
     *CLOSING_KEYS,
 )
 
+EXACT_KEYS = frozenset(
+    {
+        *(f"{mode}:{direction}" for mode in PSV_MODES for direction in OPPOSITE),
+        *(key for key in CLOSING_KEYS if key.startswith("lanes:")),
+        "traffic_signals",
+    }
+)
+"""Keys that a column must spell exactly, since common ones such as `lanes:forward` look alike."""
+
 BY_INVITATION = ("service", "busway", "pedestrian", "track")
 """The classes beside the public roads that a taxi or a bus drives, if their tags let it in."""
 NOT_FOR_CARS = frozenset(

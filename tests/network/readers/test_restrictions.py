@@ -8,6 +8,8 @@ import pytest
 from fleetsim.network.readers.osm import read_osm
 from fleetsim.network.reading import Reading
 from fleetsim.network.sources import complete
+from fleetsim.network.travel_times import load_travel_times
+from fleetsim.scenario.network import NetworkSettings
 from tests.network.osm_maps import elements, network_of, write_osm
 
 # A crossroads at node 5, as on a telephone's keys: 2 is north, 4 west, 6 east and 8 south.
@@ -221,6 +223,19 @@ def test_switched_off_the_network_is_that_of_the_file_without_them(tmp_path):
     assert off.edges.equals(plain.edges)
     assert (off.notes, off.banned_turns) == (plain.notes, ())
     assert len(network_of(path)) == len(plain) + 1
+
+
+def test_hourly_times_may_still_name_a_street_that_a_ban_has_cut(tmp_path):
+    ways = {2: ARMS[2], 8: ARMS[8]}
+    ban = ("restriction=no_straight_on", "from:w8 via:n5 to:w2")
+    ways |= {4: ([2, 4, 8], ""), 6: ([2, 1], ""), 9: ([8, 9], ""), 7: ([4, 7], "")}
+    path = write_osm(tmp_path, elements(KEYS, ways, [ban]))
+    hours = {f"{hour:02}:00": 60 for hour in range(24)}
+    old = network_of(path, turn_restrictions=False).edges[["from_node", "to_node"]]
+    old.drop_duplicates().assign(**hours).to_csv(tmp_path / "hourly.csv", index=False)
+    settings = NetworkSettings(path=path, hourly_times=tmp_path / "hourly.csv")
+    notes = load_travel_times(settings, network_of(path)).notes
+    assert "4 edges have no hourly times" in " ".join(notes)
 
 
 def shortest_m(edges, banned, origin):
