@@ -37,6 +37,8 @@ def check(rule: str, rows: pd.DataFrame, broken: Any, example: str) -> Check:
 def differ(one: Any, other: Any, tolerance: Any = TIME_TOLERANCE_S) -> Any:
     """Tell where two columns of numbers disagree. A missing value agrees only with another."""
     one, other = (np.asarray(values, np.float64) for values in (one, other))
+    # A tolerance may grow with a length that turns out to be infinite.
+    tolerance = np.nan_to_num(tolerance, posinf=0.0)
     return ~np.isclose(one, other, rtol=0, atol=tolerance, equal_nan=True)
 
 
