@@ -88,6 +88,15 @@ def test_tables_have_the_users_ids_and_approaches_only_where_there_are_turns():
     ]
 
 
+def test_a_moves_approaches_give_its_path():
+    result = two_rides_by_way_of_the_junction()
+    detour = result.moves.iloc[1]
+    approaches = detour["from_approach"], detour["to_approach"]
+    assert result.network.fastest_path(11, 11, approaches) == [11, 12, 11]
+    with pytest.raises(fleetsim.InputError, match="no approaches"):
+        result.network.fastest_path(11, 12, (0, 1))
+
+
 def test_the_delay_is_a_setting_that_a_saved_run_repeats(tmp_path):
     scenario = fleetsim.Scenario.from_settings({"network.turn_delay_s": 10})
     given = {"requests": requests_of((0, 11, 22)), "vehicles": vehicles_at(11)}

@@ -282,9 +282,19 @@ class Network:
         """Return the time of the fastest path between two node ids."""
         return float(self.direct_times_s(*self._trip(origin, destination))[0])
 
-    def fastest_path(self, origin: Hashable, destination: Hashable) -> list[Hashable]:
-        """Return the node ids along the fastest path, both ends included."""
-        (start,), (end,) = self.fastest_ends(*self._trip(origin, destination))
+    def fastest_path(
+        self, origin: Hashable, destination: Hashable, approaches: tuple[int, int] | None = None
+    ) -> list[Hashable]:
+        """Return the node ids along the fastest path, both ends included.
+
+        A move's `from_approach` and `to_approach`, as `approaches`, give the path of that move.
+        """
+        nodes = self._trip(origin, destination)
+        (start,), (end,) = self.fastest_ends(*nodes)
+        if approaches is not None and self.turns:
+            start, end = self._split.vertices(np.concatenate(nodes), np.array(approaches))
+            if min(start, end) < 0:
+                raise InputError(f"Those nodes have no approaches {approaches}. Use a move's own.")
         return self.driven.ids_along(path_nodes(self.routes(), self.roads, int(start), int(end)))
 
     def ids_along(self, path: Sequence[int]) -> list[Hashable]:
