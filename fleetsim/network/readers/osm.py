@@ -155,7 +155,8 @@ def _read_extract(file: Any, reading: Reading) -> _Extract:
 
 
 def _steps(way: _Way, direction: str) -> Iterator[tuple[int, int]]:
-    return pairwise(way.nodes if direction == "forward" else way.nodes[::-1])
+    steps = pairwise(way.nodes if direction == "forward" else way.nodes[::-1])
+    return ((tail, head) for tail, head in steps if tail != head)
 
 
 def _segments(extract: _Extract) -> list[tuple[int, int, str, str | None, bool]]:
@@ -165,7 +166,7 @@ def _segments(extract: _Extract) -> list[tuple[int, int, str, str | None, bool]]
         for direction in way.directions:
             limit = speed_limit(way.tags, direction)
             for tail, head in _steps(way, direction):
-                if tail != head and tail in passable and head in passable:
+                if tail in passable and head in passable:
                     to_signal = head in signals and stops_traffic(signals[head], direction)
                     segments.append((tail, head, way.tags["highway"], limit, to_signal))
     return segments

@@ -19,7 +19,7 @@ KINDS = ("node", "way", "relation")
 def tidy(item: Element) -> Element:
     """Keep what the reader needs."""
     kind, tags = item["type"], item.get("tags", {})
-    keys = {"node": NODE_KEYS, "way": WAY_KEYS}.get(kind, tags)
+    keys = {"node": NODE_KEYS, "way": WAY_KEYS, "relation": tuple(tags)}[kind]
     kept = {key: str(tags[key]) for key in keys if key in tags}
     element = {"type": kind, "id": int(item["id"]), "tags": kept}
     if kind == "node":

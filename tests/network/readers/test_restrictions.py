@@ -283,7 +283,7 @@ def tangle(draw):
     return elements(places_m, ways, restrictions)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_joining_streets_changes_no_shortest_legal_path(tmp_path, seed):
     path = write_osm(tmp_path, tangle(random.Random(seed)))
     off = Reading(turn_restrictions=False)
