@@ -8,12 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fleetsim.area.stops import load_stops, named_stops, put_on_network, why_off_network
+from fleetsim.area.stops import (
+    load_stops,
+    named_stops,
+    put_on_network,
+    refuse_feed_on_plane,
+    why_off_network,
+)
 from fleetsim.area.zones import nodes_within, read_zones
 from fleetsim.compiled import FlagArray
 from fleetsim.errors import InputError
 from fleetsim.files.notes import warning
 from fleetsim.network import Network
+from fleetsim.network.coordinates.points import Locator
 from fleetsim.network.walking import stopping_places
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.transit.feed import Feed, is_feed, listed
@@ -80,7 +87,7 @@ def _add_outlines(
     if key := scenario.service.first_changed(["area_routes", "area_date"]):
         problem = f"service.{key} has no effect, since {path} is no GTFS-Flex feed. Remove it."
         raise scenario_error(scenario, problem)
-    places.zones, places.notes = read_zones(path)
+    places.zones, places.notes = read_zones(path, Locator.for_places(network, scenario.demand.crs))
     places.files += [path, *filter(Path.is_file, [path.with_suffix(".prj")])]
     inside = np.logical_or.reduce(_doors(places, path, network))
     if inside.sum() < 2:
@@ -92,6 +99,7 @@ def _add_feed(
     places: Places, path: Path, scenario: Scenario, network: Network
 ) -> dict[str, FlagArray]:
     """Add a feed's groups of stops, and return the doors within each of its zones."""
+    refuse_feed_on_plane(path, network)
     feed, routes = Feed(path), scenario.service.area_routes
     places.flex = flex = read_flex(feed, routes, "service.area_routes")
     if flex.rides.empty:

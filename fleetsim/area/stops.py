@@ -10,6 +10,8 @@ from fleetsim.errors import InputError
 from fleetsim.files import Table, read_table
 from fleetsim.files.notes import warning
 from fleetsim.network import Network
+from fleetsim.network.coordinates.points import Locator
+from fleetsim.network.coordinates.systems import is_local
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.stopping import StoppingPlaces
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
@@ -43,6 +45,7 @@ def load_stops(scenario: Scenario, network: Network) -> tuple[pd.DataFrame, list
     path, routes = locate(scenario, "service.stops"), scenario.service.stop_routes
     notes: list[str] = []
     if is_feed(path):
+        refuse_feed_on_plane(path, network)
         feed = Feed(path)
         stops = stops_of_routes(feed, routes, "service.stop_routes") if routes else read_stops(feed)
         files = feed.files
@@ -56,8 +59,9 @@ def load_stops(scenario: Scenario, network: Network) -> tuple[pd.DataFrame, list
         )
     else:
         files = [path]
+        locator = Locator.for_places(network, scenario.demand.crs)
         stops, notes = read_table(path).understand(
-            _NAMES, lambda table: _from_table(table, network), quiet=_OF_GTFS
+            _NAMES, lambda table: _from_table(table, network, locator), quiet=_OF_GTFS
         )
     if stops.empty:
         raise InputError(
@@ -89,6 +93,15 @@ def put_on_network(
     return stops.assign(node=node.astype(np.int32))[node != NO_NODE], notes
 
 
+def refuse_feed_on_plane(path: Path, network: Network) -> None:
+    """Stop if a GTFS feed, which is in degrees, is to be laid over a network that lies nowhere."""
+    if is_local(network.crs):
+        raise InputError(
+            f"{path}: a GTFS feed is in degrees, but the network lies on a local plane. Set "
+            "network.crs to the network's real system, or give a table with x and y."
+        )
+
+
 def named_stops(stops: pd.DataFrame) -> str:
     """Name the first few of `stops`."""
     pairs = zip(stops["stop_id"], stops["name"], strict=True)
@@ -107,7 +120,7 @@ def why_off_network(lat: np.ndarray, lon: np.ndarray, network: Network, fix: str
     return f"The nearest node is {nearest_m:,.0f} m away. {fix}"
 
 
-def _from_table(table: Table, network: Network) -> pd.DataFrame:
+def _from_table(table: Table, network: Network, locator: Locator) -> pd.DataFrame:
     if not table.has("node"):
         table.require("lat", "lon", otherwise="node")
     if table.has("location_type"):
@@ -122,12 +135,27 @@ def _from_table(table: Table, network: Network) -> pd.DataFrame:
         found = node != NO_NODE
         lat[found], lon[found] = (network.nodes[a].to_numpy()[node[found]] for a in ("lat", "lon"))
     if not by_node.all():
-        lat[~by_node], lon[~by_node] = degrees(table.take(~by_node), "lat", "lon")
+        lat[~by_node], lon[~by_node] = _points(table.take(~by_node), locator)
     rows = [str(table.row(position)) for position in range(len(table))]
     stop_id = table.ids("stop_id").astype("str") if table.has("stop_id") else rows
     name = table.text("name").to_numpy() if table.has("name") else ""
     stops = pd.DataFrame({"stop_id": stop_id, "name": name, "lat": lat, "lon": lon, "node": node})
     return without_repeats(table, stops) if table.has("stop_id") else stops
+
+
+def _points(table: Table, locator: Locator) -> tuple[np.ndarray, np.ndarray]:
+    """Return latitude and longitude. Projected x and y stand in the columns of those."""
+    given = np.column_stack([table.numbers("lon"), table.numbers("lat")])
+    if cause := locator.why_far(given):
+        units = "x and y on the network's plane" if locator.is_local else "degrees"
+        problem = f"{table.heading('lat')} is '{table.text('lat').iloc[0]}'; write {units}. {cause}"
+        table.fail(0, problem, "lat", is_binding=True)
+    if locator.system is None:
+        return degrees(table, "lat", "lon")
+    lat, lon = locator.lat_lon(*given.T)
+    fix = f"with {table.heading('lon')} that is no place, so correct the two"
+    table.check(~((np.abs(lat) <= 90) & (np.abs(lon) <= 180)), "lat", fix)
+    return lat, lon
 
 
 def _nodes(table: Table, network: Network) -> IndexArray:

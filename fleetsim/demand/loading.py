@@ -93,7 +93,7 @@ def load_demand(
     zones = None
     if settings.zones is not None:
         files += (locate(scenario, "demand.zones"),)
-        zones = Zones(files[-1], settings.zone_id, network)
+        zones = Zones(files[-1], settings.zone_id, network, settings.crs)
     names = [source.name for source in sources]
 
     def read(left_out: Collection[str]) -> Demand:

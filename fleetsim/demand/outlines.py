@@ -2,18 +2,26 @@
 
 import re
 import warnings
-import zipfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fleetsim.errors import InputError
 from fleetsim.files import Table, read_table
 from fleetsim.files.delimited import long_cells
+from fleetsim.files.gis.geojson import is_json
+from fleetsim.files.gis.layer import Layer
+from fleetsim.files.gis.opening import open_gis
+from fleetsim.files.gis.parts import Part
+from fleetsim.network.coordinates import systems
+from fleetsim.network.coordinates.points import Locator
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".geoparquet"}
+_GIS_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip")
 _POLYGON = (
     r"(?i)(srid=\d+; *)?(multi)?polygon\b|0[01](0[36]|[0-9a-f]{6}0[36])[0-9a-f]{40}|\{.*polygon"
 )
@@ -24,7 +32,7 @@ _FORMATS = (
 )
 
 
-def read_outlines(path: Path) -> Any:
+def read_outlines(path: Path, locator: Locator) -> Any:
     """Return a GeoDataFrame in WGS 84 that holds a polygon at the least."""
     is_table = _TABLE_SUFFIXES & {suffix.lower() for suffix in path.suffixes[-2:]}
     outlines = _from_table(path) if is_table else _from_gis_file(path)
@@ -33,9 +41,44 @@ def read_outlines(path: Path) -> Any:
         "MultiPolygon",
     }:
         raise InputError(f"{path}: it holds no polygons. {_FORMATS}")
-    if outlines.crs is not None and not outlines.crs.is_geographic:
-        return outlines.to_crs(4326)
-    if abs(outlines.total_bounds).max() > 360:
+    shapes = _in_degrees(path, outlines, locator, is_table=bool(is_table))
+    outlines[outlines.geometry.name] = shapes
+    return outlines.set_crs(4326, allow_override=True)
+
+
+def locate_shapes(path: Path, shapes: Any, locator: Locator) -> np.ndarray:
+    """Return in degrees the shapes of a file that states no system. Refuse a misreading."""
+    import shapely
+
+    located = locator.shapes(shapes)
+    # Outlines may well reach far beyond the roads, so it is enough that one lies over them.
+    cause = (
+        None if locator.touch_roads(located) else locator.why_far(shapely.get_coordinates(shapes))
+    )
+    if cause:
+        raise InputError(f"{path}: no outline holds a road of the network. {cause}")
+    return located
+
+
+def _in_degrees(path: Path, outlines: Any, locator: Locator, *, is_table: bool) -> np.ndarray:
+    import shapely
+
+    shapes = outlines.geometry.to_numpy()
+    try:
+        system = systems.system_of(outlines.crs, "its system")
+    except systems.UnknownSystemError:
+        system = None  # Such as a building site's own grid.
+    is_projected = systems.is_planar(system) and not systems.is_local(system)
+    if is_projected and locator.is_local:
+        raise InputError(
+            f"{path}: it is in {systems.title(system)}, but the network lies on a local plane. Set "
+            "network.crs to the network's real system, or save this file with none."
+        )
+    # Longitudes may run to 360. Many a file claims degrees for whatever it holds.
+    in_range = np.abs(shapely.get_coordinates(shapes)).max(initial=0) <= 360
+    if is_projected or (outlines.crs is not None and in_range and not locator.is_local):
+        return np.asarray(shapely.transform(shapes, partial(systems.to_degrees, system=system)))
+    if locator.system is None and not in_range:
         way = (
             "Start each WKT with its EPSG code, as in SRID=32631;POLYGON"
             if is_table
@@ -43,9 +86,9 @@ def read_outlines(path: Path) -> Any:
         )
         raise InputError(
             f"{path}: its coordinates are not degrees, and it does not say what they are. {way}, "
-            "or export it in WGS 84."
+            "export it in WGS 84, or if the trips are in the same system, set demand.crs."
         )
-    return outlines if outlines.crs is None else outlines.to_crs(4326)
+    return locate_shapes(path, shapes, locator)
 
 
 def _from_gis_file(path: Path) -> Any:
@@ -53,23 +96,28 @@ def _from_gis_file(path: Path) -> Any:
     from shapely.errors import ShapelyError
 
     try:
+        if path.suffix.lower() in _GIS_SUFFIXES and (layer := _first_layer(path)):
+            fields = layer.fields.drop(columns="geometry", errors="ignore")
+            return geopandas.GeoDataFrame(fields, geometry=layer.shapes, crs=layer.crs)
         with warnings.catch_warnings(action="ignore"):  # GDAL remarks on repeated ids.
-            return geopandas.read_file(_layer_path(path))
-    except (RuntimeError, ValueError, OSError, zipfile.BadZipFile, ShapelyError) as error:
-        raise InputError(f"{path}: cannot be read as zones ({error}). {_FORMATS}") from None
+            return geopandas.read_file(path)
+    except (InputError, RuntimeError, ValueError, OSError, ShapelyError) as error:
+        cause = str(error).removeprefix(str(path)).strip(":, .")
+        raise InputError(f"{path}: cannot be read as zones ({cause}). {_FORMATS}") from None
 
 
-def _layer_path(path: Path) -> str:
-    """Point GDAL at the shapefile in a zip, since it does not look inside folders there."""
-    if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-        shapes = [name for name in names if name.lower().endswith(".shp")]
-        if len(shapes) > 1:
-            raise ValueError(f"it holds {len(shapes)} shapefiles; unpack it and name one")
-        if shapes:
-            return f"/vsizip/{path}/{shapes[0]}"
-    return str(path)
+def _first_layer(path: Path) -> Layer | None:
+    """Return the first layer of polygons, or None for another format that GDAL may know."""
+    is_zip = path.suffix.lower() == ".zip"
+    with open_gis(path) as file:
+        if file is None and (is_zip or is_json(Part.of(path))):
+            return None
+        if file is None or not file.kinds:
+            raise ValueError("it is not what its name says")
+        names = [name for name, kind in file.kinds.items() if kind == "polygons"]
+        if is_zip and len(names) > 1:
+            raise ValueError(f"it holds {len(names)} layers of polygons; unpack it and name one")
+        return file.read(next(iter(names or file.kinds)))
 
 
 def _from_table(path: Path) -> Any:

@@ -11,6 +11,7 @@ from fleetsim.demand.outlines import read_outlines
 from fleetsim.errors import InputError
 from fleetsim.files.columns import Guesses, column_name, column_notes
 from fleetsim.files.numbers import as_text, plain_text
+from fleetsim.network.coordinates.points import Locator
 from fleetsim.network.graph import Network
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.walking import stopping_places
@@ -53,10 +54,10 @@ def zone_names(ids: pd.Series) -> pd.Series:
 class Zones:
     """The outlines of a zones file, laid over a network. Outlines with one id are one zone."""
 
-    def __init__(self, path: Path, id_field: str | None, network: Network) -> None:
+    def __init__(self, path: Path, id_field: str | None, network: Network, crs: str | None) -> None:
         import shapely
 
-        outlines = read_outlines(path)
+        outlines = read_outlines(path, Locator(network, crs))
         fields = {column_name(name): name for name in outlines if name != outlines.geometry.name}
         chosen = _id_field(path, list(fields), id_field)
         self.notes = _field_notes(path.name, list(fields), chosen, was_asked=bool(id_field))

@@ -199,18 +199,18 @@ def _from_table(table: Table, scenario: Scenario, network: Network, demand: Dema
 
 def _as_written(roster: Roster, scenario: Scenario, network: Network) -> Records:
     """Return a record a row, with `NO_NODE` and `NO_COUNT` where its cells are empty."""
-    table, max_snap_m = roster.table, scenario.demand.max_snap_m
+    table, settings = roster.table, scenario.demand
     if not (table.has("start_lat") or table.has("start_lon")):
         table.require("start_node", otherwise="start_lat and start_lon")
-    records = new_vehicles(read_places(table, "start", network, max_snap_m), 0)
+    records = new_vehicles(read_places(table, "start", network, settings), 0)
     records["capacity"] = read_counts(table, "capacity", MAX_SEATS)
     if is_given(table, SPACES):
         records[SPACES] = read_counts(table, SPACES, MAX_SEATS)
-    records["end_node"] = read_places(table, "end", network, max_snap_m)
+    records["end_node"] = read_places(table, "end", network, settings)
     if table.has("max_riders"):
         most = read_counts(table, "max_riders", NO_RIDER_CAP)
         records["max_riders"] = np.where(most == NO_COUNT, NO_RIDER_CAP, most)
-    records["depot_node"] = read_places(table, "depot", network, max_snap_m)
+    records["depot_node"] = read_places(table, "depot", network, settings)
     records["start_time_s"], records["end_time_s"] = np.maximum(roster.start_s, 0), roster.end_s
     records["return_by_s"] = roster.return_by_s
     return records

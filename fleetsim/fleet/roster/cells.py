@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetsim.compiled import IndexArray, LongArray
+from fleetsim.compiled import FloatArray, IndexArray, LongArray
 from fleetsim.files import Table
 from fleetsim.network import Network
+from fleetsim.network.coordinates.points import Locator
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.stopping import StoppingPlaces
+from fleetsim.scenario.demand import DemandSettings
 
 NO_COUNT = -1
 
@@ -26,9 +28,9 @@ def read_counts(table: Table, column: str, most: int) -> IndexArray:
     return np.where(table.blank(column), NO_COUNT, values).astype(np.int32)
 
 
-def read_places(table: Table, prefix: str, network: Network, max_snap_m: float) -> IndexArray:
+def read_places(table: Table, prefix: str, network: Network, demand: DemandSettings) -> IndexArray:
     """Read `prefix_node`, or where a row has none, snap `prefix_lat` and `prefix_lon`."""
-    by_id, lat, lon = (f"{prefix}_{suffix}" for suffix in ("node", "lat", "lon"))
+    by_id, max_snap_m = f"{prefix}_node", demand.max_snap_m
     nodes = np.full(len(table), NO_NODE, np.int32)
     if table.has(by_id):
         given = ~table.blank(by_id)
@@ -42,23 +44,51 @@ def read_places(table: Table, prefix: str, network: Network, max_snap_m: float) 
                     by_id,
                     is_binding=table.fits(by_id, given & (nodes == NO_NODE)),
                 )
-    if table.has(lat) or table.has(lon):
-        table.require(lat, lon)
-        by_point = (nodes == NO_NODE) & ~(table.blank(lat) & table.blank(lon))
-        points = [table.numbers(column, blank=np.nan) for column in (lat, lon)]
-        for column, values in zip((lat, lon), points, strict=True):
-            table.check(by_point & ~np.isfinite(values), column, "write a number of degrees")
-        nodes[by_point], off_road_m = StoppingPlaces(network).nearest(
-            *(values[by_point] for values in points)
+    by_point = nodes == NO_NODE
+    locator = Locator.for_places(network, demand.crs)
+    lat, lon = read_points(table.take(by_point), prefix, locator)
+    given = np.isfinite(lat)
+    if not given.any():
+        return nodes
+    by_point[np.flatnonzero(by_point)] = given
+    lat, lon, places = lat[given], lon[given], StoppingPlaces(network)
+    nodes[by_point], _ = places.nearest(lat, lon, max_snap_m)
+    if (too_far := by_point & (nodes == NO_NODE)).any():
+        lost = too_far[by_point]
+        (off_road_m,) = places.nearest(lat[lost][:1], lon[lost][:1])[1]
+        fix = locator.why_far(_as_given(table.take(too_far), prefix)) or (
+            f"Check that the two are not swapped, give {by_id}, or raise demand.max_snap_m from "
+            f"{max_snap_m:g}."
         )
-        too_far = by_point.copy()
-        too_far[by_point] = off_road_m > max_snap_m
-        if too_far.any():
-            table.check(
-                too_far,
-                lat,
-                f"with {table.heading(lon)} that is {off_road_m[too_far[by_point]][0]:,.0f} m from "
-                "the nearest node off the motorways. Check that the two are degrees and not "
-                f"swapped, give {by_id}, or raise demand.max_snap_m from {max_snap_m:g}",
-            )
+        table.check(
+            too_far,
+            f"{prefix}_lat",
+            f"with {table.heading(f'{prefix}_lon')} that is {off_road_m:,.0f} m from the nearest "
+            f"node off the motorways. {fix.removesuffix('.')}",
+        )
     return nodes
+
+
+def read_points(table: Table, prefix: str, locator: Locator) -> tuple[FloatArray, FloatArray]:
+    """Return the latitude and longitude of a place in each row, or NaN where it has none."""
+    columns = f"{prefix}_lat", f"{prefix}_lon"
+    if not any(map(table.has, columns)):
+        return np.full(len(table), np.nan), np.full(len(table), np.nan)
+    table.require(*columns)
+    given = _as_given(table, prefix)
+    filled = ~(table.blank(columns[0]) & table.blank(columns[1]))
+    for column, values in zip(columns, given.T[::-1], strict=True):
+        table.check(filled & ~np.isfinite(values), column, "write a number")
+    lat, lon = locator.lat_lon(*given.T)
+    # A latitude up to 180 may be a longitude, which is for the caller to say.
+    if (nowhere := filled & ~((np.abs(lat) <= 180) & (np.abs(lon) <= 360))).any():
+        fix = locator.why_far(given[nowhere]) or "Correct the two."
+        problem = f"with {table.heading(columns[1])} that is no place. {fix.removesuffix('.')}"
+        table.check(nowhere, columns[0], problem)
+    return lat, lon
+
+
+def _as_given(table: Table, prefix: str) -> FloatArray:
+    """Return rows of x and y, which stand in the columns of longitude and latitude."""
+    axes = (table.numbers(f"{prefix}_{axis}", blank=np.nan) for axis in ("lat", "lon"))
+    return np.column_stack(list(axes)[::-1])

@@ -16,6 +16,7 @@ from fleetsim.fleet.roster.times import ROUNDING_S, Roster
 from fleetsim.network import Network
 from fleetsim.network.routing import travel_times_s
 from fleetsim.network.search import NO_NODE
+from fleetsim.scenario.demand import DemandSettings
 from fleetsim.scenario.scenario import Scenario
 from fleetsim.scenario.section import MAX_SEATS
 
@@ -51,8 +52,7 @@ def link_shifts(
 
     given = records["start_node"].copy()
     if (unplaced := ~is_further & (given == NO_NODE)).any():
-        max_snap_m = scenario.demand.max_snap_m
-        given[unplaced] = _left_at(roster.earlier, ids[unplaced], network, max_snap_m)
+        given[unplaced] = _left_at(roster.earlier, ids[unplaced], network, scenario.demand)
     if (unplaced := ~is_further & (given == NO_NODE)).any():
         table.fail(int(unplaced.argmax()), "give start_node, or start_lat and start_lon.")
     starts, depots = given.copy(), records["depot_node"]
@@ -158,10 +158,12 @@ def _of_the_vehicle(
     return first
 
 
-def _left_at(earlier: Table, ids: pd.Index, network: Network, max_snap_m: float) -> IndexArray:
+def _left_at(
+    earlier: Table, ids: pd.Index, network: Network, settings: DemandSettings
+) -> IndexArray:
     """Return where the shifts of earlier days have left each vehicle."""
     earlier = _rows_of(earlier, ids)
-    starts, depots = (read_places(earlier, at, network, max_snap_m) for at in ("start", "depot"))
+    starts, depots = (read_places(earlier, at, network, settings) for at in ("start", "depot"))
     return _last_given(earlier, np.where(depots == NO_NODE, starts, depots), ids, NO_NODE)
 
 

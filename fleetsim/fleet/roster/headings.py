@@ -6,7 +6,15 @@ from dataclasses import replace
 import pandas as pd
 
 from fleetsim.files import Table
-from fleetsim.files.columns import Names, column_name, guess, is_guessing, letters, place_names
+from fleetsim.files.columns import (
+    Names,
+    axis_names,
+    column_name,
+    guess,
+    is_guessing,
+    letters,
+    place_names,
+)
 from fleetsim.files.contents import days_in, has_clock_times
 
 OF_A_RUN = (
@@ -30,7 +38,12 @@ def _of_breaks(*endings: str) -> tuple[str, ...]:
 
 
 _LENGTH_UNITS = ("s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hrs", "hours")
-_START = place_names("start", ("start", "origin", "from", "initial", "home"))
+_PLACE_WORDS = {
+    "start": ("start", "origin", "from", "initial", "home"),
+    "depot": ("depot", "garage"),
+    "end": ("end", "destination", "dest", "to"),
+}
+_START = place_names("start", _PLACE_WORDS["start"])
 _OTHER_NAMES: Names = {
     "vehicle_id": (
         *("id", "vehicle", "veh_id", "vehicle_name", "vehicle_no", "van", "van_id"),
@@ -40,7 +53,7 @@ _OTHER_NAMES: Names = {
     "start_node": (*_START["start_node"], "node", "node_id"),
     "start_lat": (*_START["start_lat"], "lat", "latitude"),
     "start_lon": (*_START["start_lon"], "lon", "lng", "longitude"),
-    **place_names("depot", ("depot", "garage")),
+    **place_names("depot", _PLACE_WORDS["depot"]),
     "start_time": (
         *("start_time_s", "shift_start", "shift_start_time", "shift_begin", "begin_time"),
         *("available_from", "departure_time", "time_from", "from_time", "time_in", "sign_on"),
@@ -82,7 +95,7 @@ _OTHER_NAMES: Names = {
         *("depot_by", "latest_return", "pull_in", "pull_in_time"),
     ),
 }
-_OF_DRIVERS: Names = {**place_names("end", ("end", "destination", "dest", "to")), "max_riders": ()}
+_OF_DRIVERS: Names = {**place_names("end", _PLACE_WORDS["end"]), "max_riders": ()}
 BARE_WORDS = {
     "start_time": ("start", "starts", "begin", "from"),
     "end_time": ("end", "ends", "finish", "stop", "to", "until", "till"),
@@ -131,11 +144,20 @@ def other_names(table: Table, *, drivers: bool, has_unit: bool) -> Names:
         if not _dated(table, names[column]):
             names[column] = (*names[column], *_dated(table, bare))
     # A place that is given under fleetsim's names is not looked for again.
-    for place in ("start", "depot", "end"):
+    for place in _PLACE_WORDS:
         columns = [f"{place}_{part}" for part in ("node", "lat", "lon")]
         if table.has(columns[0]) or table.has(*columns[1:]):
             names = {name: others for name, others in names.items() if name not in columns}
+        elif columns[0] in names and not _has_any(table, {name: names[name] for name in columns}):
+            for column, axis in zip(columns[1:], "yx", strict=True):
+                bare = [axis] * (place == "start")
+                names[column] = (*names[column], *axis_names(axis, _PLACE_WORDS[place]), *bare)
     return names
+
+
+def _has_any(table: Table, names: Names) -> bool:
+    found = guess(table.frame.columns, names)
+    return bool(found.taken or found.rivals)
 
 
 def with_ids(frame: pd.DataFrame) -> pd.DataFrame:

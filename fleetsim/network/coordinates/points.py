@@ -63,6 +63,13 @@ class Locator:
             shapely.transform(shapes, lambda points: systems.to_degrees(points, self.system))
         )
 
+    def touch_roads(self, shapes: np.ndarray) -> bool:
+        """Tell whether the box round any of `shapes`, in degrees, meets that of the network."""
+        nodes = self._network.nodes[["lon", "lat"]].to_numpy(np.float64)
+        bounds = shapely.bounds(shapes)
+        meet = (bounds[:, :2] <= nodes.max(axis=0)) & (bounds[:, 2:] >= nodes.min(axis=0))
+        return bool(meet.all(axis=1).any())
+
     def are_in_system(self, points: FloatArray) -> FlagArray:
         """Tell which points are to be converted."""
         if self.system is None or self.is_local or not systems.is_planar(self.system):
@@ -87,17 +94,21 @@ class Locator:
                 f"The coordinates are not degrees ({example}). Set {fix} to their system, such as "
                 f'"{self._likely_system(points)}", or convert them to WGS 84.'
             )
-        if not self.are_in_system(points).mean() > 0.5 or self._are_about(self.degrees(points)):
+        is_near = self._off_road_m(self.degrees(points)) < _ABOUT_THE_ROADS_M
+        if self.are_in_system(points).mean() <= 0.5 or is_near.any():
             return None
         lon, lat = np.median(self.degrees(points), axis=0)
         where = "off the globe"
         if abs(lon) <= 180 and abs(lat) <= 90:
             km = self._network.snap(np.array([lat]), np.array([lon]))[1][0] / 1000
             where = f"{km:,.0f} km from the roads"
-        key = "demand.crs" if of_trips or self._is_asked else "network.crs"
-        fix = "Check that they are on the network's own plane."
-        if not self.is_local:
-            fix = f"Set {key} to their system, and mind whether it is in feet or metres."
+        fix = "Give them in the network's system, or in degrees."
+        if self.are_swapped(points):
+            fix = "They fit with x and y the other way round, so exchange the two."
+        elif self.is_local:
+            fix = "Give them on the network's own plane."
+        elif of_trips or self._is_asked:
+            fix = "Set demand.crs to their system, and mind whether it is in feet or metres."
         title = systems.title(self.system)
         return f"Read as {title}, the coordinates ({example}) lie {where}. {fix}"
 
