@@ -72,6 +72,7 @@ class Network:
         for end, positions in (("from_node", tail), ("to_node", head)):
             for stray in edges[end][positions < 0][:1]:
                 raise InputError(f"An edge's {end} is {stray}; use a node_id of the nodes.")
+        by = "by road, without a banned turn" if turns.banned else "by road"
         if turns and turns.split is None:
             kept, turns = split_network(nodes, edges, tail, head, turns)
         else:
@@ -81,7 +82,7 @@ class Network:
         if not kept.all():
             note = (
                 f"Left out {(~kept).sum():,} of {len(kept):,} nodes, which cannot be both "
-                "reached and left by road."
+                f"reached and left {by}."
             )
             self.notes.append(note if kept.mean() >= 0.5 else warning(f"{note} {_CONNECT_ROADS}"))
         self.nodes = nodes[kept].reset_index(drop=True)
