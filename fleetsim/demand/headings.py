@@ -51,6 +51,9 @@ OTHER_NAMES = {
     ),
     **place_names("origin", END_WORDS["origin"], zones=True),
     **place_names("destination", END_WORDS["destination"], zones=True),
+    "origin_link": _names("start_link from_link from_link_id"),
+    "destination_link": _names("end_link to_link to_link_id"),
+    "mode": _names("main_mode travel_mode trip_mode"),
     "max_wait_s": _names("max_wait_sec max_wait_seconds max_wait_time_s"),
     "max_delay_s": _names("max_delay_sec max_delay_seconds"),
     "max_delay_ratio": (),
@@ -108,6 +111,16 @@ class Publisher(NamedTuple):
 OF_A_RUN = ("request_time_s", "direct_time_s")
 """The headings by which a run's own requests.parquet is known."""
 
+_MATSIM_TRIP_NAMES = {
+    "time": ("dep_time",),
+    "mode": ("main_mode", "mode", "longest_distance_mode"),
+    **{
+        f"{end}_{part}": (f"{word}_{ending}",)
+        for end, word in (("origin", "start"), ("destination", "end"))
+        for part, ending in (("lon", "x"), ("lat", "y"), ("link", "link"))
+    },
+}
+
 PUBLISHERS = (
     Publisher(  # NYC TLC
         marks=(
@@ -148,6 +161,41 @@ PUBLISHERS = (
             "origin_node": ("start",),
             "destination_node": ("end",),
             "party_size": ("number_passenger",),
+        },
+    ),
+    Publisher(  # MATSim's output_legs.csv, in which the legs of a trip share its id
+        marks=(("dep_time", "trip_id", "mode", "start_link"),),
+        spare=_names(
+            "person trip_id trav_time wait_time distance network_mode access_stop_id "
+            "egress_stop_id transit_line transit_route vehicle_id"
+        ),
+        names=_MATSIM_TRIP_NAMES,
+    ),
+    Publisher(  # MATSim's output_trips.csv
+        marks=(("dep_time", "start_x"), ("dep_time", "start_link")),
+        spare=_names(
+            "person trip_number trav_time wait_time traveled_distance euclidean_distance modes "
+            "start_activity_type end_activity_type start_facility_id end_facility_id "
+            "first_pt_boarding_stop last_pt_egress_stop"
+        ),
+        names={**_MATSIM_TRIP_NAMES, "request_id": ("trip_id",)},
+    ),
+    Publisher(  # MATSim's DRT legs, and its rejections
+        marks=(("fromlinkid", "tolinkid"), ("departuretime", "personid", "fromx")),
+        spare=_names(
+            "personid personids vehicleid waittime arrivaltime traveltime invehicletraveltime "
+            "traveldistance_m directtraveldistance_m fareforleg earliestdeparturetime "
+            "latestdeparturetime latestarrivaltime cause"
+        ),
+        names={
+            "time": ("departuretime",),
+            "booking_time": ("submissiontime",),
+            "request_id": ("requestid",),
+            **{
+                f"{end}_{part}": (f"{word}{ending}",)
+                for end, word in (("origin", "from"), ("destination", "to"))
+                for part, ending in (("lon", "x"), ("lat", "y"), ("link", "linkid"))
+            },
         },
     ),
     Publisher(  # A run's own requests.parquet

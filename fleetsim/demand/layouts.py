@@ -20,7 +20,7 @@ from fleetsim.scenario.demand import (
     SERVICE_COLUMNS,
 )
 
-PlaceKind = Literal["node", "point", "zone"]
+PlaceKind = Literal["node", "point", "zone", "link"]
 OPTIONAL = (
     *("date", "booking_time", "booking_date", "request_id", "party_size"),
     *(*LIMIT_COLUMNS, "willing", *SERVICE_COLUMNS),

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.demand.draws import Keys, draw
 from fleetsim.demand.layouts import Layout
+from fleetsim.demand.links import link_nodes
 from fleetsim.demand.points import read_points
 from fleetsim.demand.requests import Hub
 from fleetsim.demand.zones import Zones
@@ -42,11 +43,13 @@ class Reason(IntEnum):
     DISCONNECTED_NODE = 6
     NOT_AT_HUB = 7
     UNKNOWN_ZONE = 8
-    BAD_COORDINATES = 9
-    NO_LOCATION = 10
-    BAD_PARTY_SIZE = 11
-    BAD_TIME = 12
-    MALFORMED_ROW = 13
+    UNKNOWN_LINK = 9
+    BAD_COORDINATES = 10
+    NO_LOCATION = 11
+    BAD_PARTY_SIZE = 12
+    OTHER_MODE = 13
+    BAD_TIME = 14
+    MALFORMED_ROW = 15
 
 
 class End(NamedTuple):
@@ -181,6 +184,10 @@ class Placer:
                 "Their zones hold no node on a street. Use a network that covers them."
             ),
             Reason.UNKNOWN_ZONE: "Their zones are not in demand.zones. Check demand.zone_id.",
+            Reason.UNKNOWN_LINK: (
+                "Their links are not among its roads for cars. Set network.path to the network "
+                "that the trips are of, or give them by coordinates."
+            ),
             Reason.DISCONNECTED_NODE: "Their nodes are cut off from the rest. Connect the roads.",
             Reason.BAD_COORDINATES: (
                 "Their coordinates are not degrees. Write plain numbers, in WGS 84 or in the "
@@ -199,6 +206,8 @@ class Placer:
         return self._hub is not None and self._hub.end == end
 
     def _at_nodes_or_points(self, table: Table, end: str, layout: Layout) -> End:
+        if layout.places[end] == ("link",):
+            return self._at_links(table, end)
         node = np.full(len(table), NO_NODE, np.int32)
         reason = np.full(len(table), Reason.NO_LOCATION, np.uint8)
         by_node = np.zeros(len(table), np.bool_)
@@ -219,6 +228,12 @@ class Placer:
             "the network has no such node, so use a node_id of its nodes table",
         )
         reason = np.where(dropped, Reason.DISCONNECTED_NODE, Reason.NONE).astype(np.uint8)
+        return self._moved_to_hub(end, End(node, reason))
+
+    def _at_links(self, table: Table, end: str) -> End:
+        node = link_nodes(self._network, table, f"{end}_link")
+        reason = np.where(node == NO_NODE, Reason.UNKNOWN_LINK, Reason.NONE).astype(np.uint8)
+        reason[table.blank(f"{end}_link")] = Reason.NO_LOCATION
         return self._moved_to_hub(end, End(node, reason))
 
     def _at_points(self, table: Table, end: str) -> End:

@@ -13,6 +13,7 @@ from fleetsim.demand.column_notes import column_notes
 from fleetsim.demand.coverage import Coverage
 from fleetsim.demand.draws import Keys, draw, repeats, round_by_lot, sub_keys
 from fleetsim.demand.layouts import Layout
+from fleetsim.demand.modes import Modes
 from fleetsim.demand.other_times import OtherTimes, lacks_time, with_arrivals
 from fleetsim.demand.own_columns import (
     own_columns,
@@ -64,6 +65,7 @@ class TripReader:
         self._has_times = all(layout.has_times for _, layout in files)
         self._profile = DailyProfile(scenario.demand.daily_profile)
         self._covered = Coverage(self._span)
+        self._modes = Modes(scenario.demand.modes)
         self._kept = self._rows = self._timeless = 0
         self._first_fault: InputError | None = None
 
@@ -90,12 +92,13 @@ class TripReader:
         trips = pd.concat(frames or [_no_trips()], ignore_index=True)
         frames.clear()
         trips = self._on_simulated_clock(trips)
+        self._modes.refuse_none(self._name)
         placer.refuse_misfit(self._name)
         first_date = date_of(self._covered.first_day) if self._covered.dated else None
         on_columns = column_notes(
             self._scenario, self._files, self._times, self._covered, trips, self._label
         )
-        notes = [*on_columns, *self._notes(trips), *placer.notes]
+        notes = [*on_columns, *self._modes.notes(self._label), *self._notes(trips), *placer.notes]
         outside = self._covered.before + self._covered.after
         return Trips(trips, outside, notes, first_date, tuple(on_columns), self._has_times)
 
@@ -110,7 +113,9 @@ class TripReader:
         trips = _Expanded(*(values[inside] for values in trips))
         self._kept += len(trips.rows)
         self._refuse_too_many(self._kept)
-        timed = ~np.isnan(trips.clock_s)
+        has_time = ~np.isnan(trips.clock_s)
+        wanted = has_time.copy()
+        wanted[has_time] = self._modes.count(table, trips.rows[has_time])
         frame = pd.DataFrame(
             {
                 "row": table.frame.index.to_numpy()[trips.rows] + 1,
@@ -123,14 +128,15 @@ class TripReader:
         if table.has("trips"):
             frame["nth"] = trips.nth
         used = np.zeros(len(table), np.bool_)
-        used[trips.rows[timed]] = True
-        rows = (np.cumsum(used) - 1)[trips.rows[timed]]
+        used[trips.rows[wanted]] = True
+        rows = (np.cumsum(used) - 1)[trips.rows[wanted]]
         origin, destination = np.zeros((2, len(frame)), np.int32)
         reason = np.where(misfits[trips.rows], Reason.MALFORMED_ROW, Reason.BAD_TIME)
+        reason[has_time] = Reason.OTHER_MODE
         if used.any():
             table = table.take(used)
-            origin[timed], destination[timed], reason[timed] = placer.place(
-                table, layout, rows, trips.keys[timed]
+            origin[wanted], destination[wanted], reason[wanted] = placer.place(
+                table, layout, rows, trips.keys[wanted]
             )
             own = own_columns(self._scenario.demand, table)
             times = Stamps._make(part[used] for part in stamps)
@@ -138,9 +144,9 @@ class TripReader:
             if layout.is_of_a_run and "max_ride_s" in own:  # Its table has a limit in every row.
                 own["max_ride_s"] = own["max_ride_s"].replace(np.inf, np.nan)
             refuse_unhonoured(self._scenario, table, own)
-            frame = frame.join(own.iloc[rows].set_axis(frame.index[timed]))
+            frame = frame.join(own.iloc[rows].set_axis(frame.index[wanted]))
         if "party_size" in frame:
-            reason[timed & frame["party_size"].isna().to_numpy()] = Reason.BAD_PARTY_SIZE
+            reason[wanted & frame["party_size"].isna().to_numpy()] = Reason.BAD_PARTY_SIZE
         return frame.assign(origin=origin, destination=destination, reason=reason.astype(np.uint8))
 
     def _stamps(self, table: Table, misfits: np.ndarray) -> Stamps:

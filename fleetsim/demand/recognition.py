@@ -24,6 +24,7 @@ from fleetsim.files.columns import (
     near_matches,
 )
 from fleetsim.files.headers import word_count
+from fleetsim.files.kinds import EDGE_TABLE, NODE_TABLE, TRIP_TABLE, kind_of_table
 from fleetsim.files.sources import TableSource
 from fleetsim.files.stamps import parse_stamps
 from fleetsim.files.time_numbers import TimeUnit
@@ -31,6 +32,7 @@ from fleetsim.scenario.demand import (
     COLUMNS,
     DATE_COLUMNS,
     ENDS,
+    MODEL_COLUMNS,
     PLANE_COLUMNS,
     SERVICE_COLUMNS,
     DemandSettings,
@@ -41,6 +43,7 @@ _PARTS: dict[PlaceKind, tuple[str, ...]] = {
     "node": ("node",),
     "point": ("lat", "lon"),
     "zone": ("zone",),
+    "link": ("link",),
 }
 _ALWAYS_GUESSED = ("willing", *SIDE_DATES)
 """Many tables use these headings for something else, so even an exact match is only a guess."""
@@ -53,6 +56,7 @@ def recognise(source: TableSource, settings: DemandSettings) -> Layout:
     finder = _Finder(source, settings)
     finder.find_times()
     places = {end: finder.find_place(end) for end in ENDS}
+    finder.find_mode(is_needed=settings.modes is not None)
     finder.find_the_rest()
     columns = finder.columns
     for end in ENDS:
@@ -80,7 +84,8 @@ class _Finder:
         self._refused = asked.keys() - self._mapped.keys()
         if not is_guessing():
             self._refused |= set(SERVICE_COLUMNS)
-        self.columns = {name: self._mapped[name] for name in COLUMNS if name in self._mapped}
+        known = (*COLUMNS, *MODEL_COLUMNS)
+        self.columns = {name: self._mapped[name] for name in known if name in self._mapped}
         self._is_of_a_run = set(OF_A_RUN) <= set(source.columns)
         guessed = (*_ALWAYS_GUESSED, *(SERVICE_COLUMNS if self._is_of_a_run else ()))
         for column in COLUMNS:
@@ -127,6 +132,8 @@ class _Finder:
         kinds = asked or kinds
         if not kinds:
             raise self._no_place(end)
+        if "link" in kinds:
+            return ("link",)
         if self._by_zone and "zone" in kinds:
             return ("zone",)
         if kinds == ["zone"]:
@@ -137,6 +144,15 @@ class _Finder:
                 f"If they are nodes, {mapping_fix(f'{end}_node', self.columns[f'{end}_zone'])}."
             )
         return tuple(kind for kind in kinds if kind != "zone")
+
+    def find_mode(self, *, is_needed: bool) -> None:
+        if is_needed or (self._publisher and "mode" in self._publisher.names):
+            self._guess("mode")
+            self._refuse_rivals("mode")
+        if is_needed and "mode" not in self.columns:
+            raise self._missing(
+                "mode, which demand.modes needs", "mode", " Or remove demand.modes."
+            )
 
     def find_the_rest(self) -> None:
         columns = self.columns
@@ -200,6 +216,8 @@ class _Finder:
                 self._refuse_rivals(f"{end}_{part}")
         if not any(self._by_zone or found != "zone" for found in self._kinds(end)):
             self._guess_x_and_y(end)
+        if not self._kinds(end):
+            self._guess(f"{end}_link")
 
     def _guess_x_and_y(self, end: str) -> None:
         """These come last, since they may be in any system."""
@@ -315,8 +333,13 @@ class _Finder:
         near = near_matches(self._spare(), {column: OTHER_NAMES[column]})
         if column == "time" and "date" in self.columns:  # It may hold whole timestamps.
             near.setdefault(column, self.columns["date"])
+        start = ""
+        if (kind := kind_of_table(headings)) and kind != TRIP_TABLE:
+            start = f"it looks like {kind.name}, and not one of trips: "
+            if kind in (EDGE_TABLE, NODE_TABLE):
+                other_ways += " If it is of the roads, give its folder as network.path."
         return InputError(
-            f"{self._source.name}: no column {what}. Its columns are "
+            f"{self._source.name}: {start}no column {what}. Its columns are "
             f"{', '.join(self._source.columns)}. Rename one to {column}, or "
             f"{mapping_fix(column, near.get(column, 'its heading'))}.{other_ways}"
         )

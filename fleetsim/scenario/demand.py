@@ -41,6 +41,8 @@ PLANE_COLUMNS = {
     f"{end}_{axis}": f"{end}_{part}" for end in ENDS for axis, part in (("x", "lon"), ("y", "lat"))
 }
 """Projected coordinates, and the columns that they are read into."""
+MODEL_COLUMNS = ("mode", "origin_link", "destination_link")
+"""What a transport model says of a trip. A heading alone is no reason to read these."""
 RECORD_COLUMNS = ("duration_s", "pickup_time", "dropoff_time", "shared")
 """What is recorded of a trip that was made. Only `calibrate` and `check` read these."""
 
@@ -63,6 +65,9 @@ class DemandSettings(Section):
     crs: SystemName | None = None
     """The coordinate system of the trips' x and y, such as "EPSG:25833". Left out, they are
     degrees, or else in the network's system."""
+    modes: tuple[str, ...] | None = None
+    """The modes whose trips count, such as `["drt"]`, for a file with a column of modes. Left
+    out, of MATSim's trips they are car, ride, taxi and DRT."""
     time_unit: Literal["seconds", "minutes", "hours", "hhmm", "hh.mm", "days"] | None = None
     """The unit of the file's times where they are bare numbers. Left out, it is seconds, with a
     warning where another fits better."""
@@ -120,6 +125,13 @@ class DemandSettings(Section):
             raise ValueError("cancel_share and no_show_share add up to more than 1; lower one")
         return self
 
+    @field_validator("modes", mode="before")
+    @classmethod
+    def _some_modes(cls, modes: Any) -> Any:
+        if modes is not None and not modes:
+            raise ValueError('list at least one mode, such as ["drt"]')
+        return modes.split(",") if isinstance(modes, str) else modes
+
     @field_validator("daily_profile")
     @classmethod
     def _whole_day(cls, weights: tuple[float, ...] | None) -> tuple[float, ...] | None:
@@ -136,7 +148,7 @@ class DemandSettings(Section):
             listed = names if isinstance(names, list | tuple) and names else [names]
             if names is not False and not all(isinstance(name, str) for name in listed):
                 raise ValueError("give each column a heading in quotes, a list of them, or false")
-        known = (*COLUMNS, *PLANE_COLUMNS, *RECORD_COLUMNS)
+        known = (*COLUMNS, *PLANE_COLUMNS, *MODEL_COLUMNS, *RECORD_COLUMNS)
         if unknown := [name for name in columns if name not in known]:
             raise ValueError(
                 f"fleetsim has no column {unknown[0]}. Write the file's name on the right, and "

@@ -1,5 +1,6 @@
 """The `[network]` section."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -96,6 +97,7 @@ class NetworkSettings(Section):
         if self.generate or self.place or self.bbox:
             keys = ("units", "columns") if isinstance(self.columns, dict) else ("units",)
             unused |= dict.fromkeys(keys, "a path to tables or a layer")
+            unused |= dict.fromkeys(("crs", "layer"), "path")
         if not self.place:
             unused["nominatim_url"] = "place"
         if not (self.place or self.bbox):
@@ -125,6 +127,10 @@ class NetworkSettings(Section):
     @field_validator("columns", mode="before")
     @classmethod
     def _a_number_or_headings(cls, columns: Any) -> Any:
+        if isinstance(columns, list) or (
+            isinstance(columns, str) and not re.search(r"\d", columns)
+        ):
+            raise ValueError('write a number for the grid, or a table such as { length = "LEN" }')
         return checked_columns(columns) if isinstance(columns, Mapping) else columns
 
     @field_validator("units", mode="before")
