@@ -10,7 +10,7 @@ from fleetsim.demand import recognition
 from fleetsim.demand.loading import load_demand
 from fleetsim.fleet import vehicles
 from fleetsim.fleet.roster.times import read_roster
-from fleetsim.scenario.demand import COLUMNS
+from fleetsim.scenario.demand import COLUMNS, MODEL_COLUMNS
 from fleetsim.scenario.dispatch import POLICY_SETTINGS, common
 from fleetsim.scenario.dispatch.on_demand import CustomSettings
 from fleetsim.scenario.dispatch.rtv import RtvSettings
@@ -133,6 +133,10 @@ def test_the_declared_names_are_exactly_the_keys_and_request_columns_that_exist(
     sections = Scenario._sections(common.DispatchSettings)
     del sections["rebalance"]
     names = {f"{name}.{key}" for name, kind in sections.items() for key in kind.model_fields}
-    names |= {"seed", "rebalance.policy", *(f"requests.{column}" for column in COLUMNS)}
+    names |= {
+        "seed",
+        "rebalance.policy",
+        *(f"requests.{column}" for column in (*COLUMNS, *MODEL_COLUMNS)),
+    }
     declared = EVERY_POLICY.union(*(kind.honours for kind in KINDS.values()))
     assert {name for name in declared if not name.startswith("vehicles.")} == names
