@@ -1,5 +1,6 @@
 """Reading `service.stops`, and putting stops on the network."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,11 @@ from fleetsim.network import Network
 from fleetsim.network.coordinates.points import Locator
 from fleetsim.network.coordinates.systems import is_local
 from fleetsim.network.search import NO_NODE
+from fleetsim.network.splitting.splitter import Splitter, distinct
 from fleetsim.network.stopping import StoppingPlaces
 from fleetsim.scenario.scenario import Scenario, locate, scenario_error
 from fleetsim.transit.feed import Feed, is_feed, listed
+from fleetsim.transit.flex import read_flex
 from fleetsim.transit.stops import (
     boarding_places,
     degrees,
@@ -71,6 +74,32 @@ def load_stops(scenario: Scenario, network: Network) -> tuple[pd.DataFrame, list
     return stops, files, notes
 
 
+def sites_of_stops(scenario: Scenario, splitter: Splitter) -> set[int]:
+    """Return the sites at which the service's stops need a node. Their faults are left unsaid."""
+    settings, sites = scenario.service, set[int]()
+    if settings.area is not None:
+        with suppress(InputError):
+            if is_feed(path := locate(scenario, "service.area")):
+                stops = read_flex(Feed(path), settings.area_routes, "service.area_routes").stops
+                sites |= _sites_near(stops, splitter)
+    if settings.stops is not None:
+        with suppress(InputError):
+            if not is_feed(path := locate(scenario, "service.stops")):
+                named, _ = read_table(path).understand(
+                    _NAMES, lambda table: splitter.sites_in(table, "node")
+                )
+                sites |= named
+            stops, _, _ = load_stops(scenario, splitter.with_nodes_at(sites))
+            sites |= _sites_near(stops, splitter)
+    return sites
+
+
+def _sites_near(stops: pd.DataFrame, splitter: Splitter) -> set[int]:
+    if "node" in stops:
+        stops = stops[stops["node"] == NO_NODE]
+    return distinct(splitter.sites_for(stops["lat"].to_numpy(), stops["lon"].to_numpy()))
+
+
 def put_on_network(
     stops: pd.DataFrame, network: Network, max_snap_m: float, source: Path
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -86,8 +115,8 @@ def put_on_network(
     lost, notes = stops[node == NO_NODE], []
     if len(lost):
         text = (
-            f"{source.name}: left out {len(lost):,} of {len(stops):,} stops, which have no street "
-            f"of the network within demand.max_snap_m ({max_snap_m:g} m): {named_stops(lost)}."
+            f"{source.name}: left out {len(lost):,} of {len(stops):,} stops, which have no node "
+            f"on a street within demand.max_snap_m ({max_snap_m:g} m): {named_stops(lost)}."
         )
         notes.append(warning(text))
     return stops.assign(node=node.astype(np.int32))[node != NO_NODE], notes

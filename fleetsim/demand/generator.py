@@ -84,10 +84,12 @@ def generate_trips(
             f"streets, or {ALLOW_STOPS}."
         )
     own = _own_weights(network, places) if kind == "commute" else {}
-    if within is not None:
-        own = {name: weights[within[doors]] for name, weights in own.items()}
-        own = {name: weights for name, weights in own.items() if weights.any()}
-        doors = doors[within[doors]]
+    is_door = np.ones(len(doors), np.bool_) if within is None else within[doors]
+    # A node that was added for a stop or a depot must not change the trips.
+    if (is_sources := is_door & np.isin(doors, places.own)).sum() >= 2:
+        is_door = is_sources
+    own = {name: weights[is_door] for name, weights in own.items() if weights[is_door].any()}
+    doors = doors[is_door]
     town = _Town(network.points_m[doors], own)
     days = []
     for day in range(math.ceil(end_s / DAY_S)):

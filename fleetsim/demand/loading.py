@@ -4,7 +4,6 @@ import glob
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from fleetsim.compiled import FlagArray
 from fleetsim.demand.arrivals import arrival_notes, with_arrival_rules
+from fleetsim.demand.doors import DoorPlacer, Doors
 from fleetsim.demand.generator import generate_trips
 from fleetsim.demand.layouts import Layout
 from fleetsim.demand.naming import file_labels, request_ids, skipped_rows, source_rows
@@ -62,6 +62,7 @@ def load_demand(
     within: FlagArray | None = None,
     *,
     with_sources: bool = False,
+    doors: Doors | None = None,
 ) -> Demand:
     """Return the requests of `scenario`, and an account of the rows that are not among them.
 
@@ -72,6 +73,7 @@ def load_demand(
         hub: Where every request must start, or end.
         within: The nodes to which generated trips keep. Files pay it no heed.
         with_sources: Whether to say which row each request is of, however many there are.
+        doors: How `network` was cut, if `MissingNodesError` may ask for it to be cut further.
     """
     settings = scenario.demand
     if given is not None and not isinstance(given, pd.DataFrame):
@@ -79,7 +81,12 @@ def load_demand(
             f"The requests are a {type(given).__name__}. Pass a DataFrame, or set demand.path."
         )
     with_sources = with_sources or scenario.service.has_places
-    placer = partial(Placer, network, settings.max_snap_m, scenario.seed, hub=hub, crs=settings.crs)
+
+    def placer(zones: Zones | None) -> Placer:
+        if doors is None:
+            return Placer(network, settings.max_snap_m, scenario.seed, zones, hub, settings.crs)
+        return DoorPlacer(doors, network, scenario.seed, zones, hub, settings.crs)
+
     if given is None and settings.path is None:
         trips = _generated(scenario, network, placer(None), within)
         return _demand(scenario, network, trips, [], (), with_sources=with_sources)
@@ -173,7 +180,7 @@ def _generated(
     if (
         scenario.fleet.path is None and not scenario.service.has_places
     ):  # Vehicles and stops snap too.
-        _refuse_set(scenario, ["max_snap_m"], "on generated demand")
+        _refuse_set(scenario, ["max_snap_m", "split_edges"], "on generated demand")
     if settings.requests_per_day * span.end_s / DAY_S > MAX_REQUESTS:
         raise scenario_error(
             scenario,

@@ -1,9 +1,9 @@
 """Reading and checking everything that a run needs, before anything is simulated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -11,10 +11,13 @@ import pyarrow as pa
 from fleetsim.area.coverage import Coverage, cover, nodes_of_area
 from fleetsim.area.places import load_places
 from fleetsim.compiled import FlagArray, Records
+from fleetsim.demand.doors import Doors
 from fleetsim.demand.loading import load_demand
 from fleetsim.demand.requests import Demand
 from fleetsim.dispatch.policies import policy_for
 from fleetsim.dispatch.protocol import Policy
+from fleetsim.engine.doors import with_doors
+from fleetsim.engine.recent import Recent, demand_settings
 from fleetsim.errors import InputError
 from fleetsim.fleet.vehicles import Vehicles
 from fleetsim.network import Network
@@ -24,8 +27,6 @@ from fleetsim.rebalance.history import read_history
 from fleetsim.results import folder as layout
 from fleetsim.scenario import Scenario
 from fleetsim.scenario.scenario import file_of, locate
-
-Part = TypeVar("Part")
 
 
 class Given(NamedTuple):
@@ -75,19 +76,6 @@ class Inputs:
         return [*(note for part in parts for note in part.notes), *of_places, *self.history_notes]
 
 
-class Recent:
-    """The network and the demand that were read last, for the next case of a sweep."""
-
-    def __init__(self) -> None:
-        self._last: dict[str, tuple[object, Any]] = {}
-
-    def get(self, name: str, settings: object, read: Callable[[], Part]) -> Part:
-        """Call `read`, unless it was last called under `name` with equal `settings`."""
-        if name not in self._last or self._last[name][0] != settings:
-            self._last[name] = settings, read()
-        return cast("Part", self._last[name][1])
-
-
 def load_inputs(
     scenario: Scenario,
     network: object = None,
@@ -100,7 +88,11 @@ def load_inputs(
     settings, file = scenario.network, file_of(scenario)
     roads = recent.get("network", settings, lambda: load_network(settings, file, network))
     given = Given(network, requests, vehicles)
-    return load_inputs_for(policy_for(scenario, roads, vehicles), given, recent)
+
+    def read(split: Network, doors: Doors | None) -> Inputs:
+        return load_inputs_for(policy_for(scenario, split, vehicles), given, recent, doors)
+
+    return with_doors(scenario, roads, read, vehicles, recent)
 
 
 def with_given_vehicles(scenario: Scenario, vehicles: object) -> Scenario:
@@ -115,15 +107,17 @@ def with_given_vehicles(scenario: Scenario, vehicles: object) -> Scenario:
     return scenario.with_settings({"fleet.path": Path(layout.GIVEN_VEHICLES)})
 
 
-def load_inputs_for(policy: Policy, given: Given, recent: Recent | None = None) -> Inputs:
+def load_inputs_for(
+    policy: Policy, given: Given, recent: Recent | None = None, doors: Doors | None = None
+) -> Inputs:
     """Like `load_inputs`, where `policy` already has the scenario and its roads."""
     recent, scenario, roads = recent or Recent(), policy.scenario, policy.network
     times = load_travel_times(scenario.network, roads, file_of(scenario))
-    # Trips are read alike whatever the fleet is.
-    settings = [part for name, part in scenario if name != "fleet"]
-    trips, coverage, within = recent.get("demand", settings, lambda: _covered_trips(policy, given))
+    trips, coverage, within = recent.get(
+        "demand", [*demand_settings(scenario), roads], lambda: _covered_trips(policy, given, doors)
+    )
     vehicles, demand = policy.vehicles(trips)
-    history, history_notes = read_history(scenario, roads, demand)
+    history, history_notes = read_history(scenario, roads, demand, doors)
     if within is not None:
         # A forecast would otherwise send vehicles out of the area.
         history = history[within[history["origin"]]]
@@ -135,13 +129,13 @@ def load_inputs_for(policy: Policy, given: Given, recent: Recent | None = None) 
 
 
 def _covered_trips(
-    policy: Policy, given: Given
+    policy: Policy, given: Given, doors: Doors | None
 ) -> tuple[Demand, Coverage | None, FlagArray | None]:
     """Return the trips that the service covers, how it covers them, and the nodes of its area."""
     scenario, roads = policy.scenario, policy.network
     if not scenario.service.has_places:
-        return load_demand(scenario, roads, given.requests, policy.hub()), None, None
+        return load_demand(scenario, roads, given.requests, policy.hub(), doors=doors), None, None
     places = load_places(scenario, roads)
     within = nodes_of_area(places, scenario, roads)
-    trips = load_demand(scenario, roads, given.requests, policy.hub(), within)
+    trips = load_demand(scenario, roads, given.requests, policy.hub(), within, doors=doors)
     return *cover(trips, places, scenario, roads), within

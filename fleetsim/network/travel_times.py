@@ -14,11 +14,15 @@ from fleetsim.network.graph import Network
 from fleetsim.network.limits import MAX_TIME_S
 from fleetsim.network.plausibility import hourly_warnings, is_absurd, median_kph
 from fleetsim.network.search import NO_NODE
+from fleetsim.network.splitting.parts import whole_edges
+from fleetsim.network.stopping import is_mid_edge
+from fleetsim.network.units import TICKS_PER_S
 from fleetsim.scenario.file import NO_FILE, ScenarioFile
 from fleetsim.scenario.network import NetworkSettings
 from fleetsim.scenario.time import HOUR_S
 
 HOURS = tuple(f"{hour:02}:00" for hour in range(24))
+_ENDS = ["from_node", "to_node"]
 
 
 class TravelTimes:
@@ -36,9 +40,7 @@ class TravelTimes:
         self.files: tuple[Path, ...] = ()
         self.row_of_edge = np.full(len(network.edges), -1)
         if hourly is not None:
-            ends = ["from_node", "to_node"]
-            rows = pd.MultiIndex.from_frame(hourly[ends])
-            self.row_of_edge = rows.get_indexer(pd.MultiIndex.from_frame(network.edges[ends]))
+            self.row_of_edge = _rows_of(network.edges, hourly)
 
     @property
     def varies(self) -> bool:
@@ -87,10 +89,15 @@ def load_travel_times(
         hourly[list(HOURS)] /= settings.speed_factor
         if settings.fixed_hour is not None:
             hourly = hourly.assign(**dict.fromkeys(HOURS, hourly[HOURS[settings.fixed_hour]]))
-        times = TravelTimes(network, hourly)
+        times = TravelTimes(network, _with_parts(hourly, network))
         times.files, times.notes = (path,), notes
         if lacking := int((times.row_of_edge < 0).sum()):
             times.notes.append(f"{lacking:,} edges have no hourly times, and keep one all day.")
+        if settings.signal_delay_s:
+            times.notes.append(
+                "network.signal_delay_s is not added to the times of network.hourly_times, which "
+                "are taken to include it."
+            )
         if zeros := int((hourly[list(HOURS)] == 0).sum().sum()):
             times.notes.append(f"{zeros:,} hourly times are 0 s, and are used as they are.")
     if times.varies:
@@ -103,6 +110,29 @@ def load_travel_times(
         except InputError as error:
             raise InputError(f"With the hourly times: {error}") from None
     return times
+
+
+def _rows_of(edges: pd.DataFrame, hourly: pd.DataFrame) -> np.ndarray:
+    """Return the row of `hourly` that has the ends of each edge, or -1."""
+    rows, wanted = (pd.MultiIndex.from_frame(table[_ENDS]) for table in (hourly, edges))
+    return np.asarray(rows.get_indexer(wanted))
+
+
+def _with_parts(hourly: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """Add a row for each part of an edge that was cut, with its share of that edge's times."""
+    whole = whole_edges(network)
+    rows = _rows_of(whole, hourly)
+    # A run's own copy of the table has the parts already.
+    lacks_row = (rows >= 0) & (_rows_of(network.edges, hourly) < 0)
+    if not lacks_row.any():
+        return hourly
+    ticks = np.rint(hourly[list(HOURS)].to_numpy()[rows[lacks_row]] * TICKS_PER_S)
+    start, end = (np.rint(ticks * whole[[at]].to_numpy()[lacks_row]) for at in ("start", "end"))
+    parts = network.edges.loc[lacks_row, _ENDS]
+    parts[list(HOURS)] = (end - start) / TICKS_PER_S
+    # A row holds for all edges between its nodes, as for both ways round a loop.
+    parts = parts.groupby(_ENDS, sort=False, as_index=False).min()
+    return pd.concat([hourly, parts], ignore_index=True)
 
 
 def _warnings(times: TravelTimes, times_s: list[FloatArray]) -> list[str]:
@@ -134,7 +164,13 @@ def _read_hourly(table: Table, network: Network) -> pd.DataFrame:
         was_dropped |= network.was_dropped(ids)
         table.check((nodes[-1] == NO_NODE) & ~was_dropped, end, "use a node_id of the network")
     pairs = pd.MultiIndex.from_arrays(nodes)
+    whole = whole_edges(network)
     is_edge = pairs.isin(pd.MultiIndex.from_arrays([network.edge_tail, network.edge_head]))
+    is_edge |= pairs.isin(
+        pd.MultiIndex.from_arrays([network.find_nodes(pd.Index(whole[end])) for end in _ENDS])
+    )
+    # A run's own table may name a part that has been cut again since.
+    was_dropped |= is_mid_edge(network)[nodes].any(axis=0)
     strays = np.flatnonzero(~is_edge & ~was_dropped)
     ends = zip(*(network.node_ids[at[strays]] for at in nodes), strict=True)
     was_dropped[strays] = [pair in network.closed_edges for pair in ends]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fleetsim.compiled import Records
+from fleetsim.demand.doors import Doors
 from fleetsim.demand.loading import load_demand
 from fleetsim.demand.reader import TooManyDaysError
 from fleetsim.demand.requests import Demand
@@ -28,18 +29,20 @@ _OF_THIS_RUN = (
 )
 
 
-def read_history(scenario: Scenario, network: Network, demand: Demand) -> tuple[Records, list[str]]:
+def read_history(
+    scenario: Scenario, network: Network, demand: Demand, doors: Doors | None = None
+) -> tuple[Records, list[str]]:
     """Return the `PAST_TRIP` records of `rebalance.history` by time of day, and notes on it."""
     if scenario.rebalance.history is None:
         return np.empty(0, PAST_TRIP), []
     path = locate(scenario, "rebalance.history")
     settings = {**dict.fromkeys(_OF_THIS_RUN), "demand.path": path, "time.end": _MAX_SPAN}
     try:
-        past = load_demand(scenario.with_settings(settings), network)
+        past = load_demand(scenario.with_settings(settings), network, doors=doors)
         if not past.has_times:
             # Counts without times are those of one day, not of the longest span.
             settings |= {"time.end": "24:00", "demand.daily_profile": scenario.demand.daily_profile}
-            past = load_demand(scenario.with_settings(settings), network)
+            past = load_demand(scenario.with_settings(settings), network, doors=doors)
     except TooManyDaysError:
         problem = f"rebalance.history must be at most 41 days of trips. Keep the latest in {path}."
         raise scenario_error(scenario, problem) from None

@@ -88,7 +88,11 @@ class DemandSettings(Section):
     scale: Annotated[PositiveAmount, Field(le=1000)] = 1.0
     """Thins (below 1) or enlarges (above 1) the trips of a file, by the seed."""
     max_snap_m: Limit = 150.0
-    """A trip with an end farther than this from every node is skipped."""
+    """How far a place that is given by coordinates may be moved to a node on a street. A trip with
+    an end farther away is skipped."""
+    split_edges: bool | None = None
+    """Whether a place with a street within `max_snap_m`, but no node, gets one on that street. Left
+    out, it does, but the blocks of a dense city are not cut for 1% of the trips' ends or less."""
     party_size: Annotated[PositiveCount, Field(le=MAX_PARTY_SIZE)] | None = None
     """Seats that each request takes. Leave out to use the file's own."""
     willing_share: Share = 1.0

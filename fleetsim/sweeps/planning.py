@@ -16,7 +16,8 @@ import cloudpickle
 import pandas as pd
 import tomli_w
 
-from fleetsim.engine.inputs import Inputs, Recent, load_inputs, with_given_vehicles
+from fleetsim.engine.inputs import Inputs, load_inputs, with_given_vehicles
+from fleetsim.engine.recent import Recent
 from fleetsim.errors import InputError
 from fleetsim.files.numbers import as_text
 from fleetsim.files.sources import index_as_columns
