@@ -42,7 +42,7 @@ def test_the_towns_put_every_rule_to_work(runs):
     expected = (
         *("cancelled", "no_show", "gave_up", "no_wheelchair_space", "cannot_arrive_in_time"),
         *("fully_booked", "traffic", "late_start", "wheelchairs", "arrive_by_s", "arrive_after_s"),
-        *("walk_s", "late_s", "breaks", "late returns", "further shifts"),
+        *("walk_s", "late_s", "breaks", "late returns", "further shifts", "noise"),
     )
     assert [what for what in expected if not seen[what]] == []
 

@@ -74,6 +74,7 @@ def town(seed, policy, folder):
         | {"dispatch.rounds_per_booking": 20, "dispatch.rounds_per_request": 10},
         "own": {},
     }[policy]
+    settings |= _noise(np.random.default_rng([seed, 1]))
     given |= {"dispatcher": FirstFit()} if policy == "own" else {}
     return Town(fleetsim.Scenario.from_settings(settings), given)
 
@@ -100,6 +101,13 @@ def _features(rng, network, folder):
         {"time.start": "00:40", "time.end": str(rng.choice(["01:16", "03:00"]))},
         {"summary.warm_up_s": 600, "summary.cost_per_hour": 30, "summary.on_time_wait_s": 100},
     ]
+
+
+def _noise(rng):
+    return {
+        "network.time_noise": float(rng.choice([0, 0, 0.2, 0.6])),
+        "dispatch.buffer_s": float(rng.choice([0, 0, 45.5, 400])),
+    }
 
 
 def _stops(rng, network, folder):

@@ -1,12 +1,15 @@
 """What happens to a fleet and its pool between decisions: driving, shifts, traffic, no-shows."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from fleetsim.compiled import IndexArray, Records
+from fleetsim.engine.drift import Drift
 from fleetsim.engine.inputs import Inputs
 from fleetsim.engine.shifts import Shifts
+from fleetsim.engine.slips import Slips
 from fleetsim.fleet import movement
 from fleetsim.fleet.batch import Batch
 from fleetsim.fleet.commit import commit, with_plans
@@ -34,25 +37,28 @@ class Operations:
         self.fleet = new_fleet(inputs.vehicles)
         service = inputs.scenario.service
         backing_out = inputs.demand.withdrawals
-        self.pool = Pool(inputs.demand.requests, service, inputs.vehicles.records, backing_out)
+        terms = service, inputs.vehicles.records, backing_out, inputs.scenario.dispatch.buffer_s
+        self.pool = Pool(inputs.demand.requests, *terms)
         if inputs.network.turns and not inputs.scenario.dispatch.keeps_to_main_approaches:
             self.pool.choose_approaches()
         if inputs.scenario.dispatch.plans_ahead and inputs.traffic.varies:
             trips = (inputs.demand.requests[name] for name in ("origin", "destination", "time_s"))
             self.pool.least_direct_s = inputs.traffic.drives_s(*trips)
         self._withdrawals = None if backing_out is None else Withdrawals(backing_out, self.pool)
+        self._absent = movement.NOBODY if self._withdrawals is None else self._withdrawals.is_absent
         self.window_s = on_grid_s(inputs.scenario.dispatch.window_s)
         self._dwell_s = [
             on_grid_s(dwell_s)
             for dwell_s in (service.dwell_s, service.dwell_per_rider_s, service.wheelchair_dwell_s)
         ]
-        self.time_s = 0.0
+        self.time_s = self._moved_until_s = 0.0
         self._hour = 0
         self._network = inputs.network.driven
         footways = Footways(self._network, service.walk_speed_kph, inputs.coverage)
         self.transfers = Transfers()
         self._plan_check = PlanCheck(footways, self.transfers)
         self._shifts = Shifts(self.fleet.vehicles, inputs.scenario)
+        self.drift = Drift(inputs, self.transfers) if inputs.scenario.network.time_noise else None
 
     @property
     def between_windows(self) -> bool:
@@ -68,7 +74,7 @@ class Operations:
             self._plan_shift_stops(shifts)
 
     def _take_up_times(self, time_s: float) -> None:
-        self.time_s, self._hour = time_s, int(time_s // HOUR_S)
+        self.time_s, self._moved_until_s, self._hour = time_s, time_s, int(time_s // HOUR_S)
         self._network = self.inputs.traffic.at(self._hour).driven
         self._network.routes(self._threads)
 
@@ -80,10 +86,7 @@ class Operations:
     def advance(self, time_s: float, made: int) -> None:
         """Move the fleet until `time_s`, and take in the requests up to position `made`."""
         self.time_s = time_s
-        if self._withdrawals is None:
-            self._move(time_s)
-        else:
-            self._move_and_withdraw(self._withdrawals)
+        self._move_with_pauses()
         hour = int(time_s // HOUR_S)
         if not self.between_windows and hour != self._hour:
             if self.inputs.traffic.differs(hour, self._hour):
@@ -100,7 +103,10 @@ class Operations:
 
     def halt(self) -> None:
         """End every move at the vehicle's next node."""
-        self._drive(self.time_s, halt=True)
+        if self.drift is None:
+            self._record(*movement.advance(self.fleet, self._service(), self.time_s, halt=True))
+        else:
+            self._record(*self.drift.halt(self.fleet, self._service(), self.time_s))
 
     def next_own_window_s(self, until_s: float) -> float:
         """Return the window from which a shift has its own work, with no rider until `until_s`."""
@@ -144,32 +150,54 @@ class Operations:
             traffic=self.inputs.traffic,
         )
 
-    def _move(self, until_s: float) -> None:
-        self._drive(until_s)
-        while self._shifts.begin_planned(self.fleet.vehicles, until_s):
-            self._drive(until_s)
-
-    def _drive(self, until_s: float, *, halt: bool = False) -> None:
-        absent = movement.NOBODY if self._withdrawals is None else self._withdrawals.is_absent
-        moves, rides = movement.advance(
-            self.fleet, self._service(), until_s, halt=halt, absent=absent
-        )
-        self.recorder.add_travel(moves, rides)
-        self.transfers.note(rides, self.pool.riders)
-
-    def _move_and_withdraw(self, withdrawals: Withdrawals) -> None:
+    def _move_with_pauses(self) -> None:
         """Move the fleet until now, with each cancellation and no-show at its own instant."""
         until_s = -math.inf
         while until_s < self.time_s:
-            until_s = min(withdrawals.next_s(), self.time_s)
+            until_s = min(self._next_pause_s(), self.time_s)
             self._move(until_s)
-            while missed := withdrawals.wait_for_no_show(self.fleet, until_s):
-                request, at_s = missed
-                self._take_out(np.array([request]), at_s, delays=True)
-                self._move(until_s)
-            if len(cancelled := withdrawals.cancel(until_s)):
-                self._take_out(cancelled, until_s, delays=False)
-                self._move(until_s)
+            if self._withdrawals is not None:
+                self._withdraw(self._withdrawals, until_s)
+
+    def _next_pause_s(self) -> float:
+        withdrawals = self._withdrawals
+        if self.drift is None:
+            return math.inf if withdrawals is None else withdrawals.next_s()
+        span_s = self._moved_until_s, self.time_s
+        meeting_s = self.drift.next_meeting_s(self.fleet, self._service(), self._absent, span_s)
+        return meeting_s if withdrawals is None else min(meeting_s, withdrawals.next_cancel_s())
+
+    def _withdraw(self, withdrawals: Withdrawals, now_s: float) -> None:
+        while missed := withdrawals.wait_for_no_show(self.fleet, now_s):
+            request, at_s = missed
+            self._take_out(np.array([request]), at_s, delays=True)
+            self._move(now_s)
+        if len(cancelled := withdrawals.cancel(now_s)):
+            self._take_out(cancelled, now_s, delays=False)
+            self._move(now_s)
+
+    def _move(self, until_s: float) -> None:
+        fleet, service, absent = self.fleet, self._service(), self._absent
+        span_s, self._moved_until_s = (self._moved_until_s, until_s), until_s
+        if self.drift is None:
+            for _ in self._rounds_of_driving(until_s):
+                self._record(*movement.advance(fleet, service, until_s, absent=absent))
+            return
+        slips = Slips(fleet, service, self.transfers, self.inputs.scenario)
+        for _ in self._rounds_of_driving(until_s):
+            self._record(*self.drift.drive(fleet, service, absent, span_s, slips.made_s))
+            slips.repair(self._shifts)
+        self.recorder.retimings.add(slips.retimings(*span_s))
+
+    def _rounds_of_driving(self, until_s: float) -> Iterator[None]:
+        """Yield once, and again whenever that has let more shifts begin."""
+        yield
+        while self._shifts.begin_planned(self.fleet.vehicles, until_s):
+            yield
+
+    def _record(self, moves: Records, rides: Records) -> None:
+        self.recorder.add_travel(moves, rides)
+        self.transfers.note(rides, self.pool.riders)
 
     def _take_out(self, requests: IndexArray, now_s: float, *, delays: bool) -> None:
         """Take the stops of `requests` out of all plans, and close the gaps if the limits allow."""

@@ -25,7 +25,7 @@ def saved_scenario(inputs: Inputs) -> Scenario:
     """Return the scenario that reads what came from memory from the copies in the run's folder."""
     scenario = inputs.scenario
     if inputs.given.network is not None:
-        replaced = scenario.network.model_fields_set - {"hourly_speed_factors"}
+        replaced = scenario.network.model_fields_set - {"hourly_speed_factors", "time_noise"}
         scenario = scenario.with_settings({f"network.{key}": None for key in replaced})
     return scenario.with_settings(_kept_in_folder(inputs))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetsim.compiled import FlagArray, LongArray, Record, Records, inline_step, kernel, step, wide
+from fleetsim.fleet.noise import NO_NOISE, Noise, begin_drive, end_of_edge_s
 from fleetsim.fleet.service import Service, state_of
 from fleetsim.fleet.state import ARRIVED, FINISHED, ON_DUTY, PICKED_UP, RIDE, SHIFT_OVER, Fleet
 from fleetsim.fleet.stops import (
@@ -48,6 +49,7 @@ class _Log(NamedTuple):
     moves: Records
     rides: Records
     counts: LongArray
+    noise: Noise
 
 
 def advance(
@@ -57,6 +59,7 @@ def advance(
     *,
     halt: bool = False,
     absent: FlagArray = NOBODY,
+    noise: Noise = NO_NOISE,
 ) -> tuple[Records, Records]:
     """Carry out everything up to and including `until_s`; return the moves and rides that ended.
 
@@ -65,7 +68,7 @@ def advance(
     """
     # A move ends at a stop, at a turn-off or at the end of the vehicle's day.
     most = int(fleet.vehicles["stop_count"].sum()) + 3 * len(fleet.vehicles)
-    log = _Log(np.empty(most, MOVE), np.empty(most, RIDE), np.zeros(2, np.int64))
+    log = _Log(np.empty(most, MOVE), np.empty(most, RIDE), np.zeros(2, np.int64), noise)
     _advance_all(fleet, service, log, absent, until_s, halt)
     return log.moves[: log.counts[_MOVES]], log.rides[: log.counts[_RIDES]]
 
@@ -125,8 +128,8 @@ def _advance_one(
                 if set_out_s >= until_s:
                     return
                 vehicle["ready_s"] = max(vehicle["ready_s"], set_out_s)
-                _begin_move(fleet, index, target, purpose)
-            _drive_one_edge(vehicle, service, target)
+                _begin_move(fleet, log.noise, index, target, purpose)
+            _drive_one_edge(vehicle, service, log.noise, index, target)
         elif not has_plan:
             vehicle["duty"] = FINISHED
             return
@@ -194,7 +197,7 @@ def _purpose(fleet: Fleet, index: int) -> int:
 
 
 @step
-def _begin_move(fleet: Fleet, index: int, target: int, purpose: int) -> None:
+def _begin_move(fleet: Fleet, noise: Noise, index: int, target: int, purpose: int) -> None:
     vehicle = fleet.vehicles[index]
     vehicle["ready_s"] = max(vehicle["ready_s"], vehicle["leave_s"])
     vehicle["move_start_s"] = vehicle["ready_s"]
@@ -202,16 +205,24 @@ def _begin_move(fleet: Fleet, index: int, target: int, purpose: int) -> None:
     vehicle["move_from"] = vehicle["node"]
     vehicle["move_target"] = target
     vehicle["move_purpose"] = purpose
+    if len(noise.drives):
+        begin_drive(noise.drives[index], noise.factors, wide(vehicle["moves_made"]))
     if vehicle["ride_count"] > 1:
         for seat in range(vehicle["ride_count"]):
             fleet.rides[index, seat]["shared"] = True
 
 
 @inline_step
-def _drive_one_edge(vehicle: Record, service: Service, target: int) -> None:
+def _drive_one_edge(
+    vehicle: Record, service: Service, noise: Noise, index: int, target: int
+) -> None:
     arc = next_arc(service.routes, service.roads, vehicle["node"], target)
     vehicle["node"] = service.roads.head[arc]
-    vehicle["ready_s"] += cost_time_s(service.roads.cost[arc])
+    edge_s = cost_time_s(service.roads.cost[arc])
+    if len(noise.drives):
+        vehicle["ready_s"] = end_of_edge_s(noise.drives[index], vehicle, edge_s)
+    else:
+        vehicle["ready_s"] += edge_s
     vehicle["odometer_cm"] += service.roads.cost[arc] & LENGTH_MASK
 
 
@@ -250,6 +261,8 @@ def _make_stop(fleet: Fleet, service: Service, log: _Log, index: int) -> None:
         vehicle["returned_s"], vehicle["duty"] = state.clock_s, SHIFT_OVER
     vehicle["shift_stop_count"] -= is_shift_stop(stop)
     vehicle["stop_count"] -= 1
+    if len(log.noise.drives):
+        log.noise.made_s[index, vehicle["stop_count"]] = state.clock_s
     for position in range(vehicle["stop_count"]):
         fleet.plans[index, position] = fleet.plans[index, position + 1]
 

@@ -5,7 +5,7 @@ import numpy as np
 from fleetsim.compiled import FlagArray, FloatArray, IndexArray, Records
 from fleetsim.demand.requests import released_s
 from fleetsim.files.paging import BLOCK_ROWS, blocks, page_out, paged_zeros
-from fleetsim.fleet.limits import direct_times_s, hopeless, set_limits
+from fleetsim.fleet.limits import direct_times_s, hopeless, keep_buffer, set_limits
 from fleetsim.fleet.state import (
     ASSIGNED,
     CANCELLED,
@@ -29,13 +29,14 @@ class Pool:
         service: ServiceSettings,
         vehicles: Records,
         withdrawals: Records | None = None,
+        buffer_s: float = 0.0,
     ) -> None:
         self.requests, self.withdrawals = requests, withdrawals
         self.riders = paged_zeros(len(requests), RIDER)
         self.admitted = 0
         self.open = np.empty(0, np.int32)
         self.reasons: list[str] = []
-        self.service = service
+        self.service, self._buffer_s = service, buffer_s
         self.least_direct_s: FloatArray | None = None
         """Each request's direct time at its own hour, where requests are seen long before."""
         self.chooses_approaches = False
@@ -93,6 +94,7 @@ class Pool:
             self.reject(new[applies & (riders["status"] == WAITING)], reason)
         self._lose_patience(new, now_s)
         self.reject(new[self._runs_out(new, now_s)], "limit_ends_before_dispatch")
+        keep_buffer(requests, riders, self.service, self._buffer_s)
 
     def note_in_reach(self, requests: IndexArray | None) -> None:
         """Note which open requests some vehicle could have served; `None` for any of them."""

@@ -7,18 +7,19 @@ take a rider over waits for them, which may in turn delay a rider whom it hands 
 
 import numpy as np
 
-from fleetsim.compiled import IndexArray, Records, kernel, wide
+from fleetsim.compiled import IndexArray, LongArray, Records, kernel, wide
 from fleetsim.fleet.service import Service, plan_stop, state_of
 from fleetsim.fleet.state import Fleet, is_planned
 from fleetsim.fleet.stops import ALIGHT, BOARD, BREAK, RETURN, ROUNDING_S, up_to_grid_s
 from fleetsim.fleet.transfers import Journey, RideEnd, Transfers
 
-CAUSES = ("traffic", "no_show", "late_start")
-TRAFFIC, MISSED_PICKUP, LATE_START = range(len(CAUSES))
+CAUSES = ("traffic", "no_show", "late_start", "noise")
+TRAFFIC, MISSED_PICKUP, LATE_START, NOISE = range(len(CAUSES))
 
 RETIMING = np.dtype(
     [
         ("time_s", np.float64),
+        ("since_s", np.float64),  # when `planned_s` held
         ("planned_s", np.float64),
         ("retimed_s", np.float64),
         ("vehicle", np.int32),
@@ -45,28 +46,54 @@ def repair(
 
     It takes those of `vehicles`, or else all, and any that a change of vehicle may tie to them.
     """
-    journeys = transfers.journeys(fleet)
-    tied = np.array([ride.vehicle for each in journeys.values() for ride in each.rides], np.int32)
-    vehicles = everyone(fleet) if vehicles is None else np.union1d(vehicles, tied)
-    rows, places = np.nonzero(is_planned(fleet, vehicles))
-    planned = vehicles[rows], places
-    records = np.zeros(len(rows), RETIMING)
-    records["time_s"], records["cause"] = now_s, cause
+    vehicles = (
+        everyone(fleet) if vehicles is None else _with_tied(vehicles, transfers.journeys(fleet))
+    )
+    records = planned_stops(fleet, vehicles)
+    records["time_s"], records["since_s"], records["cause"] = now_s, now_s, cause
+    retime(fleet, service, transfers, vehicles)
+    retimed = planned_stops(fleet, vehicles)
+    records["retimed_s"] = retimed["planned_s"]
+    # A break that is taken wherever the vehicle is may have moved.
+    records["from_node"], records["to_node"] = retimed["from_node"], retimed["to_node"]
+    return records
+
+
+def planned_stops(fleet: Fleet, vehicles: IndexArray) -> Records:
+    """Return `RETIMING` records of the plans of `vehicles` as they are, with no new times yet."""
+    planned, plans = _places(fleet, vehicles), fleet.plans
+    records = np.zeros(len(planned[0]), RETIMING)
     records["vehicle"], records["stop"] = planned
-    records["planned_s"] = fleet.plans["at_s"][planned]
-    _time_with_waits(fleet, service, vehicles, journeys)
-    stops = fleet.plans[planned]
-    records["retimed_s"], records["to_node"] = stops["at_s"], stops["node"]
-    records["action"], records["request"] = stops["kind"], stops["request"]
+    records["planned_s"], records["to_node"] = plans["at_s"][planned], plans["node"][planned]
+    records["action"], records["request"] = plans["kind"][planned], plans["request"][planned]
     at_node = fleet.vehicles["node"][records["vehicle"]]
-    records["from_node"] = np.where(records["stop"] == 0, at_node, np.roll(stops["node"], 1))
+    records["from_node"] = np.where(records["stop"] == 0, at_node, np.roll(records["to_node"], 1))
+    return records
+
+
+def retime(fleet: Fleet, service: Service, transfers: Transfers, vehicles: IndexArray) -> None:
+    """Like `repair`, with no record of it."""
+    journeys = transfers.journeys(fleet)
+    vehicles = _with_tied(vehicles, journeys)
+    _time_with_waits(fleet, service, vehicles, journeys)
+    planned = _places(fleet, vehicles)
+    stops = fleet.plans.take(np.ravel_multi_index(planned, fleet.plans.shape))
     _move_limits(service.riders, stops, transfers.journeys(fleet))
     fleet.plans["latest_s"][planned] = np.maximum(stops["latest_s"], stops["at_s"])
     for limit, kind in (("break_end_s", BREAK), ("return_by_s", RETURN)):
         own = stops[stops["kind"] == kind]
         np.maximum.at(fleet.vehicles[limit], own["vehicle"], own["at_s"])
     time_plans(fleet, service, vehicles)
-    return records
+
+
+def _with_tied(vehicles: IndexArray, journeys: dict[int, Journey]) -> IndexArray:
+    tied = np.array([ride.vehicle for each in journeys.values() for ride in each.rides], np.int32)
+    return np.union1d(vehicles, tied)
+
+
+def _places(fleet: Fleet, vehicles: IndexArray) -> tuple[IndexArray, LongArray]:
+    rows, places = np.nonzero(is_planned(fleet, vehicles))
+    return vehicles[rows], places
 
 
 def everyone(fleet: Fleet) -> IndexArray:
@@ -108,7 +135,7 @@ def time_plans(fleet: Fleet, service: Service, vehicles: IndexArray) -> None:
 
 
 def _move_limits(riders: Records, stops: Records, journeys: dict[int, Journey]) -> None:
-    pickups, drop_offs = (stops[stops["kind"] == kind] for kind in (BOARD, ALIGHT))
+    pickups, drop_offs = (stops.compress(stops["kind"] == kind) for kind in (BOARD, ALIGHT))
     riders["pickup_s"][pickups["request"]] = pickups["at_s"]
     alighting = drop_offs["request"]
     ride_s = drop_offs["at_s"] - riders["pickup_s"][alighting]

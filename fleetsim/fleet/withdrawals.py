@@ -21,10 +21,13 @@ class Withdrawals:
     def next_s(self) -> float:
         """Return a time on the grid by which the next open request will have been withdrawn."""
         riders, waiting = self._pool.riders, self._not_picked_up()
-        cancel_s = next_on_grid_s(self._cancel_s[waiting]).min(initial=np.inf)
         # A tick more, since a vehicle does not drive at the very end of a span, even in no time.
         missed_s = riders["pickup_s"][waiting[self.is_absent[waiting]]].min(initial=np.inf)
-        return float(min(cancel_s, missed_s + 1 / TICKS_PER_S))
+        return float(min(self.next_cancel_s(), missed_s + 1 / TICKS_PER_S))
+
+    def next_cancel_s(self) -> float:
+        """Like `next_s`, without the no-shows."""
+        return float(next_on_grid_s(self._cancel_s[self._not_picked_up()]).min(initial=np.inf))
 
     def cancel(self, now_s: float) -> IndexArray:
         """Mark and return the open requests that are cancelled by `now_s`."""

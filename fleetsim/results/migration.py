@@ -57,10 +57,11 @@ RECORDS: dict[str, Changes] = {
     ),
     "rides": Changes(),  # those under way, and those that have ended
     "moves": Changes(),
+    "drives": Changes(),
     "windows": Changes(
         added={"break": 0}
     ),  # with a field for each purpose that vehicles are counted by
-    "retimings": Changes(added={"cause": 0}),
+    "retimings": Changes(added={"cause": 0, "since_s": np.nan}),
 }
 """The changes to every record type that a checkpoint holds or a fingerprint hashes."""
 

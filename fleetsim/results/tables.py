@@ -84,9 +84,10 @@ def write_tables(
     with closing(_Writer(folder / "windows.parquet")) as file:
         for block in recorder.windows.blocks():
             file.add(_window_columns(block, has_breaks=bool(vehicles.records["break_s"].any())))
+    has_noise = scenario.network.time_noise > 0
     with closing(_Writer(folder / "retimings.parquet")) as file:
         for block in recorder.retimings.blocks():
-            file.add(_retiming_columns(block, network, demand, vehicles))
+            file.add(_retiming_columns(block, network, demand, vehicles, has_noise=has_noise))
     skipped = demand.skipped.copy(deep=False)
     # What the audit needs to know of the trip file, which is not in the folder.
     skipped.attrs.update(
@@ -98,7 +99,7 @@ def write_tables(
 
 
 def _retiming_columns(
-    retimings: Records, network: Network, demand: Demand, vehicles: Vehicles
+    retimings: Records, network: Network, demand: Demand, vehicles: Vehicles, *, has_noise: bool
 ) -> dict[str, Any]:
     columns = {
         "time_s": retimings["time_s"],
@@ -112,8 +113,10 @@ def _retiming_columns(
     columns |= _approach_columns(retimings, network)
     if has_shifts_table(vehicles):
         columns["shift"] = shift_numbers(vehicles)[retimings["vehicle"]]
-    if has_shifts_table(vehicles) or demand.withdrawals is not None:
+    if has_shifts_table(vehicles) or demand.withdrawals is not None or has_noise:
         columns["cause"] = words(CAUSES, retimings["cause"])
+    if has_noise:
+        columns["since_s"] = retimings["since_s"]
     return columns
 
 

@@ -48,6 +48,7 @@ BOOKINGS = _named("demand", "booked_share", "booking_lead_s").union(
     {"service.booking_horizon_s", "requests.booking_time"}
 )
 HOURLY_TIMES = _named("network", "hourly_times", "fixed_hour", "hourly_speed_factors")
+NOISE = frozenset({"network.time_noise", "dispatch.buffer_s"})
 SHIFTS = _place("vehicles.depot") | {"vehicles.end_time"}
 BREAKS = _named("vehicles", "break_s", "break_start", "break_end", "return_by")
 WHEELCHAIRS = _named("service", "wheelchair_dwell_s").union(

@@ -15,6 +15,7 @@ from fleetsim.scenario.section import (
     PositiveAmount,
     PositiveCount,
     Section,
+    Share,
     SystemName,
 )
 
@@ -72,6 +73,9 @@ class NetworkSettings(Section):
         Annotated[tuple[PositiveAmount, ...], Field(min_length=24, max_length=24)] | None
     ) = None
     """In place of `hourly_times`, 24 numbers that multiply every speed, from 00:00 on."""
+    time_noise: Share = 0.0
+    """Each drive takes a random factor times its expected time. The factor has a mean of 1 and
+    this standard deviation, such as 0.2."""
     nominatim_url: str = "https://nominatim.openstreetmap.org/"
     """The server that finds the outline of `place`."""
     overpass_url: str = "https://overpass-api.de/api"

@@ -79,7 +79,7 @@ class PlannedDispatcher:
         assert isinstance(scenario.dispatch, PlannedSettings)
         self._settings, self._seed = scenario.dispatch, scenario.seed
         self._weights = weights_of(scenario.dispatch)
-        self._service, self._forecast = scenario.service, Forecast()
+        self._scenario, self._forecast = scenario, Forecast()
         self._walks = WalkFinder(network, scenario.service.walk_speed_kph)
 
     def dispatch(self, batch: Batch) -> Decision:
@@ -91,7 +91,7 @@ class PlannedDispatcher:
         window = build_window(batch, firm_pickups=False, walk_options=self._walks.options(batch))
         problem = build_problem(batch, window, self._weights, self._forecast.outlook(batch))
         day = present_day(problem, window)
-        if take_back_limits(batch, self._service, problem, day):
+        if take_back_limits(batch, self._scenario, problem, day):
             day = present_day(problem, window)
         is_new = ~problem.bookings["is_promised"]
         # A review leaves alone the hours that this one's travel times would misjudge.

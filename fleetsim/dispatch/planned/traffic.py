@@ -11,9 +11,9 @@ from fleetsim.dispatch.planned.day import Day
 from fleetsim.dispatch.planned.problem import STEADY, Outlook, Problem
 from fleetsim.dispatch.pooling.window import FIXED
 from fleetsim.fleet.batch import Batch
-from fleetsim.fleet.limits import set_limits
+from fleetsim.fleet.limits import LIMITS, promised
 from fleetsim.fleet.stops import BOARD, ROUNDING_S
-from fleetsim.scenario.service import ServiceSettings
+from fleetsim.scenario import Scenario
 from fleetsim.scenario.time import HOUR_S
 
 _MARGIN = 1.0001
@@ -22,7 +22,6 @@ _CLEARLY_FASTER = 0.97
 _LATE_WEIGHT = 10.0
 """A second of a late rider counts as this many of driving a rider, at `_TOWN_SPEED` m/s."""
 _TOWN_SPEED = 10.0
-_LIMITS = ["latest_pickup_s", "latest_arrival_s", "max_ride_s"]
 
 
 class Forecast:
@@ -48,7 +47,7 @@ class Forecast:
         return Outlook(slowdown if slowdown.any() else STEADY.slowdown, faster_from_s)
 
 
-def take_back_limits(batch: Batch, service: ServiceSettings, problem: Problem, day: Day) -> bool:
+def take_back_limits(batch: Batch, scenario: Scenario, problem: Problem, day: Day) -> bool:
     """Bring limits that a repair has moved back to the promise, or as near as `day` allows.
 
     A rush hour moves the limits of the whole day. If the search used that room, riders would be
@@ -56,16 +55,16 @@ def take_back_limits(batch: Batch, service: ServiceSettings, problem: Problem, d
     catches up. Tell whether any limit had moved; `day` must then be timed again.
     """
     in_force = batch.riders[batch.open]
-    promised = in_force.copy()
-    set_limits(batch.requests[batch.open], promised, service)
-    if all(np.array_equal(promised[limit], in_force[limit]) for limit in _LIMITS):
+    terms = scenario.service, scenario.dispatch.buffer_s
+    at_first = promised(batch.requests[batch.open], in_force, *terms)
+    if all(np.array_equal(at_first[limit], in_force[limit]) for limit in LIMITS):
         return False
-    _tighten(problem, day, promised, np.empty(len(promised)))
+    _tighten(problem, day, at_first, np.empty(len(at_first)))
     return True
 
 
 @kernel
-def _tighten(problem: Problem, day: Day, promised: Records, pickups_s: FloatArray) -> None:
+def _tighten(problem: Problem, day: Day, at_first: Records, pickups_s: FloatArray) -> None:
     weights = problem.weights
     per_s = weights.per_delay_s + weights.per_driving_s + weights.per_m * _TOWN_SPEED
     for vehicle in range(len(day.rows)):
@@ -74,7 +73,7 @@ def _tighten(problem: Problem, day: Day, promised: Records, pickups_s: FloatArra
             stop, booking = problem.stops[visit["stop"]], problem.terms[visit["stop"]]["open"]
             if booking == FIXED:
                 continue
-            rider, at_s, late_s = promised[booking], visit["clock_s"], 0.0
+            rider, at_s, late_s = at_first[booking], visit["clock_s"], 0.0
             if stop["kind"] == BOARD:
                 due_s, pickups_s[booking] = rider["latest_pickup_s"], at_s
             else:

@@ -44,6 +44,8 @@ def save(folder: Path, clock: Clock) -> None:
     draft = folder / WORK / f"{_FILE}.draft"
     with draft.open("w+b") as file:
         fleet = operator.fleet._asdict()
+        if operator.drift is not None:
+            fleet["drives"] = operator.drift.drives
         np.savez(file, header=np.array(json.dumps(header)), open=pool.open, **fleet)
         _add_by_blocks(file, "riders", pool.riders[: pool.admitted])
         if pool.chooses_approaches:
@@ -103,6 +105,8 @@ def _restore_operator(
     riders, pool.open, pool.reasons = arrays.pop("riders"), arrays.pop("open"), header["reasons"]
     for end in ENDS * pool.chooses_approaches:
         pool.requests[end][: len(riders)] = arrays.pop(end)
+    if (drift := operator.drift) is not None:
+        drift.drives = migrate("drives", arrays.pop("drives"), drift.drives.dtype)
     new, spools = operator.fleet._asdict(), {spool.name: spool for spool in recorder.spools}
     if unknown := (arrays.keys() - new.keys()) | (header["spools"].keys() - spools.keys()):
         raise UnknownFieldError(", ".join(sorted(unknown)))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from fleetsim.errors import InputError
 from fleetsim.results.audit import (
     answers,
+    buffer,
     cells,
     fleet,
     hours,
@@ -38,7 +39,7 @@ class Audit:
 
     checks: tuple[Check, ...]
     late_by_traffic: int = 0
-    """How many riders missed a limit only because of a change of travel times, or a no-show."""
+    """How many riders missed a limit only because of travel times, or a no-show."""
     has_no_shows: bool = False
 
     @property
@@ -97,7 +98,8 @@ def _checks(run: StoredRun) -> Iterator[Check]:
     yield from withdrawals.checks(run, travel, excuses)
     yield from answers.checks(run)
     yield from hours.checks(run, travel)
-    yield from retimings.checks(run, hourly)
+    yield from retimings.checks(run, travel, hourly)
+    yield from buffer.checks(run, excuses)
     yield from windows.checks(run, travel)
     policy = POLICIES.get(run.scenario.dispatch.policy)
     if policy:

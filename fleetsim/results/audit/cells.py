@@ -32,12 +32,12 @@ _IF_THERE = {
     "vehicles": ("wheelchair_spaces",),
     "shifts": ("vehicle_id", "shift", "start_time_s", "end_time_s", "start_node"),
     "moves": ("from_approach", "to_approach"),
-    "retimings": ("shift", "cause", "from_approach", "to_approach"),
+    "retimings": ("shift", "cause", "since_s", "from_approach", "to_approach"),
 }
 _MODES = ("ride", "walk", "own")
 _PURPOSES = ("carry", "pickup", "rebalance", "own_trip", "depot")
 _ACTIONS = ("pass", "board", "alight", "hand_over", "take_over")
-_CAUSES = ("traffic", "no_show", "late_start")
+_CAUSES = ("traffic", "no_show", "late_start", "noise")
 
 
 def checks(run: StoredRun) -> Iterator[Check]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fleetsim.results.audit.findings import (
     LENGTH_TOLERANCE_M,
+    TICK_S,
     TIME_TOLERANCE_S,
     Check,
     check,
@@ -27,7 +28,7 @@ _DWELL_ROUNDING_S = 1 / 2048
 def checks(run: StoredRun, travel: Travel, excuses: pd.DataFrame) -> Iterator[Check]:
     """Yield the outcome of each rule."""
     moves, stays, rides = travel.moves, travel.stays, travel.rides
-    yield from _driving(moves, stays)
+    yield from _driving(moves, stays, has_noise=run.scenario.network.time_noise > 0)
     yield from _boarding(rides, stays)
     yield _dwell(rides, stays, run.scenario.service)
     yield from _shifts(run, travel, excuses)
@@ -35,7 +36,7 @@ def checks(run: StoredRun, travel: Travel, excuses: pd.DataFrame) -> Iterator[Ch
     yield from _whole_day(run.vehicles, moves, rides, stays)
 
 
-def _driving(moves: pd.DataFrame, stays: pd.DataFrame) -> Iterator[Check]:
+def _driving(moves: pd.DataFrame, stays: pd.DataFrame, *, has_noise: bool) -> Iterator[Check]:
     before = stays.iloc[moves["stay"]].reset_index(drop=True)
     moves = moves.assign(at_node=before["node"], free_s=before["from_s"])
     yield check(
@@ -52,10 +53,16 @@ def _driving(moves: pd.DataFrame, stays: pd.DataFrame) -> Iterator[Check]:
         _MOVE + ": the vehicle is not free until {free_s} s",
     )
     yield check(
-        "each move takes the time of the fastest path",
+        "each move takes the time of the fastest path" + ", times its factor" * has_noise,
         moves,
-        differ(moves["end_s"] - moves["start_s"], moves["true_s"]),
-        _MOVE + " to {end_s} s: the fastest path takes {true_s} s",
+        differ(
+            moves["end_s"] - moves["start_s"],
+            moves["expected_s"] * moves["factor"],
+            TIME_TOLERANCE_S + has_noise * TICK_S / 2,
+        ),
+        _MOVE
+        + " to {end_s} s: the fastest path takes {expected_s} s"
+        + ", times {factor}" * has_noise,
     )
     yield check(
         "each move has the length of the fastest path",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from fleetsim.results.audit.factors import move_factors
 from fleetsim.results.stored import StoredRun
 
 Floats = NDArray[np.float64]
@@ -178,11 +179,13 @@ class FastestPaths:
                 for hours in (own_hours, direct_hours)
             )
             direct_hours = np.where(own_s > seen_s, own_hours, direct_hours)
+        self.move_factors = move_factors(run)
+        claimed_s = (moves["end_s"] - moves["start_s"]) / self.move_factors
         time_s, length_m = paths.in_hours(
             np.concatenate([direct_hours, paths.hours(moves["start_s"])]),
             np.concatenate([ends[0], driven[0]]),
             np.concatenate([ends[1], driven[1]]),
-            np.concatenate([requests["direct_time_s"], moves["end_s"] - moves["start_s"]]),
+            np.concatenate([requests["direct_time_s"], claimed_s]),
         )
         self.direct_s, self.move_s = np.split(time_s, [len(requests)])
         self.direct_m, self.move_m = np.split(length_m, [len(requests)])

@@ -69,6 +69,8 @@ def _causes(run: StoredRun, requests: pd.DataFrame) -> dict[str, tuple[Any, Any]
     excess_s, has_limit = _least_excess_s(run, requests), _has_own_times(run, requests)
     spare_s = last_chance_s(requests) - requests["seen_time_s"]
     patience_s = gives_up_s(requests, run.scenario) - requests["seen_time_s"]
+    # A buffer ends a request's wait sooner.
+    surely_s = spare_s - run.scenario.dispatch.buffer_s * (patience_s >= 0)
     # These policies reject nobody themselves, so a request stays open until something runs out.
     waited = (requests["status"] == "rejected") & (policy in ("rtv", "insertion"))
     return {
@@ -81,7 +83,8 @@ def _causes(run: StoredRun, requests: pd.DataFrame) -> dict[str, tuple[Any, Any]
             (has_limit | has_own_ride_limits(run)) & (excess_s > -_DWELL_ROUNDING_S),
         ),
         "gave_up": (
-            (patience_s < spare_s - TIME_TOLERANCE_S) & (waited | (patience_s < -TIME_TOLERANCE_S)),
+            (patience_s < surely_s - TIME_TOLERANCE_S)
+            & (waited | (patience_s < -TIME_TOLERANCE_S)),
             patience_s < spare_s + TIME_TOLERANCE_S,
         ),
         # RSVP's riders also wait for their pool.

@@ -2,7 +2,8 @@
 
 When travel times change or a rider does not come, the run lists every stop of the plans concerned
 with its time before and after. A limit is excused only as far as that list bears out: the plan kept
-the limit before, and each stop slipped by no more than the cause explains.
+the limit before, and each stop slipped by no more than the cause explains. Under noise it lists
+single stops, whose slips are a matter for `noise`.
 """
 
 from collections.abc import Iterator
@@ -10,11 +11,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fleetsim.results.audit import noise
+from fleetsim.results.audit.buffer import planning_limits
 from fleetsim.results.audit.findings import TICK_S, TIME_TOLERANCE_S, Check, check
 from fleetsim.results.audit.paths import HourlyPaths
+from fleetsim.results.audit.travel import Travel
 from fleetsim.results.audit.views import (
-    all_shifts,
-    full_requests,
+    CHANGES_VEHICLE,
+    GETS_IN,
+    RIDERLESS,
     full_retimings,
     named_shift,
     no_show_waits,
@@ -24,9 +29,6 @@ from fleetsim.results.stored import StoredRun
 
 _STOP = "vehicle {vehicle_id} at {time_s} s, stop {stop}"
 _MOVED = _STOP + ", is to {action}, and moves from {planned_s} s to {retimed_s} s"
-_GETS_IN = ["board", "take_over"]
-_CHANGES_VEHICLE = ["hand_over", "take_over"]
-_RIDERLESS = ["pass", "break", "return"]
 
 
 def excuses(run: StoredRun) -> pd.DataFrame:
@@ -44,7 +46,7 @@ def excuses(run: StoredRun) -> pd.DataFrame:
     worst = worst.reindex(
         index=run.requests["request_id"], columns=["pickup_s", "arrival_s", "ride_s"]
     )
-    boardings = run.retimings[run.retimings["action"].isin(_GETS_IN)]
+    boardings = run.retimings[run.retimings["action"].isin(GETS_IN)]
     latest_s = boardings.groupby("request_id")["retimed_s"].max()
     worst["boarding_s"] = latest_s.reindex(worst.index).to_numpy()
     return worst.astype(np.float64).fillna(-np.inf).reset_index(drop=True)
@@ -59,44 +61,25 @@ def latest_retimed_s(run: StoredRun, shifts: pd.DataFrame, action: str | None = 
     return latest_s.reindex(shifts.index, fill_value=-np.inf)
 
 
-def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
+def checks(run: StoredRun, travel: Travel, paths: HourlyPaths) -> Iterator[Check]:
     """Yield the rules that make the excuses sound, if there are any."""
     if run.retimings.empty:
         return
     stops = full_retimings(run).sort_values(["plan", "stop"], ignore_index=True)
-    shifts = all_shifts(run)
-    own = shifts.iloc[named_shift(shifts, stops)].set_axis(stops.index)
+    own = travel.shifts.iloc[named_shift(travel.shifts, stops)].set_axis(stops.index)
     stops["limit_s"] = _shift_limit_s(stops, own)
     # A return is timed afresh from the end of the shift, and needs no excuse while it is in time.
     is_free = (stops["action"] == "return") & (stops["retimed_s"] <= stops["limit_s"])
     stops["slip_s"] = (stops["retimed_s"] - stops["planned_s"]).where(~is_free, 0.0)
-    reach_s = stops[["planned_s", "retimed_s"]].max(axis=1) - stops["time_s"]
-    stops["old_drive_s"], stops["drive_s"] = (
-        paths.between(at_s, *paths.ends(stops), reach_s)[0]
-        for at_s in (stops["time_s"] - paths.window_s / 2, stops["time_s"])
-    )
-    by_traffic = stops["cause"] == "traffic"
-    is_steady = paths.hours(stops["time_s"]) == paths.hours(stops["time_s"] - paths.window_s)
-    yield check(
-        "plans get new times only when travel times change",
-        stops,
-        (by_traffic & ((stops["time_s"] % paths.window_s != 0) | is_steady | (stops["repeat"] > 1)))
-        | (stops["stop"] != stops.groupby("plan").cumcount())
-        | (stops[["planned_s", "retimed_s"]].min(axis=1) < stops["time_s"])
-        | (stops["request_id"].isna() != stops["action"].isin(_RIDERLESS)),
-        _MOVED,
-    )
-    yield _goes_on(run, stops, own)
-    yield _sets_down_its_riders(run, stops)
-    explained_s = _by_traffic_s(stops)
-    yield check(
-        "a planned stop slips only by what traffic explains",
-        stops.assign(explained_s=explained_s),
-        by_traffic & ~(stops["slip_s"] <= explained_s + TIME_TOLERANCE_S),
-        _STOP + ", slips from {planned_s} s to {retimed_s} s; traffic explains {explained_s} s",
-    )
-    if "cause" in run.retimings:
-        yield _other_slips(run, stops, own)
+    is_whole = stops["cause"] != "noise"
+    plans = stops[is_whole]
+    reach_s = plans[["planned_s", "retimed_s"]].max(axis=1) - plans["time_s"]
+    for column, before_s in (("old_drive_s", paths.window_s / 2), ("drive_s", 0.0)):
+        drive_s, _ = paths.between(plans["time_s"] - before_s, *paths.ends(plans), reach_s)
+        stops[column] = pd.Series(drive_s, plans.index)
+    if len(plans):
+        yield from _whole_plans(run, paths, stops, own)
+    yield from noise.checks(run, travel, stops)
     changes = _changes(run)
     earlier = changes.groupby(["request_id", "which"])["retimed_s"]
     excused_s = earlier.cummax().groupby([changes["request_id"], changes["which"]]).shift()
@@ -110,6 +93,36 @@ def checks(run: StoredRun, paths: HourlyPaths) -> Iterator[Check]:
         yield _kept_its_shift(stops, own)
 
 
+def _whole_plans(
+    run: StoredRun, paths: HourlyPaths, stops: pd.DataFrame, own: pd.DataFrame
+) -> Iterator[Check]:
+    """Yield the rules for the repairs that list every stop of a plan."""
+    returns, is_whole = stops[stops["action"] == "return"], stops["cause"] != "noise"
+    stops, own = (rows[is_whole].reset_index(drop=True) for rows in (stops, own))
+    by_traffic = stops["cause"] == "traffic"
+    is_steady = paths.hours(stops["time_s"]) == paths.hours(stops["time_s"] - paths.window_s)
+    yield check(
+        "plans get new times only when travel times change",
+        stops,
+        (by_traffic & ((stops["time_s"] % paths.window_s != 0) | is_steady | (stops["repeat"] > 1)))
+        | (stops["stop"] != stops.groupby("plan").cumcount())
+        | (stops[["planned_s", "retimed_s"]].min(axis=1) < stops["time_s"])
+        | (stops["request_id"].isna() != stops["action"].isin(RIDERLESS)),
+        _MOVED,
+    )
+    yield _goes_on(run, stops, own)
+    yield _sets_down_its_riders(run, stops)
+    explained_s = _by_traffic_s(stops)
+    yield check(
+        "a planned stop slips only by what traffic explains",
+        stops.assign(explained_s=explained_s),
+        by_traffic & ~(stops["slip_s"] <= explained_s + TIME_TOLERANCE_S),
+        _STOP + ", slips from {planned_s} s to {retimed_s} s; traffic explains {explained_s} s",
+    )
+    if "cause" in run.retimings:
+        yield _other_slips(run, stops, own, returns)
+
+
 def _by_traffic_s(stops: pd.DataFrame) -> pd.Series:
     """Return how far each stop may slip: by as much as the drives before it have slowed."""
     # A vehicle leaves a node as late as the most delayed of the riders there make it.
@@ -121,7 +134,7 @@ def _by_traffic_s(stops: pd.DataFrame) -> pd.Series:
 
 def _handed_on_s(stops: pd.DataFrame) -> pd.Series:
     """Return how far each take-over may slip because its rider is handed over later."""
-    changes = stops[stops["action"].isin(_CHANGES_VEHICLE)].sort_values(["planned_s", "action"])
+    changes = stops[stops["action"].isin(CHANGES_VEHICLE)].sort_values(["planned_s", "action"])
     handed_s = changes["slip_s"].where(changes["action"] == "hand_over", 0.0)
     so_far_s = handed_s.groupby([changes["event"], changes["request_id"]]).cummax()
     taken_s = so_far_s[changes["action"] == "take_over"]
@@ -135,15 +148,17 @@ def _is_at_no_show(run: StoredRun, stops: pd.DataFrame, **columns: str) -> np.nd
     return pd.MultiIndex.from_frame(named).isin(pd.MultiIndex.from_frame(waits))
 
 
-def _other_slips(run: StoredRun, stops: pd.DataFrame, own: pd.DataFrame) -> Check:
+def _other_slips(
+    run: StoredRun, stops: pd.DataFrame, own: pd.DataFrame, returns: pd.DataFrame
+) -> Check:
     """Check the plans that were repaired after a no-show, or for a shift that starts late."""
     # A change of vehicle passes a delay on to other vehicles.
-    has_transfers = stops["action"].isin(_CHANGES_VEHICLE).groupby(stops["event"]).transform("any")
+    has_transfers = stops["action"].isin(CHANGES_VEHICLE).groupby(stops["event"]).transform("any")
     is_held_up = _is_at_no_show(run, stops, vehicle_id="vehicle_id")
     is_held_up |= has_transfers & _is_at_no_show(run, stops)
     explained_s = pd.Series(np.where(is_held_up, run.scenario.service.no_show_wait_s, np.nan))
     late = stops[stops["cause"] == "late_start"]
-    explained_s[late.index] = (_ready_s(stops, late, own) - own["start_time_s"]).loc[late.index]
+    explained_s[late.index] = (_ready_s(returns, late, own) - own["start_time_s"]).loc[late.index]
     return check(
         "a planned stop slips only by the wait for a no-show, or by its shift's late start",
         stops,
@@ -152,10 +167,10 @@ def _other_slips(run: StoredRun, stops: pd.DataFrame, own: pd.DataFrame) -> Chec
     )
 
 
-def _ready_s(stops: pd.DataFrame, some: pd.DataFrame, own: pd.DataFrame) -> pd.Series:
+def _ready_s(returns: pd.DataFrame, some: pd.DataFrame, own: pd.DataFrame) -> pd.Series:
     """Return when the shifts of `some` stops could start, by the retimings of the shifts before."""
     key = ["vehicle_id", "shift"]
-    returns = stops[stops["action"] == "return"].assign(shift=lambda rows: rows["shift"] + 1)
+    returns = returns.assign(shift=returns["shift"] + 1)
     pairs = some[[*key, "time_s"]].reset_index().merge(returns, on=key, suffixes=("", "_known"))
     back_s = pairs[pairs["time_s_known"] <= pairs["time_s"]].groupby("index")["retimed_s"].max()
     return own["start_time_s"].clip(lower=back_s.reindex(own.index, fill_value=-np.inf))
@@ -208,7 +223,7 @@ def _sets_down_its_riders(run: StoredRun, stops: pd.DataFrame) -> Check:
     """Check that a rider is to get out once for each time in, and once more if on board now."""
     key = ["event", "time_s", "request_id"]
     stops = stops.dropna(subset="request_id").astype({"request_id": run.legs["request_id"].dtype})
-    out = np.where(stops["action"].isin(_GETS_IN), -1, 1)
+    out = np.where(stops["action"].isin(GETS_IN), -1, 1)
     riders = stops.assign(out=out).groupby(key, as_index=False)[["out"]].sum()
     rides = riders[key].reset_index().merge(run.legs[run.legs["mode"] == "ride"], on="request_id")
     # A rider who gets in or out at the very instant of the change may count either way.
@@ -246,7 +261,7 @@ def _on_board_s(run: StoredRun, stops: pd.DataFrame, drop_offs: pd.DataFrame) ->
     """Return, beside each drop-off, the rider's whole time in vehicles by the old and new times."""
     key = ["request_id", "event", "time_s"]
     # What is to come is the sum of the times of getting out, less those of getting in.
-    sign = np.where(stops["action"].isin(_GETS_IN), -1, 1)
+    sign = np.where(stops["action"].isin(GETS_IN), -1, 1)
     to_come = stops[key].assign(
         **{name: sign * (stops[name] - stops["time_s"]) for name in ("planned_s", "retimed_s")}
     )
@@ -265,22 +280,23 @@ def _changes(run: StoredRun) -> pd.DataFrame:
     pickups, drop_offs = (
         stops.loc[stops["action"] == action, key + times] for action in ("board", "alight")
     )
-    requests = full_requests(run).set_index("request_id")
+    requests = planning_limits(run).join(run.requests[["request_id", "arrival_time_s"]])
+    if getattr(run.scenario.dispatch, "firm_pickups", False):
+        requests["pickup_s"] = np.fmin(requests["pickup_s"], run.requests["promised_pickup_s"])
+    requests = requests.set_index("request_id")
     own = requests.reindex(drop_offs["request_id"]).set_axis(drop_offs.index)
     rides = run.legs[run.legs["mode"] == "ride"]
     alights_s = rides.groupby("request_id")["end_s"].max().reindex(drop_offs["request_id"])
     last_walk_s = (own["arrival_time_s"] - alights_s.to_numpy()).fillna(0.0)
-    latest_pickup_s = requests["request_time_s"] + requests["max_wait_s"]
-    latest_arrival_s = own["request_time_s"] + own["direct_time_s"] + own["max_delay_s"]
     parts = {
         "pickup_s": pickups.assign(
-            limit_s=latest_pickup_s.reindex(pickups["request_id"]).to_numpy()
+            limit_s=requests["pickup_s"].reindex(pickups["request_id"]).to_numpy()
         ),
         "arrival_s": drop_offs.assign(
             **{name: drop_offs[name] + last_walk_s for name in times},
-            limit_s=np.fmin(latest_arrival_s, own["arrive_by_s"]),
+            limit_s=own["arrival_s"],
         ),
-        "ride_s": _on_board_s(run, stops, drop_offs).assign(limit_s=own["max_ride_s"]),
+        "ride_s": _on_board_s(run, stops, drop_offs).assign(limit_s=own["ride_s"]),
     }
     changes = pd.concat([part.assign(which=name) for name, part in parts.items()])
     return changes.sort_index().sort_values("time_s", kind="stable", ignore_index=True)

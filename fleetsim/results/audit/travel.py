@@ -26,7 +26,8 @@ class Travel:
         vehicle_ids, self.shifts = pd.Index(run.vehicles["vehicle_id"]), all_shifts(run)
         moves = run.moves.assign(
             vehicle=vehicle_ids.get_indexer(run.moves["vehicle_id"]),
-            true_s=paths.move_s,
+            expected_s=paths.move_s,
+            factor=paths.move_factors,
             true_m=paths.move_m,
         ).sort_values(["vehicle", "move"], ignore_index=True)
         moves["stay"] = moves.index + moves["vehicle"]

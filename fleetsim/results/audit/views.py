@@ -8,6 +8,10 @@ import pandas as pd
 
 from fleetsim.results.stored import StoredRun
 
+GETS_IN = ["board", "take_over"]
+CHANGES_VEHICLE = ["hand_over", "take_over"]
+RIDERLESS = ["pass", "break", "return"]
+
 _PLAIN_REQUEST = {
     "wheelchairs": 0,
     "has_pickup_time": True,
@@ -30,11 +34,13 @@ def full_retimings(run: StoredRun) -> pd.DataFrame:
     """Return the retimings, with a number for each `plan` and for each `event`, in their order.
 
     An event is one repair: of all plans when traffic changes, or of some after a no-show. One
-    instant may have several.
+    instant may have several. That of noise lasts from `time_s`, here its start, to `until_s`.
     """
     stops = _filled_in(run.retimings, {"cause": "traffic", "shift": 0}).reset_index(drop=True)
+    is_noise, stops["until_s"] = stops["cause"] == "noise", stops["time_s"]
+    stops["time_s"] = stops["time_s"].mask(is_noise, stops.get("since_s"))
     whose = [stops[name] for name in ("time_s", "cause", "vehicle_id", "shift")]
-    repeat = (stops["stop"] == 0).groupby(whose).cumsum()
+    repeat = ((stops["stop"] == 0) & ~is_noise).groupby(whose).cumsum()
     return stops.assign(
         repeat=repeat,
         event=stops.groupby([*whose[:2], repeat], sort=False).ngroup(),

@@ -24,6 +24,9 @@ class DispatchSettings(Section):
     policy: str
     window_s: Annotated[Amount, Field(ge=1, le=86_400)] = 30.0
     """The time between two dispatches, counted from midnight."""
+    buffer_s: Annotated[Amount, Field(le=3600)] = 0.0
+    """Plans stay this far within each rider's limits, so that a slow drive does not break them.
+    It takes at most half of the room that a limit leaves."""
     from_python: list[Literal["dispatcher", "rebalancer", "controller"]] | None = None
     """Written by a run: what it was given in Python that its scenario cannot hold. The scenario
     then refuses to run without that."""

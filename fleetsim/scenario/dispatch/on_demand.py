@@ -10,6 +10,7 @@ from fleetsim.scenario.honoured import (
     BOOKINGS,
     BREAKS,
     HOURLY_TIMES,
+    NOISE,
     PLACES,
     RIDE_LIMIT,
     SHIFTS,
@@ -25,7 +26,7 @@ class OnDemandSettings(DispatchSettings):
 
     honours = (BOOKINGS | RIDE_LIMIT | SHIFTS | HOURLY_TIMES | WALKING).union(
         {"service.dwell_s", "service.dwell_per_rider_s", "rebalance.policy", "summary.warm_up_s"},
-        BREAKS | WHEELCHAIRS | ARRIVALS | WITHDRAWALS | PLACES,
+        BREAKS | WHEELCHAIRS | ARRIVALS | WITHDRAWALS | PLACES | NOISE,
     )
 
 
