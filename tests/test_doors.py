@@ -169,14 +169,16 @@ def test_doors_that_miss_the_streets_are_told_how_far_those_are():
     assert inputs_of(country_road(), requests, {"demand.max_snap_m": 230}).demand.skipped.empty
 
 
-def test_projected_doors_get_the_same_nodes():
+def test_projected_doors_and_vans_get_the_same_nodes():
     from pyproj import Transformer
 
     to_utm = Transformer.from_crs(4326, 25832, always_xy=True).transform
     requests = trips((to_utm(*FARM), to_utm(*MILL)))
-    projected = inputs_of(country_road(), requests, {"demand.crs": "EPSG:25832"})
-    in_degrees = inputs_of(country_road(), trips((FARM, MILL)))
-    assert len(projected.network) == 4
+    x, y = to_utm(8.02, 50)
+    van = pd.DataFrame({"capacity": [4], "start_x": x, "start_y": y})
+    projected = inputs_of(country_road(), requests, {"demand.crs": "EPSG:25832"}, van)
+    in_degrees = inputs_of(country_road(), trips((FARM, MILL), ((8.02, 50), WEST)))
+    assert len(projected.network) == 5
     assert projected.network.nodes.equals(in_degrees.network.nodes)
 
 
@@ -196,6 +198,36 @@ def test_stops_beside_a_country_road_are_served(tmp_path):
     result = simulate(country_road(), trips((near_farm, MILL)), vehicles_at(1), settings)
     assert result.legs["mode"].tolist() == ["walk", "ride"]
     assert result.legs["distance_m"].tolist() == pytest.approx([143, 1430], abs=50)
+
+
+def test_a_van_starts_and_ends_beside_a_country_road():
+    van = pd.DataFrame({"van": [1], "seats": 4, "longitude": FARM[0], "latitude": FARM[1]})
+    van = van.assign(depot_lon=MILL[0], depot_lat=MILL[1], end_time="00:20")
+    result = simulate(country_road(), trips((WEST, EAST)), van)
+    lon = result.network.nodes.set_index("node_id")["lon"]
+    ends = result.moves["from_node"].iloc[0], result.moves["to_node"].iloc[-1]
+    assert lon[list(ends)].tolist() == pytest.approx([FARM[0], MILL[0]], abs=4e-4)
+
+
+@pytest.mark.parametrize("kind", ["commute", "uniform"])
+def test_a_depots_node_changes_no_generated_trip(kind):
+    settings = {"demand.generate": kind, "demand.requests_per_day": 200}
+    network = city(8.04)
+    network.nodes["homes"] = np.arange(len(network))
+    van = pd.DataFrame({"capacity": [4], "start_lon": FARM[0], "start_lat": FARM[1]})
+    plain, cut = (inputs_of(network, None, settings, vehicles) for vehicles in (None, van))
+    assert len(cut.network) == len(network) + 1
+    assert origins(plain) == origins(cut)
+
+
+def test_a_depots_node_changes_no_trip_between_zones(tmp_path):
+    outline = "POLYGON ((7 49, 9 49, 9 51, 7 51, 7 49))"
+    pd.DataFrame({"zone_id": [1], "wkt": outline}).to_csv(tmp_path / "zones.csv", index=False)
+    requests = pd.DataFrame({"time": range(30), "origin_zone": 1, "destination_zone": 1})
+    van = pd.DataFrame({"capacity": [4], "start_lon": FARM[0], "start_lat": FARM[1]})
+    inputs = inputs_of(country_road(), requests, {"demand.zones": tmp_path / "zones.csv"}, van)
+    assert len(inputs.network) == 3
+    assert set(origins(inputs).values()) == {1, 2}
 
 
 @pytest.mark.skipif("FLEETSIM_DATA" not in os.environ, reason="FLEETSIM_DATA is not set")

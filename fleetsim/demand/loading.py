@@ -37,6 +37,7 @@ _GIVEN = "the requests DataFrame"
 _FILE_KEYS = (
     "columns",
     "crs",
+    "modes",
     "zones",
     "zone_id",
     "spread_s",

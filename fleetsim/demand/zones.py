@@ -14,6 +14,7 @@ from fleetsim.files.numbers import as_text, plain_text
 from fleetsim.network.coordinates.points import Locator
 from fleetsim.network.graph import Network
 from fleetsim.network.search import NO_NODE
+from fleetsim.network.stopping import is_mid_edge
 from fleetsim.network.walking import stopping_places
 
 ID_FIELDS = (
@@ -66,7 +67,9 @@ class Zones:
         points = shapely.points(network.nodes["lon"], network.nodes["lat"])
         outline, node = shapely.STRtree(points).query(self._outlines, predicate="intersects")
         pairs = np.unique(np.column_stack([self._zone_of_outline[outline], node]), axis=0)
-        pairs = pairs[(pairs[:, 0] >= 0) & stopping_places(network)[pairs[:, 1]]]
+        # A node that was added for a depot must not change the draws in its zone.
+        is_door = stopping_places(network) & ~is_mid_edge(network)
+        pairs = pairs[(pairs[:, 0] >= 0) & is_door[pairs[:, 1]]]
         if not len(pairs):
             raise InputError(
                 f"{path}: no zone holds a node of the network, off its motorways. Check that both "

@@ -23,6 +23,7 @@ _SKIPPED = {
     "unknown_zone": "A zone is not in the file of zones",
     "not_at_hub": "The trip does not use the hub",
     "other_mode": "The trip is made by another mode",
+    "unknown_link": "A link is not among the network's roads for cars",
     "disconnected_node": "An end cannot be both reached and left by road",
     "zone_off_network": "A zone has no street in it",
     "on_motorway": "An end is on a motorway, with no street nearby",

@@ -9,6 +9,7 @@ from fleetsim.errors import InputError
 from fleetsim.files import Table, read_table
 from fleetsim.files.frames import storable
 from fleetsim.fleet.roster.headings import other_names
+from fleetsim.network.coordinates.points import Locator
 from fleetsim.network.splitting.splitter import Splitter, distinct
 from fleetsim.scenario.scenario import Scenario, locate
 
@@ -21,8 +22,9 @@ def sites_of_vehicles(
         return set()
 
     def read(table: Table) -> set[int]:
+        locator = Locator.for_places(splitter.network, scenario.demand.crs)
         places = ("start", "depot", "end")
-        return set().union(*(_sites_of(table, place, splitter) for place in places))
+        return set().union(*(_sites_of(table, place, splitter, locator) for place in places))
 
     with suppress(InputError):
         source = locate(scenario, "fleet.path") if given is None else storable(given)
@@ -32,11 +34,12 @@ def sites_of_vehicles(
     return set()
 
 
-def _sites_of(table: Table, place: str, splitter: Splitter) -> set[int]:
+def _sites_of(table: Table, place: str, splitter: Splitter, locator: Locator) -> set[int]:
     by_id, lat, lon = (f"{place}_{suffix}" for suffix in ("node", "lat", "lon"))
     sites = splitter.sites_in(table, by_id)
     if table.has(lat, lon):
         by_point = table.blank(by_id) if table.has(by_id) else np.ones(len(table), np.bool_)
-        points = (table.take(by_point).numbers_or_nan(axis) for axis in (lat, lon))
-        sites |= distinct(splitter.sites_for(*points))
+        # A bad cell must not cost the other rows their nodes, or they would be blamed for it.
+        x, y = (table.take(by_point).numbers_or_nan(axis) for axis in (lon, lat))
+        sites |= distinct(splitter.sites_for(*locator.lat_lon(x, y)))
     return sites
