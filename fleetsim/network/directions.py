@@ -4,9 +4,11 @@ from enum import IntEnum
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from fleetsim.compiled import FlagArray
 from fleetsim.files.notes import warning
+from fleetsim.network.geometry import stored_lines
 from fleetsim.network.osm_tags import FALSE_WORDS, TRUE_WORDS, implies_one_way
 from fleetsim.network.raw import RawNetwork
 from fleetsim.network.tag_rows import judge_rows
@@ -20,6 +22,8 @@ class Runs(IntEnum):
     BACKWARD = 2
     BOTH_WAYS = 3
     NEITHER_WAY = 4
+    """It changes with the hour."""
+    CLOSED = 5
 
 
 _WORDS = {
@@ -33,6 +37,7 @@ _SHAPEFILE_LETTERS = {"f": Runs.FORWARD, "t": Runs.BACKWARD}
 _MOST_UNKNOWN = 0.2
 """With a greater share of unknown words, a column means something else, such as N, S, E and W."""
 _TWIN_TOLERANCE = 0.1
+_TWIN_OFFSET = 0.001
 
 
 def read_directions(raw: RawNetwork, heading: str = "oneway") -> np.ndarray:
@@ -43,6 +48,9 @@ def read_directions(raw: RawNetwork, heading: str = "oneway") -> np.ndarray:
     # osmnx writes [False, True] for a street of several ways. One one-way part makes it one-way.
     words = words.mask(words.str.match(r"\[.*(true|yes)", na=False), "yes")
     meanings = _WORDS | _SHAPEFILE_LETTERS if (words == "b").any() else _WORDS
+    if words.isin(("ft", "tf")).any() and words.isna().any() and not (words == "y").any():
+        # ArcGIS leaves a two-way street blank, and its N is for no travel.
+        meanings = meanings | {"n": Runs.CLOSED}
     runs = words.map(meanings).fillna(Runs.UNSTATED).to_numpy(np.int64, copy=True)
     unknown = (runs == Runs.UNSTATED) & words.notna().to_numpy()
     if unknown.any():
@@ -63,17 +71,29 @@ def with_blanks_as_two_way(raw: RawNetwork, runs: np.ndarray) -> np.ndarray:
     """Where only some streets are marked one-way, as in OpenStreetMap, the rest are two-way."""
     if not np.isin(runs, (Runs.FORWARD, Runs.BACKWARD)).any():
         return runs
+    return as_two_way(raw, runs, raw.edges["oneway"].isna().to_numpy())
+
+
+def as_two_way(raw: RawNetwork, runs: np.ndarray, chosen: FlagArray) -> np.ndarray:
+    """Make the `chosen` streets two-way, but for motorways and roundabouts."""
     implied = judge_rows(raw.edges.filter(["highway", "junction"]), implies_one_way)
-    return np.where(raw.edges["oneway"].isna().to_numpy() & ~implied, Runs.BOTH_WAYS, runs)
+    return np.where(chosen & ~implied, Runs.BOTH_WAYS, runs)
 
 
-def lacks_way_back(raw: RawNetwork, runs: np.ndarray) -> FlagArray:
-    """Tell which two-way streets are listed in one direction only. osmnx lists both."""
+def lacks_way_back(raw: RawNetwork, runs: np.ndarray, *, by_shape: bool = False) -> FlagArray:
+    """Tell which two-way streets are listed in one direction only. osmnx lists both.
+
+    With `by_shape`, the way back must follow the same `geometry`, and not just be as long.
+    """
     lacks = np.asarray(runs == Runs.BOTH_WAYS)
     if not lacks.any():
         return lacks
     tail, head = raw.edge_ends()
     arcs = pd.DataFrame({"tail": tail, "head": head, "length_m": raw.edge_numbers("length_m")})
+    if by_shape:
+        lines = stored_lines(raw.edges["geometry"])
+        arcs["middle"] = shapely.centroid(lines)
+        arcs["size"] = shapely.length(lines)
     pairs = (
         arcs[lacks]
         .reset_index()
@@ -87,6 +107,9 @@ def lacks_way_back(raw: RawNetwork, runs: np.ndarray) -> FlagArray:
     # Another street may join the same two nodes, as a crescent does.
     gap_m = (pairs["length_m"] - pairs["length_m_back"]).abs()
     differs = gap_m > _TWIN_TOLERANCE * pairs["length_m"]
+    if by_shape:
+        offset = shapely.distance(pairs["middle"].to_numpy(), pairs["middle_back"].to_numpy())
+        differs |= offset > _TWIN_OFFSET * pairs["size"]
     lacks[pairs["index"][~differs]] = False
     return lacks
 
@@ -94,9 +117,11 @@ def lacks_way_back(raw: RawNetwork, runs: np.ndarray) -> FlagArray:
 def direct_edges(raw: RawNetwork, runs: np.ndarray, doubled: FlagArray) -> None:
     """Turn the edges that run backward, drop the reversible, and add a way back to `doubled`."""
     edges = raw.edges
-    turned, dropped = runs == Runs.BACKWARD, runs == Runs.NEITHER_WAY
-    if dropped.any():
-        raw.notes.append(f"Left out {dropped.sum():,} edges whose direction changes with the hour.")
+    turned, dropped = runs == Runs.BACKWARD, np.isin(runs, (Runs.NEITHER_WAY, Runs.CLOSED))
+    if count := np.sum(runs == Runs.NEITHER_WAY):
+        raw.notes.append(f"Left out {count:,} edges whose direction changes with the hour.")
+    if count := np.sum(runs == Runs.CLOSED):
+        raw.notes.append(f"Left out {count:,} edges marked N, for no travel in either direction.")
     ends = edges[turned | dropped][["from_node", "to_node"]]
     raw.closed.update(ends.itertuples(index=False, name=None))
     back = edges[turned | doubled].rename(columns={"from_node": "to_node", "to_node": "from_node"})

@@ -13,7 +13,7 @@ from fleetsim.files.columns import Names, letters
 from fleetsim.network import directions
 from fleetsim.network.access import close_roads
 from fleetsim.network.mapping import chosen_columns, chosen_units, understand
-from fleetsim.network.osm_tags import CLOSING_KEYS, FALSE_WORDS, TRUE_WORDS
+from fleetsim.network.osm_tags import CLOSING_KEYS, EXACT_KEYS, FALSE_WORDS, TRUE_WORDS
 from fleetsim.network.raw import UNIT_COLUMNS, Heading, RawNetwork
 from fleetsim.network.reading import Reading
 from fleetsim.network.signals import mark_signals
@@ -29,7 +29,8 @@ _END_NAMES = (
 )
 _TAG_KEYS = (*CLOSING_KEYS, "oneway", "junction", "reversed")
 _NAMES: Names = {
-    **dict.fromkeys((*_TAG_KEYS, "may_stop", "geometry", "speed_mph"), ()),
+    **{key: () for key in _TAG_KEYS if key not in EXACT_KEYS},
+    **dict.fromkeys(("may_stop", "geometry", "speed_mph"), ()),
     "length_m": ("length", "distance", "distance_m", "length_meters", "length_metres"),
     "length_km": ("distance_km",),
     "length_ft": ("length_feet", "distance_ft"),
@@ -43,6 +44,8 @@ _NAMES: Names = {
     "oneway": ("is_oneway", "directed", "dir", "direction"),
     "two_way": ("is_two_way", "bidirectional", "both_ways"),
 }
+HEADINGS = frozenset().union(_NAMES, *_NAMES.values(), *_END_NAMES, EXACT_KEYS)
+"""All that are understood without `network.columns`."""
 # What osmnx writes besides, and the usual labels.
 _QUIET = (
     *("name", "id", "edge_id", "link_id", "key", "osmid", "u", "v", "ref", "lanes", "width"),
@@ -63,6 +66,9 @@ class Roads:
     headings: dict[str, Heading]
     notes: list[str]
     yields_to_speed_kph: bool
+    has_true_shapes: bool = False
+    """Whether `geometry` tells a street's way back from another street between the same nodes."""
+    is_two_way_unless_stated: bool = False
 
     def network(
         self,
@@ -84,8 +90,16 @@ class Roads:
         )
         heading = self.headings["oneway"].name
         runs = directions.with_blanks_as_two_way(raw, directions.read_directions(raw, heading))
-        doubled = directions.lacks_way_back(raw, runs)
-        raw.notes += directions.added_note(doubled, heading)
+        unstated = (runs == directions.Runs.UNSTATED) & self.is_two_way_unless_stated
+        if unstated.any():
+            runs = directions.as_two_way(raw, runs, unstated)
+        doubled = directions.lacks_way_back(raw, runs, by_shape=self.has_true_shapes)
+        raw.notes += directions.added_note(doubled & ~unstated, heading)
+        if count := np.sum(doubled & unstated):
+            raw.notes.append(
+                f"{count:,} edges state no direction, and are driven both ways. To mark one-way "
+                "streets, set network.columns.oneway to a field of yes and no, or of FT and TF."
+            )
         directions.direct_edges(raw, runs, doubled)
         node_tags = pd.DataFrame(index=nodes.index) if node_tags is None else node_tags
         close_roads(raw, node_tags, self.reading.access)

@@ -28,6 +28,7 @@ _BY_SUFFIX = {
     ".graphml": kinds.GRAPHML,
     ".gr": kinds.DIMACS,
 }
+_OF_LAYERS = (".geojson", ".json", ".zip", ".shp", ".dbf", ".shx", ".prj")
 _WANTED = {".pbf": "OpenStreetMap data", ".osm": "OpenStreetMap data", ".graphml": "GraphML"}
 _MATSIM_NAME = re.compile(r"(?i)(.*[._-])?network\.xml(\.gz)?")
 _USES = {
@@ -46,6 +47,9 @@ def read_path(path: Path, reading: Reading) -> RawNetwork:
         raise InputError(f"{path}: no such file or folder. {_FORMATS}")
     suffix = format_suffix(path)
     kind = kinds.kind_of(path) or _BY_SUFFIX.get(suffix)
+    may_be_layer = suffix in _OF_LAYERS or (kind is not None and kind.holds == "layer")
+    if may_be_layer and (raw := _read_layer(path, reading)):
+        return raw
     if kind is None or kind.holds != "roads":
         raise _no_network(path, kind)
     _refuse_idle(path, reading, kind.name, "columns", "units", "layer")
@@ -57,6 +61,12 @@ def read_path(path: Path, reading: Reading) -> RawNetwork:
         return read_graphml(path, reading)
     _refuse_idle(path, reading, f"{kind.name}, which is in degrees", "crs")
     return read_dimacs(path) if kind == kinds.DIMACS else _read_osm(path, kind, reading)
+
+
+def _read_layer(path: Path, reading: Reading) -> RawNetwork | None:
+    from fleetsim.network.readers.layers.reader import read_layer
+
+    return read_layer(path, reading)
 
 
 def _read_osm(path: Path, kind: Kind, reading: Reading) -> RawNetwork:
@@ -83,7 +93,9 @@ def _read_folder(folder: Path, reading: Reading) -> RawNetwork:
         return read_path(networks[0], reading)
     if kinds.is_gtfs(file.name for file in files):
         raise kinds.GTFS.error(folder, "a network", _FORMATS)
-    suffixes = {*_BY_SUFFIX, ".gpkg", ".shp", ".geojson"} - {".xml"}
+    if raw := _read_layer(folder, reading):
+        return raw
+    suffixes = {*_BY_SUFFIX, ".gpkg", ".geojson"} - {".xml"}
     networks += [file for file in files if format_suffix(file) in suffixes]
     fix = f"Name one of its files, such as {networks[0].name}." if networks else _FORMATS
     raise InputError(f"{folder}: no nodes.csv and edges.csv in it. {fix}")
@@ -99,6 +111,8 @@ def _refuse_idle(path: Path, reading: Reading, what: str, *keys: str) -> None:
 
 def _no_network(path: Path, kind: Kind | None) -> InputError:
     wanted = _WANTED.get(format_suffix(path), "a network")
+    if kind is not None and kind.holds == "layer":
+        return kind.error(path, wanted, "Export its roads as a GeoPackage, shapefile or GeoJSON.")
     if kind is not None and kind.holds != "table":
         return kind.error(path, wanted, _FORMATS)
     try:

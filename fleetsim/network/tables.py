@@ -18,7 +18,7 @@ from fleetsim.network.edge_table import ENDS, Roads, read_roads, read_tags, requ
 from fleetsim.network.geometry import parse_lines
 from fleetsim.network.ids import find_ids
 from fleetsim.network.mapping import chosen_columns, understand
-from fleetsim.network.osm_tags import NODE_KEYS
+from fleetsim.network.osm_tags import EXACT_KEYS, NODE_KEYS
 from fleetsim.network.raw import WEIGHTS, RawNetwork
 from fleetsim.network.reading import Reading
 from fleetsim.scenario.network_tables import NODE_COLUMNS
@@ -30,10 +30,12 @@ _NODE_NAMES: Names = {
     "node_id": ("id", "node", "osmid", "node_index"),
     "lat": ("latitude", "y", "y_coord", "pos_y"),
     "lon": ("longitude", "lng", "long", "x", "x_coord", "pos_x"),
-    **dict.fromkeys((*WEIGHTS, *NODE_KEYS), ()),
+    **{key: () for key in (*WEIGHTS, *NODE_KEYS) if key not in EXACT_KEYS},
 }
 # What osmnx writes besides, and the usual labels.
 _QUIET_NODES = ("name", "x", "y", "osmid", "street_count", "ref", "junction", "railway", "geometry")
+NODE_HEADINGS = frozenset().union(_NODE_NAMES, *_NODE_NAMES.values(), _QUIET_NODES)
+"""All that need no note."""
 _TURN_NAMES: Names = {
     f"{place}_node": (place, f"{place}_id", f"{place}_node_id") for place in ("from", "via", "to")
 }
@@ -81,11 +83,7 @@ class TableFolder:
 
     def read_nodes(self, reading: Reading, quiet: Collection[str] = ()) -> Nodes:
         """Read the nodes by `network.columns`. The `quiet` headings need no note."""
-        columns = chosen_columns(reading, NODE_COLUMNS)
-        (frame, tags), notes = understand(
-            self.nodes, columns, _NODE_NAMES, _nodes, (*_QUIET_NODES, *quiet)
-        )
-        return Nodes(frame, tags, notes)
+        return read_nodes(self.nodes, reading, quiet)
 
     def network(self, nodes: Nodes, roads: Roads) -> RawNetwork:
         """Put the two together, with the bans of any `turns` table."""
@@ -117,6 +115,13 @@ def read_tables(tables: TableFolder, reading: Reading) -> RawNetwork:
     """Read tables that are in no other program's format."""
     nodes = tables.read_nodes(reading)
     return tables.network(nodes, read_roads(tables.edges, reading, nodes.edge_ends))
+
+
+def read_nodes(table: Table, reading: Reading, quiet: Collection[str] = ()) -> Nodes:
+    """Read a table of nodes by `network.columns`. The `quiet` headings need no note."""
+    columns = chosen_columns(reading, NODE_COLUMNS)
+    (frame, tags), notes = understand(table, columns, _NODE_NAMES, _nodes, (*_QUIET_NODES, *quiet))
+    return Nodes(frame, tags, notes)
 
 
 def table_file(folder: Path, stems: Collection[str]) -> Path | None:

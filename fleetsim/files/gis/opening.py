@@ -13,9 +13,6 @@ from fleetsim.files.gis.parts import Part, on_disk, parts_of_zip
 from fleetsim.files.gis.through_gdal import GeoPackage, Shapefiles, is_database
 from fleetsim.files.text import reading
 
-_OF_SHAPEFILES = (".shp", ".dbf", ".shx", ".prj")
-"""Any of these stands for the whole."""
-
 
 @contextmanager
 def open_gis(path: Path) -> Iterator[GisFile | None]:
@@ -24,7 +21,8 @@ def open_gis(path: Path) -> Iterator[GisFile | None]:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="fleetsim-")))
         with reading(path):
             if path.is_dir():
-                opened = _shapefiles(on_disk(path.iterdir()), scratch)
+                filled = (file for file in path.iterdir() if file.is_file() and file.stat().st_size)
+                opened = _shapefiles(on_disk(filled), scratch)
             elif Part.of(path).start(unpack=False).startswith(b"PK\x03\x04"):
                 archive = stack.enter_context(zipfile.ZipFile(path))
                 opened = _in_zip(path, parts_of_zip(path, archive), scratch)
@@ -33,22 +31,16 @@ def open_gis(path: Path) -> Iterator[GisFile | None]:
         yield opened
 
 
-def holds_shapefiles(folder: Path) -> bool:
-    """Tell whether a folder has any."""
-    return any(part.suffix == ".shp" for part in on_disk(folder.iterdir()))
-
-
 def _single(path: Path, part: Part, scratch: Path) -> GisFile | None:
     if is_database(part):
         return GeoPackage(part, scratch)
     if is_json(part):
         return GeoJson.of(part, scratch)
-    if part.suffix not in _OF_SHAPEFILES:
+    if part.suffix in (".dbf", ".shx", ".prj"):
+        raise InputError(f"{path}: only a part of a shapefile. Name the .shp that goes with it.")
+    if part.suffix != ".shp" or not part.start():
         return None
-    parts = [each for each in on_disk(path.parent.iterdir()) if each.stem == part.stem]
-    if (opened := _shapefiles(parts, scratch)) is None:
-        raise InputError(f"{path}: a part of a shapefile, whose .shp is missing. Put it beside it.")
-    return opened
+    return Shapefiles([p for p in on_disk(path.parent.iterdir()) if p.stem == part.stem], scratch)
 
 
 def _in_zip(path: Path, parts: list[Part], scratch: Path) -> GisFile | None:

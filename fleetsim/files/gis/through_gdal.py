@@ -40,8 +40,11 @@ class GeoPackage:
             raise InputError(f"{part}: an SQLite database, but no GeoPackage. Export it as one.")
         self._part, self._copy = part, part.copy(scratch / "layers.gpkg", MAX_BYTES)
         # While QGIS has the file open, the latest edits are kept beside it.
+        self._notes = []
         for edits in on_disk([part.file.with_name(f"{part.file.name}-wal")]):
-            edits.copy(scratch / "layers.gpkg-wal", MAX_BYTES)
+            if edits.copy(scratch / "layers.gpkg-wal", MAX_BYTES).stat().st_size:
+                text = f"{part.name} is open in another program, and was read with {edits.name}."
+                self._notes.append(warning(f"{text} Close it before you copy it or run a sweep."))
         with _gdal(part, self._copy):
             layers = pyogrio.list_layers(self._copy)
         self.kinds = {str(name): kind_of_shapes(kind) for name, kind in layers}
@@ -57,7 +60,9 @@ class GeoPackage:
             fields[key] = fields.index
         # The format has an entry for "undefined", in degrees and on a plane.
         crs = None if crs is None or '["undefined' in crs[:30].lower() else crs
-        return Layer(fields.reset_index(drop=True), shapes, crs, (self._part.file,))
+        return Layer(
+            fields.reset_index(drop=True), shapes, crs, (self._part.file,), tuple(self._notes)
+        )
 
 
 class Shapefiles:

@@ -1,0 +1,1 @@
+"""Networks as a layer of lines in a GeoPackage, a shapefile or GeoJSON."""
