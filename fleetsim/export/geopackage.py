@@ -19,7 +19,7 @@ _VERSION = "1.2"
 
 
 def write_geopackage(tables: Iterable[ExportTable], path: Path) -> None:
-    """Write a layer for each table, in WGS 84. One without shapes is a plain table."""
+    """Write a layer for each table. One without shapes is a plain table."""
     for table in tables:
         if len(table.frame.columns) > MAX_COLUMNS:
             raise InputError(
@@ -32,7 +32,7 @@ def write_geopackage(tables: Iterable[ExportTable], path: Path) -> None:
             block, kind = frame.iloc[rows], None
             if table.shapes is not None:
                 shapes, kind = table.shapes.make(rows), table.shapes.kind
-                block = geopandas.GeoDataFrame(block, geometry=shapes, crs="EPSG:4326")
+                block = geopandas.GeoDataFrame(block, geometry=shapes, crs=table.shapes.crs)
             try:
                 pyogrio.write_dataframe(
                     block,

@@ -10,6 +10,7 @@ from fleetsim.compiled import FloatArray, IndexArray, LongArray
 from fleetsim.demand.draws import repeats
 from fleetsim.export.table import Shapes
 from fleetsim.network import Network
+from fleetsim.network.coordinates.systems import is_local
 from fleetsim.plots.streets import Frame, bends, node_points
 from fleetsim.results.result import Result
 from fleetsim.results.routes import edges_of_arcs, move_ends, trace_moves
@@ -31,7 +32,10 @@ class Places:
         known = nodes.notna().to_numpy()
         points = np.full((len(nodes), 2), np.nan)
         points[known] = node_points(self._result.network)[self._positions(nodes[known])]
-        lon, lat = points.round(DEGREE_DECIMALS).T
+        # Those of a local plane are turned back into its x and y, and rounded then.
+        lon, lat = (
+            points if is_local(self._result.network.crs) else points.round(DEGREE_DECIMALS)
+        ).T
         return {f"{prefix}lat": lat, f"{prefix}lon": lon}
 
     def stop_names(self, nodes: pd.Series) -> pd.Series:

@@ -15,9 +15,11 @@ from fleetsim.export.clock import Clock
 from fleetsim.export.inputs import InputFiles
 from fleetsim.export.own_columns import OwnColumns
 from fleetsim.export.places import Places, points_of, straight_lines
+from fleetsim.export.plane import on_plane
 from fleetsim.export.rows import InputRows
 from fleetsim.export.summaries import summary_table
 from fleetsim.export.table import ExportTable, Shapes, with_gaps
+from fleetsim.network.coordinates.systems import is_local, place_text
 from fleetsim.results.reasons import reason_text
 from fleetsim.results.result import Result
 from fleetsim.results.service_files import read_area
@@ -80,7 +82,10 @@ class RunTables:
     def table(self, name: str) -> ExportTable:
         """Make one of `RUN_TABLES`."""
         make: Callable[[], ExportTable] = getattr(self, f"_{name}")
-        return make()
+        table = make()
+        if name in ("summary", "skipped") or not is_local(self._result.network.crs):
+            return table
+        return on_plane(table, self._result.network.crs)
 
     def about(self) -> list[str]:
         """Return what a reader of the tables should know."""
@@ -271,10 +276,8 @@ class RunTables:
         is_depot = nodes.isin(shifts["depot_node"].dropna()) & (events["request"] < 0)
         codes, distinct = pd.factorize(nodes)
         where = self._places.coordinates(pd.Series(distinct))
-        points = [
-            f"{abs(lat):.5f} {'S' if lat < 0 else 'N'}, {abs(lon):.5f} {'W' if lon < 0 else 'E'}"
-            for lat, lon in zip(*where.values(), strict=True)
-        ]
+        system = self._result.network.crs
+        points = [place_text(lon, lat, system) for lat, lon in zip(*where.values(), strict=True)]
         names = self._stop_names(nodes, asked).mask(is_depot, "Depot")
         return names.fillna(pd.Series(points, dtype="str").iloc[codes].set_axis(nodes.index))
 

@@ -18,12 +18,13 @@ _MOST_DIGITS = 15
 
 @dataclass(frozen=True)
 class Shapes:
-    """A shape for each row, in longitude and latitude."""
+    """A shape for each row."""
 
     kind: str
     """`Point`, `LineString` or `MultiPolygon`."""
     make: Callable[[slice], np.ndarray]
     """Makes those of some rows. A day's routes would fill the memory if made at once."""
+    crs: str = "EPSG:4326"
 
 
 @dataclass(frozen=True)

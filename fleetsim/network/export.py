@@ -1,6 +1,7 @@
 """A network's nodes and edges in the forms that other tools take."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,28 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from fleetsim.network.coordinates.systems import LOCAL, crs_for_maps, from_degrees, is_local
 from fleetsim.network.geometry import stored_lines
 from fleetsim.network.turns.rules import Ban
 
-_CRS = "EPSG:4326"
+
+def _as_others_get_them(
+    nodes: pd.DataFrame, edges: pd.DataFrame, system: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Put a local plane's own x and y into `lon`, `lat` and `geometry`."""
+    if not is_local(system):
+        return nodes, edges
+    x, y = from_degrees(nodes[["lon", "lat"]].to_numpy(np.float64), system).T
+    if "geometry" in edges:
+        lines = shapely.transform(
+            stored_lines(edges["geometry"]), partial(from_degrees, system=system)
+        )
+        edges = edges.assign(geometry=shapely.to_wkb(lines))
+    return nodes.drop(columns=["x", "y"], errors="ignore").assign(lon=x, lat=y), edges
 
 
 def _edge_lines(nodes: pd.DataFrame, edges: pd.DataFrame) -> np.ndarray:
-    """Return each edge as a shapely line in longitude and latitude, straight if it has no shape."""
+    """Return each edge as a shapely line, straight if it has no shape."""
     ids, points = pd.Index(nodes["node_id"]), nodes[["lon", "lat"]].to_numpy()
     ends = [points[ids.get_indexer(pd.Index(edges[end]))] for end in ("from_node", "to_node")]
     lines = shapely.linestrings(np.stack(ends, 1))
@@ -26,20 +41,28 @@ def _edge_lines(nodes: pd.DataFrame, edges: pd.DataFrame) -> np.ndarray:
     return np.asarray(lines)
 
 
-def to_geodataframes(nodes: pd.DataFrame, edges: pd.DataFrame) -> tuple[Any, Any]:
+def to_geodataframes(
+    nodes: pd.DataFrame, edges: pd.DataFrame, system: str | None
+) -> tuple[Any, Any]:
     """Return the tables of nodes and edges, with points and lines."""
     import geopandas
 
-    points = shapely.points(nodes[["lon", "lat"]].to_numpy())
+    nodes, edges = _as_others_get_them(nodes, edges, system)
+    points, lines = shapely.points(nodes[["lon", "lat"]].to_numpy()), _edge_lines(nodes, edges)
+    if is_local(system):
+        nodes = nodes.rename(columns={"lon": "x", "lat": "y"})
     return (
-        geopandas.GeoDataFrame(nodes.assign(geometry=points), crs=_CRS),
-        geopandas.GeoDataFrame(edges.assign(geometry=_edge_lines(nodes, edges)), crs=_CRS),
+        geopandas.GeoDataFrame(nodes.assign(geometry=points), crs=crs_for_maps(system)),
+        geopandas.GeoDataFrame(edges.assign(geometry=lines), crs=crs_for_maps(system)),
     )
 
 
-def to_networkx(nodes: pd.DataFrame, edges: pd.DataFrame, banned_turns: Sequence[Ban]) -> Any:
+def to_networkx(
+    nodes: pd.DataFrame, edges: pd.DataFrame, banned_turns: Sequence[Ban], system: str | None
+) -> Any:
     """Return the network as osmnx would hold it."""
-    graph = nx.MultiDiGraph(crs=_CRS)
+    nodes, edges = _as_others_get_them(nodes, edges, system)
+    graph = nx.MultiDiGraph(crs=LOCAL if is_local(system) else crs_for_maps(system))
     if banned_turns:
         # As Python's own numbers, whose text can be read back.
         graph.graph["banned_turns"] = [pd.Index(ban).tolist() for ban in banned_turns]
@@ -54,10 +77,14 @@ def to_networkx(nodes: pd.DataFrame, edges: pd.DataFrame, banned_turns: Sequence
 
 
 def write_graphml(
-    nodes: pd.DataFrame, edges: pd.DataFrame, banned_turns: Sequence[Ban], path: Path
+    nodes: pd.DataFrame,
+    edges: pd.DataFrame,
+    banned_turns: Sequence[Ban],
+    system: str | None,
+    path: Path,
 ) -> None:
     """Write GraphML with every value as text, which is what osmnx expects."""
-    graph = to_networkx(nodes, edges, banned_turns)
+    graph = to_networkx(nodes, edges, banned_turns, system)
     for values in (graph.graph, *graph.nodes.values(), *graph.edges.values()):
         values.update({key: str(value) for key, value in values.items()})
     nx.write_graphml(graph, path)

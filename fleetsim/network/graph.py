@@ -54,7 +54,8 @@ class Network:
             `may_stop` and `geometry` (WKB in longitude and latitude; null for a straight edge).
         notes: What was dropped or assumed on the way from the source.
         files: The files that it was read from.
-        crs: The system that the source's coordinates were in, if not degrees.
+        crs: The system that the source's coordinates were in, if not degrees. If it starts with
+            "local", `lat` and `lon` only lay the plane out, about latitude and longitude 0.
     """
 
     def __init__(
@@ -145,20 +146,22 @@ class Network:
         """Return a `networkx.MultiDiGraph` with the attributes that osmnx uses."""
         from fleetsim.network.export import to_networkx
 
-        return to_networkx(self.unsplit.nodes, self.unsplit.edges, self.banned_turns)
+        return to_networkx(self.unsplit.nodes, self.unsplit.edges, self.banned_turns, self.crs)
 
     def to_graphml(self, path: str | os.PathLike[str]) -> None:
         """Write a GraphML file that osmnx and `load` can read, gzipped if it ends in .gz."""
         from fleetsim.network.export import write_graphml
 
         roads = self.unsplit
-        write_graphml(roads.nodes, roads.edges, self.banned_turns, Path(path).expanduser())
+        write_graphml(
+            roads.nodes, roads.edges, self.banned_turns, self.crs, Path(path).expanduser()
+        )
 
     def to_geodataframes(self) -> tuple[Any, Any]:
         """Return the nodes as points and the edges as lines, in two `geopandas.GeoDataFrame`s."""
         from fleetsim.network.export import to_geodataframes
 
-        return to_geodataframes(self.unsplit.nodes, self.unsplit.edges)
+        return to_geodataframes(self.unsplit.nodes, self.unsplit.edges, self.crs)
 
     def with_times(self, edge_times_s: FloatArray) -> "Network":
         """Return the same roads with another time for each row of `edges`."""

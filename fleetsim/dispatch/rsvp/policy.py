@@ -12,13 +12,15 @@ from fleetsim.dispatch.protocol import Dispatcher, Policy
 from fleetsim.dispatch.rsvp.dispatcher import RsvpDispatcher, pool_departures_s
 from fleetsim.dispatch.rsvp.drop_offs import HubMap
 from fleetsim.fleet.vehicles import Vehicles, new_vehicles, party_notes
+from fleetsim.network.coordinates.points import Locator
+from fleetsim.network.coordinates.systems import is_local, place_text
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.stopping import StoppingPlaces
 from fleetsim.scenario.dispatch.rsvp import MAX_POOL_SIZE, RsvpSettings
 from fleetsim.scenario.scenario import scenario_error
 
 MAX_HUB_OFFSET_M = 1000.0
-"""How far `hub_lat` and `hub_lon` may be from a node: a terminal can be far from public roads."""
+"""How far the hub's coordinates may be from a node: a terminal can be far from public roads."""
 
 
 class RsvpPolicy(Policy):
@@ -27,12 +29,20 @@ class RsvpPolicy(Policy):
     def hub(self) -> Hub:
         """Return the hub, or refuse one that is off the network."""
         settings = self._settings
-        if settings.hub_lat is None or settings.hub_lon is None:
+        if settings.hub_x is not None and settings.hub_y is not None:
+            lat, lon = self._in_degrees(settings.hub_x, settings.hub_y)
+            given = f"hub_x {settings.hub_x:.10g} and hub_y {settings.hub_y:.10g}"
+            node = self._nearest_node(lat, lon, given)
+        elif settings.hub_lat is not None and settings.hub_lon is not None:
+            if is_local(self.network.crs):
+                problem = "the network lies on a local plane, which has no latitude or longitude."
+                fix = "Set dispatch.hub_x and dispatch.hub_y in place of hub_lat and hub_lon."
+                raise scenario_error(self.scenario, f"{problem} {fix}")
+            lat, lon = settings.hub_lat, settings.hub_lon
+            node = self._nearest_node(lat, lon, f"hub_lat {lat:g} and hub_lon {lon:g}")
+        else:
             node = self._named_node()
             lat, lon = self.network.nodes[["lat", "lon"]].iloc[node]
-        else:
-            lat, lon = settings.hub_lat, settings.hub_lon
-            node = self._nearest_node(lat, lon)
         place = node, float(lat), float(lon), settings.hub_radius_m
         return Hub(*place, "destination" if settings.direction == "to_hub" else "origin")
 
@@ -91,12 +101,22 @@ class RsvpPolicy(Policy):
         tail, head = self.network.edge_tail, self.network.edge_head
         return len({*head[tail == node], *tail[head == node]} - {node}) == 1
 
-    def _nearest_node(self, lat: float, lon: float) -> int:
+    def _in_degrees(self, x: float, y: float) -> tuple[float, float]:
+        locator, point = (
+            Locator.for_places(self.network, self.scenario.demand.crs),
+            np.array([[x, y]]),
+        )
+        if cause := locator.why_far(point):
+            raise scenario_error(self.scenario, f"the hub is off the network. {cause}")
+        lon, lat = locator.degrees(point)[0]
+        return lat, lon
+
+    def _nearest_node(self, lat: float, lon: float, given: str) -> int:
         (node,), (offset_m,) = self._places.nearest(np.array([lat]), np.array([lon]))
         if offset_m > MAX_HUB_OFFSET_M:
             raise scenario_error(
                 self.scenario,
-                f"the hub is off the network: dispatch.hub_lat {lat:g} and hub_lon {lon:g} are "
+                f"the hub is off the network: dispatch.{given} are "
                 f"{offset_m / 1000:,.1f} km from the nearest node on a street, "
                 f"{self.network.node_ids[node]}, and the limit is {MAX_HUB_OFFSET_M / 1000:g} km. "
                 "Check that the two are not swapped, or set dispatch.hub_node in their place.",
@@ -107,12 +127,14 @@ class RsvpPolicy(Policy):
         elsewhere = int((demand.skipped["reason"] == "not_at_hub").sum())
         if elsewhere and len(demand.requests) == 0:
             hub = self.hub()
+            place = f"latitude {hub.lat:.5f} and longitude {hub.lon:.5f}"
+            if is_local(self.network.crs):
+                place = place_text(hub.lon, hub.lat, self.network.crs)
             raise scenario_error(
                 self.scenario,
                 f"no usable request has its {hub.end} within dispatch.hub_radius_m "
-                f"({hub.radius_m:g} m) of the hub, at latitude {hub.lat:.5f} and longitude "
-                f"{hub.lon:.5f}; {elsewhere:,} in the time span have it farther away. Check the "
-                "hub's place, or raise the radius.",
+                f"({hub.radius_m:g} m) of the hub, at {place}; {elsewhere:,} in the time span "
+                "have it farther away. Check the hub's place, or raise the radius.",
             )
 
     def _refuse_huge_pools(self, demand: Demand) -> None:

@@ -148,13 +148,8 @@ def place_text(lon: float, lat: float, system: str | None = None) -> str:
     return f"{abs(lat):.5f} {'S' if lat < 0 else 'N'}, {abs(lon):.5f} {'W' if lon < 0 else 'E'}"
 
 
-def for_maps(lon_lat: FloatArray, system: str | None) -> FloatArray:
-    """Return points as other programs are to get them: never a false place on the globe."""
-    return from_degrees(lon_lat, system) if is_local(system) else lon_lat
-
-
 def crs_for_maps(system: str | None) -> str:
-    """Return the system of the points that `for_maps` gives, as GDAL and pyproj read it."""
+    """Return the system in which other programs get a network: never a false place on the globe."""
     return _LOCAL_WKT if is_local(system) else _WGS_84
 
 

@@ -14,13 +14,14 @@ MAX_GROUP = 8
 MAX_POOL_SIZE = 1000
 
 _Lead = Annotated[Amount, Field(le=86_400)]
+_Coordinate = Annotated[float, Field(allow_inf_nan=False)]
 _PositiveLimit = Annotated[CountLimit, Field(ge=1)]
 
 
 class RsvpSettings(DispatchSettings):
     """Virtual pools at a hub, with walking."""
 
-    alternatives = (("hub_node",), ("hub_lat", "hub_lon"))
+    alternatives = (("hub_node",), ("hub_lat", "hub_lon"), ("hub_x", "hub_y"))
     defaults: ClassVar[Mapping[str, Any]] = {
         "service.max_wait_s": math.inf,
         "service.max_delay_s": math.inf,
@@ -41,6 +42,10 @@ class RsvpSettings(DispatchSettings):
     """The hub's latitude, in place of `hub_node`. Taxis use the nearest node."""
     hub_lon: Annotated[float, Field(ge=-180, le=180)] | None = None
     """The hub's longitude."""
+    hub_x: _Coordinate | None = None
+    """The hub's x, in place of `hub_node`, in the network's projected system or else the trips'."""
+    hub_y: _Coordinate | None = None
+    """The hub's y."""
     hub_radius_m: Limit = 150.0
     """Requests this near to the hub start there; the others are skipped."""
     direction: Literal["from_hub", "to_hub"] = "from_hub"
@@ -64,8 +69,12 @@ class RsvpSettings(DispatchSettings):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.hub_node is None and None in (self.hub_lat, self.hub_lon):
-            raise ValueError("the rsvp policy needs a hub. Set hub_node, or hub_lat and hub_lon")
+        pairs = (self.hub_lat, self.hub_lon), (self.hub_x, self.hub_y)
+        if self.hub_node is None and all(None in pair for pair in pairs):
+            raise ValueError(
+                "the rsvp policy needs a hub. Set hub_node, or hub_lat and hub_lon, or hub_x and "
+                "hub_y"
+            )
         if self.direction == "to_hub":
             self.refuse_changed(("curb_walk_s", "max_pickups"), 'direction = "from_hub"')
         return self

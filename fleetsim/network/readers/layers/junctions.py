@@ -133,7 +133,10 @@ def _join_sides(
             "spot": spot[end],
             "line": vertices.line[step],
             "gap_m": shapely.distance(stretches[stretch], tips[tip]),
-            "end": end, "step": step, "along": along, "height": height,
+            "end": end,
+            "step": step,
+            "along": along,
+            "height": height,
         }
     )
     is_level = line_levels[vertices.line[end]] == line_levels[vertices.line[step]]
