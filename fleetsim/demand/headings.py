@@ -1,5 +1,6 @@
 """What others call the columns of a trip table."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -23,6 +24,11 @@ PUBLISHED_NAMES = {
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
+
+
+def _camel(text: str) -> tuple[str, ...]:
+    """Return names such as fromX as they are read, and as others spell them: fromx, from_x."""
+    return _names(f"{text} {re.sub('(?=[A-Z])', '_', text)}".lower())
 
 
 END_WORDS = {
@@ -181,20 +187,23 @@ PUBLISHERS = (
         names={**_MATSIM_TRIP_NAMES, "request_id": ("trip_id",)},
     ),
     Publisher(  # MATSim's DRT legs, and its rejections
-        marks=(("fromlinkid", "tolinkid"), ("departuretime", "personid", "fromx")),
-        spare=_names(
-            "personid personids vehicleid waittime arrivaltime traveltime invehicletraveltime "
-            "traveldistance_m directtraveldistance_m fareforleg earliestdeparturetime "
-            "latestdeparturetime latestarrivaltime cause"
+        marks=(
+            *zip(_camel("fromLinkId"), _camel("toLinkId"), strict=True),
+            *zip(_camel("departureTime"), _camel("personId"), _camel("fromX"), strict=True),
+        ),
+        spare=_camel(
+            "personId personIds vehicleId waitTime arrivalTime travelTime inVehicleTravelTime "
+            "travelDistance_m directTravelDistance_m fareForLeg earliestDepartureTime "
+            "latestDepartureTime latestArrivalTime cause"
         ),
         names={
-            "time": ("departuretime",),
-            "booking_time": ("submissiontime",),
-            "request_id": ("requestid",),
+            "time": _camel("departureTime"),
+            "booking_time": _camel("submissionTime"),
+            "request_id": _camel("requestId"),
             **{
-                f"{end}_{part}": (f"{word}{ending}",)
+                f"{end}_{part}": _camel(word + ending)
                 for end, word in (("origin", "from"), ("destination", "to"))
-                for part, ending in (("lon", "x"), ("lat", "y"), ("link", "linkid"))
+                for part, ending in (("lon", "X"), ("lat", "Y"), ("link", "LinkId"))
             },
         },
     ),

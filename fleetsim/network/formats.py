@@ -7,6 +7,7 @@ from fleetsim.errors import InputError
 from fleetsim.files import kinds
 from fleetsim.files.kinds import Kind
 from fleetsim.files.sources import TableSource
+from fleetsim.network.mapping import refuse_idle
 from fleetsim.network.raw import RawNetwork
 from fleetsim.network.readers.dimacs import read_dimacs
 from fleetsim.network.readers.fleetpy import is_fleetpy, read_fleetpy
@@ -31,12 +32,6 @@ _BY_SUFFIX = {
 _OF_LAYERS = (".geojson", ".json", ".zip", ".shp", ".dbf", ".shx", ".prj")
 _WANTED = {".pbf": "OpenStreetMap data", ".osm": "OpenStreetMap data", ".graphml": "GraphML"}
 _MATSIM_NAME = re.compile(r"(?i)(.*[._-])?network\.xml(\.gz)?")
-_USES = {
-    "columns": "tables and layers",
-    "units": "tables and layers",
-    "layer": "a file of several map layers",
-    "crs": "projected roads (the system of the trips is demand.crs)",
-}
 
 
 def read_path(path: Path, reading: Reading) -> RawNetwork:
@@ -46,20 +41,22 @@ def read_path(path: Path, reading: Reading) -> RawNetwork:
     if not path.is_file():
         raise InputError(f"{path}: no such file or folder. {_FORMATS}")
     suffix = format_suffix(path)
+    if not path.stat().st_size:
+        raise kinds.EMPTY.error(path, _WANTED.get(suffix, "a network"), "")
     kind = kinds.kind_of(path) or _BY_SUFFIX.get(suffix)
     may_be_layer = suffix in _OF_LAYERS or (kind is not None and kind.holds == "layer")
     if may_be_layer and (raw := _read_layer(path, reading)):
         return raw
     if kind is None or kind.holds != "roads":
         raise _no_network(path, kind)
-    _refuse_idle(path, reading, kind.name, "columns", "units", "layer")
+    refuse_idle(path, reading, kind.name, "columns", "units", "layer")
     if kind == kinds.MATSIM_NETWORK:
         return read_matsim(path, reading)
     if kind == kinds.GRAPHML:
         from fleetsim.network.readers.graphs import read_graphml  # networkx is slow to load
 
         return read_graphml(path, reading)
-    _refuse_idle(path, reading, f"{kind.name}, which is in degrees", "crs")
+    refuse_idle(path, reading, f"{kind.name}, which is in degrees", "crs")
     return read_dimacs(path) if kind == kinds.DIMACS else _read_osm(path, kind, reading)
 
 
@@ -84,7 +81,7 @@ def _read_folder(folder: Path, reading: Reading) -> RawNetwork:
     base = folder / "base"  # FleetPy keeps its tables there.
     tables = open_tables(folder) or (open_tables(base) if base.is_dir() else None)
     if tables is not None:
-        _refuse_idle(folder, reading, "a folder of tables", "layer")
+        refuse_idle(folder, reading, "a folder of tables", "layer")
         if is_gmns(tables):
             return read_gmns(tables, reading)
         return (read_fleetpy if is_fleetpy(tables) else read_tables)(tables, reading)
@@ -99,14 +96,6 @@ def _read_folder(folder: Path, reading: Reading) -> RawNetwork:
     networks += [file for file in files if format_suffix(file) in suffixes]
     fix = f"Name one of its files, such as {networks[0].name}." if networks else _FORMATS
     raise InputError(f"{folder}: no nodes.csv and edges.csv in it. {fix}")
-
-
-def _refuse_idle(path: Path, reading: Reading, what: str, *keys: str) -> None:
-    for key in keys:
-        if getattr(reading, key):
-            raise InputError(
-                f"{path}: network.{key} is for {_USES[key]}, and this is {what}. Remove it."
-            )
 
 
 def _no_network(path: Path, kind: Kind | None) -> InputError:

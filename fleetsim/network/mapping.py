@@ -19,6 +19,12 @@ from fleetsim.scenario.network_tables import (
 _OWN_NAMES = {"x": "lon", "y": "lat"} | {key: names[0] for key, names in MEASURE_COLUMNS.items()}
 _RIVALS = {**MEASURE_COLUMNS, "oneway": ("oneway", "two_way"), "two_way": ("oneway", "two_way")}
 """The columns that are not read once one of them has been chosen."""
+_USES = {
+    "columns": "tables and layers",
+    "units": "tables and layers",
+    "layer": "a file of several map layers",
+    "crs": "projected roads (the system of the trips is demand.crs)",
+}
 
 
 def chosen_columns(reading: Reading, keys: Collection[str]) -> Columns:
@@ -30,6 +36,15 @@ def chosen_columns(reading: Reading, keys: Collection[str]) -> Columns:
 def chosen_units(reading: Reading) -> dict[str, str]:
     """Return the unit that `network.units` gives to each of its measures."""
     return _checked("units", reading.units, checked_units)
+
+
+def refuse_idle(source: object, reading: Reading, what: str, *keys: str) -> None:
+    """Stop if one of `keys` is set for `source`, which is `what` and has no use for them."""
+    for key in keys:
+        if getattr(reading, key):
+            raise InputError(
+                f"{source}: network.{key} is for {_USES[key]}, and this is {what}. Remove it."
+            )
 
 
 def understand(

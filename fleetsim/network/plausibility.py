@@ -153,7 +153,8 @@ def _likely_length_unit(raw: RawNetwork, detour: float) -> str | None:
 
 
 def _detour_fault(raw: RawNetwork, detour: float) -> str:
-    as_read = next(name for name, factor in _factors(raw, "length_m").items() if factor == 1)
+    factors = _factors(raw, "length_m")
+    as_read = next((name for name in factors if factors[name] == 1), "length_m")
     start = "The" if as_read == "length_m" else f"With lengths in {_UNIT_NAMES[as_read]}, the"
     times = f"{detour:,.0f}" if detour > 100 else f"{detour:.3g}"
     return f"{start} typical edge is {times} times as long as the straight line between its ends."

@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -104,14 +106,25 @@ def test_links_of_another_network_are_refused(load, block):
         load(strays, demand__columns=BY_LINK)
 
 
-def test_drt_legs_are_booked_when_they_were_submitted(load, block):
-    legs = LEGS_HEADER + "".join(
+@pytest.mark.parametrize("gap", ["", " "])
+def test_drt_legs_are_booked_when_they_were_submitted(load, block, gap):
+    legs = re.sub("(?=[A-Z])", gap, LEGS_HEADER) + "".join(
         f"{asked};{time};p;drt_{n};v;41;{near(1)};23;{near(3)};60.0;9e4;120.0;1000;1000;0;0;0;0\n"
         for n, (asked, time) in enumerate([(25_200.0, 25_200.0), (27_000.0, 28_800.0)])
     )
     demand = load(legs, network=block)
     assert rides(demand, block) == [("drt_0", 25_200, 1, 3), ("drt_1", 28_800, 1, 3)]
     assert demand.requests["lead_s"].tolist() == [0, 1800]
+    assert not demand.column_notes
+
+
+def test_drt_legs_and_rejections_are_read_together(load, block, tmp_path):
+    ends = f"41;{near(1)};23;{near(3)}"
+    (tmp_path / "drt_legs.csv").write_text(f"{LEGS_HEADER}60;60;p;drt_0;v;{ends}{';0' * 9}\n")
+    header = "time;personIds;requestId;fromLinkId;fromX;fromY;toLinkId;toX;toY;cause"
+    (tmp_path / "drt_rejections.csv").write_text(f"{header}\n90.0;q;drt_1;{ends};none_found\n")
+    demand = load(tmp_path / "drt_*.csv", network=block)
+    assert rides(demand, block) == [("drt_0", 60, 1, 3), ("drt_1", 90, 1, 3)]
     assert not demand.column_notes
 
 

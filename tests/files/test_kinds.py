@@ -65,6 +65,7 @@ NO_NETWORK = [
     ("budget.csv", "item,cost\nvan,9\n", "a table"),
     ("edges.csv", EDGES, "edges is only half a network.*node_id, lat, lon"),
     ("junctions.csv", NODES, "nodes is only half a network"),
+    ("network.xml", "", "an empty file"),
     ("a.osm.pbf", OSM, "OpenStreetMap XML. Rename it to end in .osm"),
 ]
 NO_TRIPS = [

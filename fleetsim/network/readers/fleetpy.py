@@ -22,8 +22,8 @@ _LEAST_SAVING_S = 0.001
 
 
 def is_fleetpy(tables: TableFolder) -> bool:
-    """Tell FleetPy's tables from others."""
-    return tables.nodes.has("node_index", "pos_x", "pos_y")
+    """Tell FleetPy's tables from others, and from those that a user has converted."""
+    return tables.nodes.has("node_index", "pos_x", "pos_y") and not tables.edges.has("length_m")
 
 
 def read_fleetpy(tables: TableFolder, reading: Reading) -> RawNetwork:

@@ -17,7 +17,7 @@ from fleetsim.network.reading import Reading
 from fleetsim.network.signals import SIGNAL
 from fleetsim.network.tables import Nodes, TableFolder, read_ids, read_lines
 from fleetsim.scenario.network import Access
-from fleetsim.scenario.network_tables import UNITS, measure_of, unit_named
+from fleetsim.scenario.network_tables import MEASURE_COLUMNS, UNITS, unit_named
 
 Groups = Mapping[str, set[str]]
 """The uses that each group of uses stands for."""
@@ -102,9 +102,14 @@ def _units(
 ) -> dict[str, str]:
     """Return the unit of each measure: by `network.units`, else config.csv, else metric."""
     units = chosen_units(reading)
-    mapped = set(map(measure_of, chosen_columns(reading, UNITS)))
-    for measure, (key, column) in _MEASURES.items():
-        if measure in units or measure in mapped or not tables.edges.has(column):
+    chosen = chosen_columns(reading, UNITS)
+    for measure, (key, usual) in _MEASURES.items():
+        # A name such as length_km has its own unit.
+        is_named = any(
+            name in chosen or tables.edges.has(name) for name in MEASURE_COLUMNS[measure]
+        )
+        column = chosen.get(measure, tables.edges.has(usual) and not is_named and usual)
+        if measure in units or not column:
             continue
         if key in config:
             unit, origin = unit_named(measure, config[key]), "as config.csv says"

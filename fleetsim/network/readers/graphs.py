@@ -24,6 +24,7 @@ from fleetsim.network.coordinates.roads import chosen_system
 from fleetsim.network.directions import Runs
 from fleetsim.network.geometry import parse_lines
 from fleetsim.network.ids import whole_or_text
+from fleetsim.network.mapping import refuse_idle
 from fleetsim.network.osm_tags import CLOSING_KEYS, NODE_KEYS, TRUE_WORDS
 from fleetsim.network.raw import UNIT_COLUMNS, Heading, RawNetwork
 from fleetsim.network.readers.graphml import parse_graphml
@@ -66,6 +67,7 @@ def read_graph(
             f"The network given is a {type(graph).__name__}. Pass a fleetsim.Network or a networkx "
             "graph; Network.load reads a file."
         )
+    refuse_idle(name, reading, "a graph", "columns", "units", "layer")
     node_ids = _node_ids(ids or list(graph), name)
     position = {node: index for index, node in enumerate(graph)}
     arcs = list(graph.edges(data=True))

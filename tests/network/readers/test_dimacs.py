@@ -27,7 +27,7 @@ def test_arcs_are_in_decimetres_and_places_in_millionths_of_a_degree(tmp_path, a
     ("given", "message"),
     [
         ({"places": None}, "Put town.co"),
-        ({"arcs": ""}, "no line 'p sp"),
+        ({"arcs": "c no arcs\n"}, "no line 'p sp"),
         ({"arcs": ARCS.replace("3000", "far")}, "line 5: it reads 'a 2 1 far'"),
         ({"arcs": ARCS.replace(" 3000", "")}, "line 5"),
         ({"arcs": ARCS.replace("sp 2 2", "sp 2 3")}, "promises 3"),

@@ -46,6 +46,11 @@ def test_with_no_config_units_are_metric_and_the_system_must_be_set(load):
     assert "length in m, since no config.csv" in network.notes[0]
 
 
+def test_a_mapped_column_is_in_the_config_s_unit_and_a_named_unit_holds(load):
+    link = links(peak=15, length_km=0.804672)
+    assert load({"columns": {"speed": "peak"}}, link=link).travel_time_s(1, 2) == 120
+
+
 def test_links_with_no_length_are_measured(load):
     assert load(link=links(length=None)).edges["length_m"][0] == pytest.approx(800, abs=3)
 
