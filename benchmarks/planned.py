@@ -1,7 +1,8 @@
 """Days of bookings, planned and not: `FLEETSIM_DATA=... python -m benchmarks.planned`.
 
 `day` is 1,000 bookings and 50 vans. `town` is 8 vans with every rule and same-day requests, and
-`traffic` is that town with two rush hours. Name some of them to run only those.
+`traffic` is that town with two rush hours. `noise` is the town with drives that vary, and with
+buffers. Name some of them to run only those.
 """
 
 import math
@@ -29,6 +30,12 @@ RUSH_HOURS = [1] * 7 + [0.75, 0.6, 0.8] + [0.9] * 6 + [0.7, 0.6, 0.8] + [1] * 5
 PLANNED = {"dispatch.policy": "planned"}
 INSERTION = {"dispatch.policy": "insertion", "service.booking_horizon_s": HOUR_S}
 EFFICIENT = {"dispatch.objective": "efficient"}
+TOWN_POLICIES = {
+    "planned": PLANNED,
+    "planned, distance": PLANNED | {"dispatch.objective": "distance"},
+    "insertion": INSERTION | EFFICIENT,
+    "rtv": {"service.booking_horizon_s": HOUR_S} | EFFICIENT,
+}
 
 
 class Case(NamedTuple):
@@ -111,22 +118,27 @@ def large_day(targets: Targets) -> None:
 
 def small_town(targets: Targets, settings: dict[str, Any]) -> None:
     """Run the town under each policy, with three seeds."""
-    policies = {
-        "planned": PLANNED,
-        "planned, distance": PLANNED | {"dispatch.objective": "distance"},
-        "insertion": INSERTION | EFFICIENT,
-        "rtv": {"service.booking_horizon_s": HOUR_S} | EFFICIENT,
-    }
     cases = [town(seed) for seed in range(3)]
-    table = compare(cases, {name: each | settings for name, each in policies.items()})
+    table = compare(cases, {name: each | settings for name, each in TOWN_POLICIES.items()})
     gain = table["served"].iloc[0] - table["served"].iloc[2:].max()
     targets.check("Served, over the better of the others", gain, at_least=0)
     targets.check("Rules broken", table["broken"].sum(), at_most=0)
 
 
+def noisy_town(targets: Targets) -> None:
+    """Show what noise costs each policy in the town, and what a buffer buys back."""
+    cases = [town(seed) for seed in range(3)]
+    for name in ("planned", "insertion", "rtv"):
+        noisy = TOWN_POLICIES[name] | {"network.time_noise": 0.2}
+        buffers = {f"{name}, buffer {s} s": noisy | {"dispatch.buffer_s": s} for s in (0, 120, 300)}
+        table = compare(cases, buffers)
+        targets.check("Change in late riders", table["late"].diff().max(), at_most=0)
+        targets.check("Rules broken", table["broken"].sum(), at_most=0)
+
+
 def main() -> None:
     """Measure, and exit with 1 if a target is missed."""
-    targets, names = Targets(), sys.argv[1:] or ["day", "town", "traffic"]
+    targets, names = Targets(), sys.argv[1:] or ["day", "town", "traffic", "noise"]
     for policy in ("planned", "insertion", "rtv"):  # to compile
         case = town(0)
         measure(case._replace(requests=case.requests[:20]), {"dispatch.policy": policy})
@@ -136,6 +148,8 @@ def main() -> None:
         small_town(targets, {})
     if "traffic" in names:
         small_town(targets, {"network.hourly_speed_factors": RUSH_HOURS})
+    if "noise" in names:
+        noisy_town(targets)
     targets.finish()
 
 

@@ -46,7 +46,7 @@ def main_settings(scenario: Scenario) -> list[tuple[str, str]]:
     """Return the settings that a reader asks about first, as labels and text."""
     settings = flat_settings(scenario)
     network, demand, service = scenario.network, scenario.demand, scenario.service
-    rates = scenario.summary
+    rates, buffer_s = scenario.summary, scenario.dispatch.buffer_s
     streets = settings.get("network.path") or network.place or network.bbox
     trips = settings.get("demand.path") or f"generated ({demand.generate})"
     lines = [
@@ -62,6 +62,11 @@ def main_settings(scenario: Scenario) -> list[tuple[str, str]]:
         ("Longest delay allowed", _duration_text(service.max_delay_s)),
         ("Longest walk allowed", service.max_walk_s and _duration_text(service.max_walk_s)),
         ("Time at each stop", _duration_text(service.dwell_s)),
+        (
+            "Driving times",
+            network.time_noise and f"vary by {100 * network.time_noise:g}% at random",
+        ),
+        ("Buffer kept in plans", buffer_s and _duration_text(buffer_s)),
         ("Cost of a vehicle hour", rates.cost_per_hour and f"{rates.cost_per_hour:,g}"),
         ("Cost of a kilometre", rates.cost_per_km and f"{rates.cost_per_km:,g}"),
         ("Seed", str(scenario.seed)),

@@ -52,6 +52,8 @@ _SETTINGS = {
     "fleet.scale_to": "Vehicles",
     "fleet.capacity": "Seats",
     "dispatch.policy": "Dispatcher",
+    "network.time_noise": "Noise in driving times",
+    "dispatch.buffer_s": "Buffer (s)",
     "dispatch.window_s": "Dispatch window (s)",
     "rebalance.policy": "Rebalancing",
     "service.max_wait_s": "Longest wait allowed (s)",

@@ -15,7 +15,6 @@ from fleetsim.scenario.section import (
     PositiveAmount,
     PositiveCount,
     Section,
-    Share,
     SystemName,
 )
 
@@ -73,7 +72,7 @@ class NetworkSettings(Section):
         Annotated[tuple[PositiveAmount, ...], Field(min_length=24, max_length=24)] | None
     ) = None
     """In place of `hourly_times`, 24 numbers that multiply every speed, from 00:00 on."""
-    time_noise: Share = 0.0
+    time_noise: Amount = 0.0
     """Each drive takes a random factor times its expected time. The factor has a mean of 1 and
     this standard deviation, such as 0.2."""
     nominatim_url: str = "https://nominatim.openstreetmap.org/"
@@ -141,6 +140,13 @@ class NetworkSettings(Section):
     @classmethod
     def _known_units(cls, units: Any) -> Any:
         return None if units is None else checked_units(units)
+
+    @field_validator("time_noise")
+    @classmethod
+    def _a_share(cls, noise: float) -> float:
+        if noise > 1:
+            raise ValueError("write a share of the expected time, at most 1, such as 0.2 for 20%")
+        return noise
 
     @field_validator("place")
     @classmethod

@@ -16,6 +16,7 @@ from fleetsim.scenario.scenario import Scenario, scenario_error
 
 FROM_PYTHON = "dispatch.from_python"
 CONTROLLER = "controller"
+_KEPT_KEYS = {"window_s", "immediate", "buffer_s"}
 SECTIONS = {"dispatcher": "dispatch", "rebalancer": "rebalance"}
 """By the name of each argument, its section of a scenario, which is also its method."""
 
@@ -45,7 +46,7 @@ def with_passed(scenario: Scenario, passed: Passed) -> Scenario:
         if section == "dispatch" and not isinstance(scenario.dispatch, OnDemandSettings):
             unsaved.append(role)
             continue
-        replaced = getattr(scenario, section).model_fields_set - {"window_s", "immediate"}
+        replaced = getattr(scenario, section).model_fields_set - _KEPT_KEYS
         settings |= {f"{section}.{key}": None for key in replaced}
         settings[f"{section}.policy"] = class_name(thing)
         arguments = proven_arguments(thing)

@@ -184,7 +184,7 @@ def relay(rng, batch):
     return Decision(plans)
 
 
-def run_with_relays(seed, policy):
+def run_with_relays(seed, policy, more=None):
     rng = np.random.default_rng(seed)
     network = support.random_network(rng)
     requests = support.random_requests(rng, network, 25, 900).iloc[:, :4]
@@ -199,7 +199,7 @@ def run_with_relays(seed, policy):
         "service.dwell_s": int(rng.choice([0, 10])),
         "network.hourly_speed_factors": [1] + [float(rng.choice([0.4, 2.5]))] * 23,
     }
-    scenario = fleetsim.Scenario.from_settings(settings)
+    scenario = fleetsim.Scenario.from_settings(settings | (more or {}))
     with fleetsim.Simulation(scenario, network=network, requests=requests) as simulation:
         while not simulation.finished:
             simulation.step(relay(rng, simulation.batch) if rng.random() < 0.6 else None)

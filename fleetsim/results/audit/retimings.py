@@ -155,8 +155,10 @@ def _other_slips(
     # A change of vehicle passes a delay on to other vehicles.
     has_transfers = stops["action"].isin(CHANGES_VEHICLE).groupby(stops["event"]).transform("any")
     is_held_up = _is_at_no_show(run, stops, vehicle_id="vehicle_id")
-    is_held_up |= has_transfers & _is_at_no_show(run, stops)
-    explained_s = pd.Series(np.where(is_held_up, run.scenario.service.no_show_wait_s, np.nan))
+    is_then = _is_at_no_show(run, stops)
+    is_held_up |= has_transfers & is_then
+    # A repair also lists the last vehicle of a rider who has changed already.
+    explained_s = pd.Series(is_held_up * run.scenario.service.no_show_wait_s).where(is_then)
     late = stops[stops["cause"] == "late_start"]
     explained_s[late.index] = (_ready_s(returns, late, own) - own["start_time_s"]).loc[late.index]
     return check(
