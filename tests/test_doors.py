@@ -1,5 +1,6 @@
 """Doors, stops and depots that lie on a street, but far from its nodes."""
 
+import json
 import os
 import shutil
 
@@ -100,6 +101,26 @@ def test_a_run_with_added_nodes_resumes(tmp_path):
     assert_same_tables(whole, fleetsim.run(scenario, tmp_path / "run", resume=True, **given))
     saved = fleetsim.Scenario.load(copy / "scenario.toml")
     assert_same_tables(whole, fleetsim.run(saved, copy, resume=True))
+
+
+def test_a_run_of_the_first_release_goes_on_with_the_doors_that_it_skipped(tmp_path, monkeypatch):
+    run = tmp_path / "run"
+    trips((WEST, EAST), (FARM, WEST)).to_csv(tmp_path / "trips.csv", index=False)
+    country_road().to_graphml(tmp_path / "roads.graphml")
+    paths = {"network.path": tmp_path / "roads.graphml", "demand.path": tmp_path / "trips.csv"}
+    scenario = fleetsim.Scenario.from_settings({"fleet.size": 1, **paths})
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            "fleetsim.engine.inputs.with_doors", lambda _, roads, read, *__: read(roads, None)
+        )
+        with fleetsim.Simulation(scenario, run) as simulation:
+            simulation.step()
+            simulation.checkpoint()
+    begun = json.loads((run / "provenance.json").read_text())
+    del begun["notes"]  # by which that release is known
+    (run / "provenance.json").write_text(json.dumps(begun))
+    result = fleetsim.run(scenario, run, resume=True)
+    assert (len(result.network), result.summary["served"], result.summary["skipped"]) == (2, 1, 1)
 
 
 def test_a_runs_own_tables_are_read_on_the_network_that_it_was_given():
@@ -218,6 +239,15 @@ def test_a_depots_node_changes_no_generated_trip(kind):
     plain, cut = (inputs_of(network, None, settings, vehicles) for vehicles in (None, van))
     assert len(cut.network) == len(network) + 1
     assert origins(plain) == origins(cut)
+
+
+def test_a_stop_may_name_a_node_that_another_run_added(tmp_path):
+    (added,) = origins(inputs_of(country_road(), trips((FARM, WEST)))).values()
+    pd.DataFrame({"node": [added, 2]}).to_csv(tmp_path / "stops.csv", index=False)
+    inputs = inputs_of(
+        country_road(), trips((EAST, WEST)), {"service.stops": tmp_path / "stops.csv"}
+    )
+    assert inputs.coverage.stops(inputs.network)["node"].tolist() == [added, 2]
 
 
 def test_a_depots_node_changes_no_trip_between_zones(tmp_path):

@@ -5,6 +5,7 @@ and the trips read again.
 """
 
 from collections.abc import Set
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.demand.placing import End, Placer, Reason
 from fleetsim.demand.requests import Hub
 from fleetsim.demand.zones import Zones
+from fleetsim.errors import InputError
 from fleetsim.files.tables import Table
 from fleetsim.network.graph import Network
 from fleetsim.network.search import NO_NODE
@@ -103,6 +105,8 @@ class DoorPlacer(Placer):
 
     def _at_nodes(self, table: Table, end: str) -> End:
         """Know the added nodes by their ids too, so that a run's own tables can be read again."""
+        with suppress(InputError):
+            return super()._at_nodes(table, end)
         ids = table.ids(f"{end}_node")
         is_missing = self._network.find_nodes(ids) == NO_NODE
         sites = self._doors.splitter.sites_named(ids[is_missing])
