@@ -9,6 +9,7 @@ from fleetsim.files.tables import Table
 from fleetsim.network.graph import Network
 from fleetsim.network.ids import find_ids
 from fleetsim.network.search import NO_NODE
+from fleetsim.network.splitting.parts import whole_edges
 
 
 def link_nodes(network: Network, table: Table, column: str) -> IndexArray:
@@ -20,13 +21,8 @@ def link_nodes(network: Network, table: Table, column: str) -> IndexArray:
             "Set network.path to the MATSim or GMNS network that the trips are of, or give them "
             "by coordinates."
         )
-    links = network.edges["link_id"].to_numpy()
-    starts, ends = (
-        pd.MultiIndex.from_arrays([links, nodes])
-        for nodes in (network.edge_tail, network.edge_head)
-    )
-    # A link that has been cut for a door ends where none of its parts starts.
-    heads = pd.Series(network.edge_head, links).iloc[np.argsort(ends.isin(starts), kind="stable")]
+    ends = network.find_nodes(pd.Index(whole_edges(network)["to_node"]))
+    heads = pd.Series(ends, network.edges["link_id"].to_numpy())
     heads = heads[~heads.index.duplicated()]
     given = ~table.blank(column)
     found = find_ids(heads.index, table.take(given).ids(column))

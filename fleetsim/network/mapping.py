@@ -60,10 +60,10 @@ def understand(
         for key, heading in columns.items()
         if heading
     }
-    unread = set()
+    unread: set[str] = set()
     for key in columns:
         unread.update(_RIVALS.get(measure_of(key), [_OWN_NAMES.get(key, key)]))
-    frame = table.frame.drop(columns=[*unread, *headings.values()], errors="ignore")
+    frame = table.frame.loc[:, ~table.frame.columns.isin([*unread, *headings.values()])]
     frame = frame.assign(**{name: table.frame[heading] for name, heading in headings.items()})
     known = {name: names[name] for name in names if name not in unread}
     return replace(table, frame=frame).understand(

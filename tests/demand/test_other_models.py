@@ -3,6 +3,7 @@ import re
 import pandas as pd
 import pytest
 
+import fleetsim
 from fleetsim import InputError, Network
 from tests.advice import advised
 from tests.network.readers.test_matsim import PLACES, document
@@ -96,6 +97,16 @@ def test_a_table_with_no_coordinates_goes_by_its_links(load, block):
     demand = load(trips, network=block)
     assert rides(demand, block) == [(1, 25_200, 2, 4)]
     assert demand.skipped["reason"].tolist() == ["unknown_link", "no_location"]
+
+
+def test_a_link_that_is_cut_for_a_door_still_leads_to_its_own_end(tmp_path):
+    (tmp_path / "network.xml").write_text(document())
+    scenario = fleetsim.Scenario.from_settings({"network.path": tmp_path, "fleet.size": 1})
+    door = {"origin_x": [450_250], "origin_y": 5_730_005}
+    trips = pd.DataFrame({"time": 0, **door, "destination_link": "12"})
+    result = fleetsim.run(scenario, requests=trips)
+    ends = result.table("requests").loc[0, ["direct_time_s", "destination_node"]]
+    assert ends.tolist() == [pytest.approx(25, abs=6), 2]
 
 
 def test_links_of_another_network_are_refused(load, block):

@@ -101,8 +101,8 @@ def test_bad_tables_are_refused_with_the_place_and_the_cause(load, given, messag
 
 
 def test_paths_that_hold_no_network_are_refused(tmp_path):
-    (tmp_path / "roads.shp").write_text("roads")
-    cases = {"": "no nodes.csv", "gone": "no such file", "roads.shp": "not a kind of network"}
+    (tmp_path / "roads.dat").write_text("roads")
+    cases = {"": "no nodes.csv", "gone": "no such file", "roads.dat": "not a kind of network"}
     for name, message in cases.items():
         with pytest.raises(InputError, match=message):
             Network.load(tmp_path / name)

@@ -86,8 +86,9 @@ def _against_ways_around(
     entries, exits = turns["tail"].to_numpy(), turns["head_out"].to_numpy()
     limit_s = (turns["time_s"] + turns["time_s_out"]).to_numpy() + _LEAST_SAVING_S
     saves = entries != exits
-    for node, rows in turns.groupby("tail").indices.items():
-        around_s = dijkstra(graph, indices=start[node], limit=limit_s[rows].max())[exits[rows]]
+    for rows in turns.groupby("tail").indices.values():
+        source = start[entries[rows[0]]]
+        around_s = dijkstra(graph, indices=source, limit=limit_s[rows].max())[exits[rows]]
         saves[rows] &= around_s > limit_s[rows]
     _, part = connected_components(graph, connection="strong")
     return saves, part[entries] == part[exits]

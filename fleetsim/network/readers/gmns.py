@@ -59,7 +59,8 @@ def is_gmns(tables: TableFolder) -> bool:
 
 def read_gmns(tables: TableFolder, reading: Reading) -> RawNetwork:
     """Read the nodes and links, and any of config, geometry, use_group and movement."""
-    config, notes = _config(tables), []
+    notes: list[str] = []
+    config = _config(tables)
     reading = replace(reading, units=_units(tables, config, reading, notes))
     nodes = tables.read_nodes(reading, quiet=_QUIET_NODES)
     shapes, groups = tables.optional("geometry"), _use_groups(tables.optional("use_group"))
