@@ -4,6 +4,8 @@ import sys
 from pathlib import Path
 
 import fleetsim
+from fleetsim.cli.overview import overview
+from fleetsim.engine.inputs import load_inputs
 from fleetsim.files.cache import cache_folder
 from fleetsim.network import route_cache
 
@@ -19,6 +21,7 @@ def main(folder: Path) -> None:
     for scenario in scenarios:
         if not (audit := fleetsim.run(scenario.with_settings(MORNING)).audit()):
             sys.exit(repr(audit))
+    overview(load_inputs(fleetsim.Scenario.demo(MORNING)))
     route_cache.MAX_TABLE_NODES = 0
     fleetsim.run(fleetsim.Scenario.demo(MORNING | {"network.generate": "grid"}))
     # A volume takes its owner from the folder that it is mounted on.

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fleetsim import plots as plots
+    from fleetsim.calibration.calibrating import calibrate as calibrate
+    from fleetsim.calibration.result import Calibration as Calibration
     from fleetsim.dispatch.meeting.points import meeting_points as meeting_points
     from fleetsim.dispatch.protocol import Decision as Decision
     from fleetsim.dispatch.protocol import Dispatcher as Dispatcher
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that the command line starts without numba or pandas.
 _HOMES = {
     "Batch": "fleetsim.fleet.batch",
+    "Calibration": "fleetsim.calibration.result",
     "Decision": "fleetsim.dispatch.protocol",
     "Dispatcher": "fleetsim.dispatch.protocol",
     "InputError": "fleetsim.errors",
@@ -47,6 +50,7 @@ _HOMES = {
     "Sweep": "fleetsim.sweeps.result",
     "Verdict": "fleetsim.fleet.batch",
     "Walk": "fleetsim.fleet.plans",
+    "calibrate": "fleetsim.calibration.calibrating",
     "compare": "fleetsim.sweeps.comparing.study",
     "load": "fleetsim.results.result",
     "load_sweep": "fleetsim.sweeps.result",

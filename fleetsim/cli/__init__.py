@@ -5,7 +5,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from fleetsim.cli import compare, data, export, failures, report, runs, size, sweeps
+from fleetsim.cli import calibrate, compare, data, export, failures, report, runs, size, sweeps
 from fleetsim.errors import InputError, PlanError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 for command in (
     runs.run,
     runs.check,
+    calibrate.calibrate,
     runs.audit,
     report.report,
     export.export,

@@ -1,27 +1,24 @@
 """What `check` says of the inputs: the numbers that a person can hold against what they know."""
 
 import datetime as dt
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+import pandas as pd
 
+from fleetsim.calibration.checking import timed_sample
 from fleetsim.compiled import FloatArray, Records
 from fleetsim.demand.requests import Demand
 from fleetsim.demand.units import clock_text
 from fleetsim.engine.inputs import Inputs
-from fleetsim.network import Network
 from fleetsim.network.search import NO_NODE
 from fleetsim.results.describe import reason_lines
 from fleetsim.results.hours import planned_hours
+from fleetsim.scenario.demand import ENDS
 from fleetsim.scenario.time import DAY_S, HOUR_S
 
-_SEARCHED_NODES = 12_000_000
-"""Searches for direct times stop at about this many nodes in all, which takes a few seconds."""
-_SEARCHES = (15, 1000)
 
-
-def overview(inputs: Inputs) -> list[tuple[str, str]]:
+def overview(inputs: Inputs, on_durations: Sequence[tuple[str, str]] = ()) -> list[tuple[str, str]]:
     """Return labels and their text."""
     network, demand = inputs.network, inputs.demand
     reasons = demand.skipped["reason"].value_counts()
@@ -30,6 +27,7 @@ def overview(inputs: Inputs) -> list[tuple[str, str]]:
         *_speed(inputs),
         ("Requests", f"{len(demand.requests):,}"),
         *(_requests(inputs) if len(demand.requests) else ()),
+        *on_durations,
         *reason_lines("Skipped rows", {str(reason): count for reason, count in reasons.items()}),
         ("Outside the span", f"{demand.outside_span:,}"),
         *_fleet(inputs),
@@ -114,26 +112,10 @@ def _fleet(inputs: Inputs) -> list[tuple[str, str]]:
 
 
 def _direct_times_s(inputs: Inputs) -> FloatArray:
-    """Time requests from all over the span by plain searches, which need no routing index."""
-    network, requests = inputs.network, inputs.demand.requests
-    count = min(len(requests), int(np.clip(_SEARCHED_NODES // len(network), *_SEARCHES)))
-    sample = requests[np.linspace(0, len(requests) - 1, count).round().astype(np.int64)]
-    hours = (sample["time_s"] // HOUR_S % 24).astype(np.int64) * inputs.traffic.varies
-    direct_s = []
-    for hour in np.unique(hours).tolist():
-        roads = _fastest_edges(network, inputs.traffic.edge_times_s(hour))
-        for trip in sample[hours == hour]:
-            direct_s.append(dijkstra(roads, indices=trip["origin"])[trip["destination"]])
-    return np.array(direct_s)
-
-
-def _fastest_edges(network: Network, time_s: FloatArray) -> csr_array:
-    # A sparse matrix would add up the times of parallel edges.
-    order = np.argsort(time_s)
-    pairs = network.edge_tail.astype(np.int64) * len(network) + network.edge_head
-    kept = order[np.unique(pairs[order], return_index=True)[1]]
-    ends = network.edge_tail[kept], network.edge_head[kept]
-    return csr_array((time_s[kept], ends), shape=(len(network), len(network)))
+    requests = inputs.demand.requests
+    hours = (requests["time_s"] // HOUR_S % 24).astype(np.int64)
+    trips = pd.DataFrame({"hour": hours, **{end: requests[end] for end in ENDS}}, copy=False)
+    return timed_sample(inputs, trips)["direct_s"].to_numpy()
 
 
 def _moment(time_s: float, date: dt.date | None) -> str:

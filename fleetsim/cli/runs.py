@@ -59,6 +59,7 @@ def check(
     """Read and validate every input, and simulate nothing."""
     settings = options.open_scenario(scenario, overrides, data)
 
+    from fleetsim.calibration.checking import compare_durations
     from fleetsim.cli.overview import overview
     from fleetsim.engine.inputs import load_inputs
     from fleetsim.results.describe import aligned
@@ -71,10 +72,12 @@ def check(
     for section in ("dispatch", "rebalance"):
         if is_class_name(getattr(settings, section).policy):
             own_class(settings, section)
-    warnings = [note for note in inputs.notes if is_warning(note)]
-    for note in itertools.filterfalse(is_warning, inputs.notes):
+    notes = list(itertools.filterfalse(is_warning, inputs.notes))
+    for note in notes:
         typer.echo(note)
-    typer.echo("\n" * (len(inputs.notes) > len(warnings)) + aligned(overview(inputs)))
+    durations = compare_durations(inputs)
+    typer.echo("\n" * bool(notes) + aligned(overview(inputs, durations.lines)))
+    warnings = [*filter(is_warning, inputs.notes), *durations.warnings]
     for note in warnings:
         typer.echo(f"\n{note}")
     but = f", but see the warning{'s' * (len(warnings) > 1)}" if warnings else ""

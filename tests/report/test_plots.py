@@ -14,7 +14,7 @@ from fleetsim.plots.streets import Frame
 from tests.report import runs
 from tests.support import requests_of, simulate, street, vehicles_at
 
-RUN_PLOTS = [getattr(plots, name) for name in plots.__all__ if not name.startswith("sweep")]
+RUN_PLOTS = [getattr(plots, name) for name in plots.__all__ if not name.endswith("_figure")]
 
 
 @pytest.fixture(scope="module")

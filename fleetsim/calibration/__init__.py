@@ -1,0 +1,1 @@
+"""Fitting travel times, by road and hour, to the durations that trips really took."""
