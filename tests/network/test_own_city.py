@@ -27,7 +27,18 @@ def overpass_answer(extract):
             ways.append({"type": "way", "id": way.id, "nodes": refs, "tags": dict(way.tags)})
             for n in way.nodes:
                 nodes[n.ref] = {"type": "node", "id": n.ref, "lat": n.lat, "lon": n.lon}
-    return {"elements": [*nodes.values(), *ways]}
+    kinds = {"n": "node", "w": "way", "r": "relation"}
+    restrictions = [
+        {"type": "relation", "id": relation.id, "tags": dict(relation.tags)}
+        | {
+            "members": [
+                {"type": kinds[m.type], "ref": m.ref, "role": m.role} for m in relation.members
+            ]
+        }
+        for relation in osmium.FileProcessor(extract, osmium.osm.RELATION)
+        if relation.tags.get("type", "").startswith("restriction")
+    ]
+    return {"elements": [*nodes.values(), *ways, *restrictions]}
 
 
 def test_the_commands_of_the_page_run(data, tmp_path, monkeypatch, capsys):
@@ -39,23 +50,32 @@ def test_the_commands_of_the_page_run(data, tmp_path, monkeypatch, capsys):
     with serve([place(-74.02, 40.73, -73.95, 40.78)], overpass_answer(extract)) as server:
         address = f"http://127.0.0.1:{server.server_port}"
         local = f'[network]\nnominatim_url = "{address}"\noverpass_url = "{address}"\n'
-        Path("city.toml").write_text(blocks("toml")[0].replace("[network]\n", local))
+        scenario, calibrated = blocks("toml")
+        table, uncalibrated = f"[network]\n{calibrated}", []
+        Path("city.toml").write_text(scenario.replace("[network]\n", local))
         settings = fleetsim.Scenario.load("city.toml").network
         assert settings.nominatim_url == settings.overpass_url == address
         for command in "".join(blocks("sh")).splitlines():
             arguments = shlex.split(command)[1:]
             if "network.path" in command:
                 # A file takes the place of the download, so server addresses would be refused.
-                Path("city.toml").write_text(*blocks("toml"))
+                Path("city.toml").write_text(scenario.replace("[network]\n", table))
             with pytest.raises(SystemExit) as stop:
                 main(arguments)
-            assert not stop.value.code, (command, capsys.readouterr())
+            printed = "".join(capsys.readouterr())
+            assert not stop.value.code, (command, printed)
+            assert ("would drive too fast" in printed) == (arguments[0] == "check")
+            if arguments[0] == "calibrate":
+                uncalibrated.append(re.search("Before.*", printed)[0])
+                Path("city.toml").write_text(scenario.replace("[network]\n", local + calibrated))
     assert len(server.asked) == 2
     exec(*blocks("python"), {})
     assert Path("roads.gpkg").is_file()
     online, offline = (fleetsim.load(f"runs/{name}") for name in ("first", "offline"))
-    assert online.summary["served"] == offline.summary["served"] == 4
-    assert online.requests["direct_time_s"].equals(offline.requests["direct_time_s"])
+    assert online.summary["served"] == offline.summary["served"] == 12
+    for run in (online, offline):
+        assert run.requests["direct_time_s"].sum() == pytest.approx(86 * 60, rel=0.02)
+    assert uncalibrated[0] == uncalibrated[1]
 
 
 @pytest.mark.parametrize(
