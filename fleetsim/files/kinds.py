@@ -105,6 +105,7 @@ _TEXT_STARTS = {
     r'\{(?=.*"elements"\s*:)': Kind("Overpass's JSON", advice="Ask Overpass for [out:xml]. "),
     r'(\[\s*)?\{\s*"[^"\n]*"\s*:': Kind("a JSON file"),
     r"(c\b[^\n]*\n)*p sp \d": DIMACS,
+    r"(c\b[^\n]*\n)*p aux sp co": Kind("DIMACS coordinates", advice="Its .gr file is the graph. "),
 }
 _PROLOG = re.compile(r"(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^[>]*(?:\[.*?\]\s*)?>|\s)*+", re.DOTALL)
 _GTFS_FILES = {"stop_times.txt", "agency.txt", "routes.txt"}
@@ -114,7 +115,12 @@ _TABLE_MARKS = {
         *("originnode", "originlat", "originzone", "originx", "rqtime", "deptime", "fromlinkid"),
         *("pickuplatitude", "pulocationid", "pickupdatetime", "tripstarttimestamp"),
     ),
-    EDGE_TABLE: ("fromnode tonode", "fromnodeid tonodeid", "u v", "source target", "anode bnode"),
+    # Trips have two ends as well.
+    EDGE_TABLE: tuple(
+        f"{ends} {length}"
+        for ends in ("fromnode tonode", "fromnodeid tonodeid", "u v", "source target")
+        for length in ("length", "lengthm", "distance", "freespeed", "highway", "maxspeed")
+    ),
     NODE_TABLE: ("nodeid", "nodeindex", "osmid x y"),
     Kind("a table of stops", "table"): ("stopid stoplat",),
     Kind("a table of vehicles", "table"): ("vehicleid capacity",),

@@ -54,6 +54,7 @@ NEITHER = [
     ("feed.zip", zipped("feed/agency.txt", "feed/stops.txt"), "a GTFS feed"),
     ("a.zip", zipped("node.csv", "link.csv"), "a zip of 2 files"),
     ("a.ods", zipped("mimetype", "content.xml"), "an office document"),
+    ("town.co", "c made up\np aux sp co 2\n", "DIMACS coordinates"),
     ("map.pdf", b"%PDF-1.7\n", "a PDF document"),
     ("map.png", b"\x89PNG\r\n", "a picture"),
     ("stop_times.txt", "trip_id,stop_id,stop_sequence\n1,2,3\n", "a table of a GTFS feed"),
@@ -90,6 +91,11 @@ NO_TRIPS = [
 def test_a_file_of_another_kind_is_named_for_what_it_is(tmp_path, read, name, content, kind):
     with pytest.raises(InputError, match=f"{name}: .*{kind}"):
         read(written(tmp_path, name, content))
+
+
+def test_trips_with_an_unknown_heading_for_their_time_are_not_called_edges(tmp_path):
+    with pytest.raises(InputError, match=r"a\.csv: no column time"):
+        read_trips(written(tmp_path, "a.csv", "when,from_node,to_node\n0,1,2\n"))
 
 
 def test_one_of_a_folder_s_tables_points_to_the_folder(tmp_path):

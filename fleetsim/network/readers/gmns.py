@@ -17,7 +17,7 @@ from fleetsim.network.reading import Reading
 from fleetsim.network.signals import SIGNAL
 from fleetsim.network.tables import Nodes, TableFolder, read_ids, read_lines
 from fleetsim.scenario.network import Access
-from fleetsim.scenario.network_tables import MEASURE_COLUMNS, UNITS, unit_named
+from fleetsim.scenario.network_tables import MEASURE_COLUMNS, UNITS, Columns, unit_named
 
 Groups = Mapping[str, set[str]]
 """The uses that each group of uses stands for."""
@@ -105,11 +105,7 @@ def _units(
     units = chosen_units(reading)
     chosen = chosen_columns(reading, UNITS)
     for measure, (key, usual) in _MEASURES.items():
-        # A name such as length_km has its own unit.
-        is_named = any(
-            name in chosen or tables.edges.has(name) for name in MEASURE_COLUMNS[measure]
-        )
-        column = chosen.get(measure, tables.edges.has(usual) and not is_named and usual)
+        column = _column_with_no_unit(tables.edges, chosen, measure, usual)
         if measure in units or not column:
             continue
         if key in config:
@@ -128,6 +124,14 @@ def _units(
         units[measure] = unit
         notes.append(f"Read the links' {column} in {unit}, {origin}.")
     return units
+
+
+def _column_with_no_unit(links: Table, chosen: Columns, measure: str, usual: str) -> str | None:
+    """Return the heading that is read as `measure`, unless it names its unit, as length_km does."""
+    if measure in chosen:
+        return chosen[measure] or None
+    is_named = any(name in chosen or links.has(name) for name in MEASURE_COLUMNS[measure])
+    return usual if links.has(usual) and not is_named else None
 
 
 def _links(links: Table, nodes: Nodes, shapes: Table | None) -> pd.DataFrame:
