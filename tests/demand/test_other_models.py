@@ -1,10 +1,13 @@
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import fleetsim
 from fleetsim import InputError, Network
+from fleetsim.demand.durations import read_records
+from fleetsim.files.sources import TableSource
 from tests.advice import advised
 from tests.network.readers.test_matsim import PLACES, document
 
@@ -137,6 +140,18 @@ def test_drt_legs_and_rejections_are_read_together(load, block, tmp_path):
     demand = load(tmp_path / "drt_*.csv", network=block)
     assert rides(demand, block) == [("drt_0", 60, 1, 3), ("drt_1", 90, 1, 3)]
     assert not demand.column_notes
+
+
+@pytest.mark.parametrize(
+    ("text", "duration_s"),
+    [(TRIPS, 150), (f"{LEGS_HEADER}0;0;p;r;v;41;0;0;23;0;0;60;180;120{';0' * 6}\n", 120)],
+    ids=["trips", "drt legs"],
+)
+def test_the_time_on_board_is_a_duration_to_calibrate_to(tmp_path, text, duration_s):
+    (tmp_path / "a.csv").write_text(text)
+    scenario, sources = fleetsim.Scenario.from_settings({}), [TableSource(tmp_path / "a.csv")]
+    records = read_records(scenario, sources, files=np.array([0]), rows=np.array([1]))
+    assert records.frame["duration_s"].tolist() == [duration_s]
 
 
 def test_matsim_s_legs_need_no_ids(load, block):
