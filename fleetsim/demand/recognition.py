@@ -223,10 +223,12 @@ class _Finder:
         """These come last, since they may be in any system."""
         for axis in "xy":
             column = PLANE_COLUMNS[f"{end}_{axis}"]
-            self._guess(column, axis_names(axis, END_WORDS[end]))
+            own = f"{end}_{axis}"
+            names = [own] if own in self._spare() else axis_names(axis, END_WORDS[end])
+            self._guess(column, names)
             self._refuse_rivals(column)
-            if self.columns.get(column) == f"{end}_{axis}":
-                self.quiet |= {f"{end}_{axis}"}
+            if self.columns.get(column) == own:
+                self.quiet |= {own}
 
     def _weigh_other_times(self) -> None:
         """Look for a better time than an `hour`, or a `pickup_datetime` that may be an outcome."""

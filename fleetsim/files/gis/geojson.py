@@ -17,8 +17,9 @@ MAX_BYTES = 1 << 30
 
 
 def is_json(part: Part) -> bool:
-    """Tell whether a file starts with a brace, in any encoding."""
-    return part.start().lstrip(b"\xef\xbb\xbf\xff\xfe\0\x1e \t\r\n").startswith(b"{")
+    """Tell whether a file starts with a brace or a comment, in any encoding."""
+    start = part.start().lstrip(b"\xef\xbb\xbf\xff\xfe\0\x1e \t\r\n")
+    return start.startswith((b"{", b"//", b"/*"))
 
 
 class GeoJson:

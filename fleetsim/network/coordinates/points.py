@@ -89,10 +89,12 @@ class Locator:
                 "plane. Give x and y on that plane, or set network.crs to its real system."
             )
         if self.system is None and not in_degrees:
-            fix = "demand.crs" if of_trips else "demand.crs, if the trips are in it too,"
+            way = (
+                "Name their system" if of_trips else "If the trips are in that system too, name it"
+            )
             return (
-                f"The coordinates are not degrees ({example}). Set {fix} to their system, such as "
-                f'"{self._likely_system(points)}", or convert them to WGS 84.'
+                f"The coordinates are not degrees ({example}), but projected. {way}, as in "
+                f'demand.crs = "{self._likely_system(points)}", or convert them to WGS 84.'
             )
         is_near = self._off_road_m(self.degrees(points)) < _ABOUT_THE_ROADS_M
         if self.are_in_system(points).mean() <= 0.5 or is_near.any():

@@ -26,7 +26,7 @@ _LOCAL_WKT = f'LOCAL_CS["{LOCAL}",UNIT["metre",1],AXIS["x",EAST],AXIS["y",NORTH]
 _CENTRE_STEP_M = 10_000
 _WIDEST_IN_DEGREES = 10.0
 """No town is as many degrees across, or as few metres."""
-_AREA_MARGIN_DEGREES = 15.0
+_AREA_MARGIN_DEGREES = (3.0, 15.0)
 """Countries use a system well beyond its official area, as Norway does UTM zone 33."""
 
 
@@ -75,7 +75,7 @@ def is_local(system: str | None) -> bool:
 
 def is_planar(system: str | None) -> bool:
     """Tell whether `system` counts in metres, feet or the like, and not in degrees."""
-    return system is not None and (is_local(system) or _transformer(system).source_crs.is_projected)
+    return system is not None and (is_local(system) or _crs(system).is_projected)
 
 
 def local_around(points: FloatArray) -> str:
@@ -121,11 +121,11 @@ def is_meant_for(system: str, lon_lat: FloatArray) -> bool:
     lon, lat = lon_lat
     if not (abs(lon) <= 180 and abs(lat) <= 90):
         return False
-    area = None if is_local(system) else _transformer(system).source_crs.area_of_use
+    area = None if is_local(system) else _crs(system).area_of_use
     if area is None:
         return True
     width = (area.east - area.west) % 360 or 360
-    margin = min(_AREA_MARGIN_DEGREES, 3 * width)
+    margin = np.clip(3 * width, *_AREA_MARGIN_DEGREES)
     is_abreast = area.south - margin <= lat <= area.north + margin
     return bool(is_abreast and (lon - area.west + margin) % 360 <= width + 2 * margin)
 
@@ -134,7 +134,7 @@ def title(system: str | None) -> str:
     """Name `system` for a message."""
     if system is None or is_local(system):
         return "metres on a local plane" if system else "degrees"
-    name = _transformer(system).source_crs.name
+    name = _crs(system).name
     if re.fullmatch(r"\w+:\w+", system):
         return f"{system} ({name})"
     return system[:80] if name == "unknown" else str(name)
@@ -167,6 +167,14 @@ def _transformed(points: FloatArray, system: str | None, direction: str) -> Floa
 
 
 @lru_cache(maxsize=16)
+def _crs(system: str) -> Any:
+    import pyproj
+
+    with _offline():
+        return pyproj.CRS.from_user_input(system)
+
+
+@lru_cache(maxsize=16)
 def _transformer(system: str) -> Any:
     import pyproj
 
@@ -176,7 +184,7 @@ def _transformer(system: str) -> Any:
 
 @contextmanager
 def _offline() -> Iterator[None]:
-    """Keep PROJ from downloading grids, which PROJ_NETWORK=ON allows, as conda sets it."""
+    """Keep PROJ from downloading grids, as it would with PROJ_NETWORK=ON."""
     from pyproj import network
 
     was_enabled = network.is_network_enabled()  # type: ignore[attr-defined]

@@ -97,6 +97,11 @@ def test_a_bridge_is_no_junction(load, over, under, fields):
     assert said(network, "count as bridges") or said(network, "different levels")
 
 
+def test_openstreetmaps_lines_meet_at_a_common_vertex_whatever_their_level(load):
+    cross = [[(0, 0), (50, 50), (100, 100)], [(100, 0), (50, 50), (0, 100)]]
+    assert drive_s(load(layer(cross, osm_id=[1, 2], layer=[1, 0])), (0, 0), (100, 0)) == 14
+
+
 def test_ends_at_different_levels_are_a_bridge_too(load):
     halves = [[corner, (50, 50)] for corner in ((0, 0), (100, 100), (100, 0), (0, 100))]
     frame = layer([*halves, SQUARE[1]], F_ZLEV=0, T_ZLEV=[1, 1, 0, 0, 0])
@@ -190,6 +195,7 @@ def test_geofabriks_roads_keep_its_classes_and_directions(load):
     )
     network = load(frame, "gis_osm_roads_free_1.shp")
     assert drive_s(network, (100, 0), (0, 0)) == 10 + 10 + 12
+    assert said(network, "Left out 1 lines that are footways")
     assert not said(network, "not used")
     assert not said(network, "No speed is known")
 
@@ -263,7 +269,7 @@ def test_a_shapefile_that_lacks_a_part(tmp_path):
     assert drive_s(Network.load(path), (0, 0), (100, 100)) == 20
     assert not path.with_suffix(".shx").exists()
     path.with_suffix(".prj").unlink()
-    with pytest.raises(InputError, match=r"look projected.*network\.crs"):
+    with pytest.raises(InputError, match=r"look projected.*network\.crs.*\.prj"):
         Network.load(path)
     assert drive_s(Network.load(path, crs=UTM), (0, 0), (100, 100)) == 20
     path.with_suffix(".dbf").write_bytes(path.with_suffix(".dbf").read_bytes()[:-20])
@@ -389,6 +395,15 @@ def test_no_reference_in_a_file_is_followed(tmp_path, address, monkeypatch):
 def test_a_name_is_only_a_name(tmp_path, name):
     layer(SQUARE).to_file(tmp_path / "plain.gpkg")
     assert len(Network.load((tmp_path / "plain.gpkg").rename(tmp_path / name))) == 4
+
+
+def test_edits_that_a_gis_has_not_yet_written_back_are_read(tmp_path):
+    layer(SQUARE).to_file(path := tmp_path / "roads.gpkg", SPATIAL_INDEX="NO")
+    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+        database.executescript("pragma journal_mode = wal; update roads set maxspeed = 18")
+        network = Network.load(path)
+    assert drive_s(network, *SQUARE[0]) == 20
+    assert "open in another program" in warnings_among(network.notes)[0]
 
 
 def test_damaged_files_are_named(tmp_path):

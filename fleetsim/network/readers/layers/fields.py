@@ -57,6 +57,11 @@ def _as_geofabrik_means(table: Table) -> Table:
     return replace(table, frame=frame)
 
 
+def is_of_osm(table: Table) -> bool:
+    """Tell whether the lines are OpenStreetMap's."""
+    return any(map(table.has, ("osm_id", "osmid", "@id")))
+
+
 def end_levels(table: Table) -> np.ndarray:
     """Return the level at which each row starts and ends, which is 0 unless stated."""
     if not table.has(*END_LEVELS):

@@ -60,7 +60,12 @@ class Pieces(NamedTuple):
 
 
 def cut_at_junctions(
-    lines: np.ndarray, scale: FloatArray, end_levels: FloatArray, line_levels: FloatArray
+    lines: np.ndarray,
+    scale: FloatArray,
+    end_levels: FloatArray,
+    line_levels: FloatArray,
+    *,
+    is_of_osm: bool,
 ) -> Pieces:
     """Return the pieces of `lines`. Their order has no bearing on the nodes.
 
@@ -69,11 +74,12 @@ def cut_at_junctions(
         scale: The metres in a step of 1 in x and in y.
         end_levels: The level at which each line starts and ends.
         line_levels: The level of each as a whole, as above 0 for a bridge.
+        is_of_osm: Whether lines share a vertex only where they meet, as in OpenStreetMap.
     """
     vertices = _vertices(lines, end_levels)
     spot, mended = _join_ends(vertices, scale)
     vertices, spot, added = _join_sides(vertices, spot, scale, line_levels)
-    spot, bridges = _part_levels(vertices, spot, line_levels)
+    spot, bridges = (spot, 0) if is_of_osm else _part_levels(vertices, spot, line_levels)
     notes = []
     if mended + added:
         notes.append(
@@ -204,7 +210,7 @@ def _arms(vertices: Vertices, group: LongArray, spot: LongArray | None = None) -
     steps = vertices.steps
     steps = steps[spot[steps] != spot[steps + 1]]
     here, there = np.concatenate([steps, steps + 1]), np.concatenate([steps + 1, steps])
-    arms = np.unique(group[here] * len(spot) + spot[there])
+    arms = pd.unique(group[here] * len(spot) + spot[there])
     return np.bincount(arms // len(spot), minlength=group.max() + 1)
 
 

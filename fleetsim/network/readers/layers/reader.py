@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from fleetsim.errors import InputError
 from fleetsim.files import Table
 from fleetsim.files.gis.layer import GisFile
 from fleetsim.files.gis.opening import open_gis
+from fleetsim.files.gis.through_gdal import Shapefiles
 from fleetsim.network import directions
 from fleetsim.network.coordinates import systems
 from fleetsim.network.coordinates.roads import chosen_system
@@ -51,6 +53,7 @@ class _LayerReader:
         name, self._notes = road_layer(path, file.kinds, reading.layer)
         layer = file.read(name)
         self._stated, self._files = layer.crs, list(layer.files)
+        self._lacks_prj = isinstance(file, Shapefiles) and not (layer.crs or reading.crs)
         asked = chosen_columns(reading, EDGE_COLUMNS).values()
         table = fields.table_of(layer, self._label(name), HEADINGS, asked)
         self._table, self._lines, notes = only_lines(table, layer.shapes)
@@ -80,8 +83,13 @@ class _LayerReader:
                         "ends by network.columns.from_node and to_node."
                     )
         raw = self._by_the_map(roads) if self._nodes is None else self._by_ids(roads, self._nodes)
-        raw.crs = self._stated
+        raw.crs, raw.fail_node_row = self._stated, self._fail_point
         return raw
+
+    def _fail_point(self, position: int, problem: str) -> NoReturn:
+        """The coordinates say where the fault is better than a node's id, which may be ours."""
+        fix = " Or put the shapefile's .prj beside it." * self._lacks_prj
+        raise InputError(f"{self._table.name}: {problem}{fix}")
 
     def _find_ends(self, table: Table) -> pd.DataFrame:
         self._nodes = None
@@ -103,16 +111,28 @@ class _LayerReader:
         placed = roads.edges[list(ENDS)].isin(nodes.frame["node_id"].to_numpy()).all(axis=1)
         roads.edges = roads.edges[placed.to_numpy()]
         roads.notes += [*nodes.notes, *undrawn_note(self._table, ~placed.to_numpy())]
-        if "oneway" not in roads.edges:
-            raw = RawNetwork("", nodes.frame, roads.edges)
+        raw = RawNetwork("", nodes.frame, roads.edges)
+        if not directions.read_directions(raw).any():
             roads.is_two_way_unless_stated = not (_has_twins(raw) or _is_connected(raw))
         return self._network(roads, nodes.frame, nodes.tags)
 
     def _by_the_map(self, roads: Roads) -> RawNetwork:
         (shapes, rows), (end_levels, line_levels) = self._lines, self._levels
+        roads.notes += undrawn_note(self._table, np.bincount(rows, minlength=len(self._table)) == 0)
+        closed = unnamed_ends.are_no_roads(roads.edges.iloc[rows], self._reading.access)
+        if closed.any():
+            count = len(np.unique(rows[closed]))
+            roads.notes.append(f"Left out {count:,} lines that are footways or otherwise closed.")
+        shapes, rows = shapes[~closed], rows[~closed]
         # Of a row with several parts, the first has its start and the last its end.
         outer = np.column_stack([np.diff(rows, prepend=-1), np.diff(rows, append=-1)]) != 0
-        pieces = cut_at_junctions(shapes, self._scale, end_levels[rows] * outer, line_levels[rows])
+        pieces = cut_at_junctions(
+            shapes,
+            self._scale,
+            end_levels[rows] * outer,
+            line_levels[rows],
+            is_of_osm=fields.is_of_osm(self._table),
+        )
         if not len(pieces.shapes):
             raise InputError(
                 f"{self._table.name}: none of its lines is a metre long. Check its coordinates, "
@@ -123,15 +143,13 @@ class _LayerReader:
             roads.edges, rows[pieces.line], pieces, nodes["node_id"]
         )
         roads.notes += [
-            *undrawn_note(self._table, np.bincount(rows, minlength=len(self._table)) == 0),
             f"The lines name no nodes, so {len(nodes):,} were made where they end or meet.",
             *pieces.notes,
         ]
         roads.is_two_way_unless_stated = not _has_twins(RawNetwork("", nodes, roads.edges))
         raw = self._network(roads, nodes, None)
-        # The nodes of footways were never the user's, so their loss needs no note.
-        raw.nodes = raw.nodes.iloc[np.unique(raw.edge_ends())].reset_index(drop=True)
-        raw.notes += unnamed_ends.doubtful_places(raw, self._scale)
+        if len(raw.edges):
+            raw.notes += unnamed_ends.doubtful_places(raw, self._scale)
         return raw
 
     def _network(self, roads: Roads, nodes: pd.DataFrame, tags: pd.DataFrame | None) -> RawNetwork:

@@ -4,18 +4,31 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from fleetsim.compiled import FloatArray, LongArray
+from fleetsim.compiled import FlagArray, FloatArray, LongArray
 from fleetsim.network.edge_table import ENDS
 from fleetsim.network.geometry import stored_lines
+from fleetsim.network.osm_tags import CLOSING_KEYS, OPPOSITE, Tags, is_open
 from fleetsim.network.raw import UNIT_COLUMNS, RawNetwork
 from fleetsim.network.readers.layers.junctions import NEARLY_M, Pieces
 from fleetsim.network.readers.layers.lines import on_plane
+from fleetsim.network.tag_rows import judge_rows
+from fleetsim.scenario.network import Access
 
 _FIRST_ID = 10**10
 _ID_COUNT = 89_999_000_011
 """Ids have eleven digits, which is as many as a spreadsheet shows without rounding."""
 _ID_STRIDE = 55_622_441
 _DOUBTFUL_GAP_M = 5.0
+
+
+def are_no_roads(rows: pd.DataFrame, access: Access) -> FlagArray:
+    """Tell which rows are closed both ways, as footways are, and so are to make no junctions."""
+
+    def is_closed(tags: Tags) -> bool:
+        return not any(is_open(tags, way, each) for way in OPPOSITE for each in ("car", access))
+
+    closed = judge_rows(rows.filter(CLOSING_KEYS), is_closed)
+    return closed & ~closed.all()  # If all are, the rules of access have the better message.
 
 
 def nodes_of(pieces: Pieces, scale: FloatArray) -> pd.DataFrame:
@@ -51,24 +64,30 @@ def doubtful_places(raw: RawNetwork, scale: FloatArray) -> list[str]:
     lines = on_plane(drawn[first], scale)
     ends, tree = np.column_stack(raw.edge_ends())[first], shapely.STRtree(lines)
     notes = []
-    one, other = tree.query(lines, "crosses")
+    pairs = tree.query(lines)
+    pairs = pairs[:, (pairs[0] < pairs[1]) & _are_strangers(*ends[pairs])]
+    one, other = pairs[:, shapely.crosses(*lines[pairs])]
     if len(one):
         point = shapely.get_coordinates(shapely.intersection(lines[one[0]], lines[other[0]]))[0]
         notes.append(
-            f"At {len(one) // 2:,} places, such as {_text(point / scale)}, lines cross with no "
+            f"At {len(one):,} places, such as {_text(point / scale)}, lines cross with no "
             "common vertex, and count as bridges. If they are junctions, split the lines there."
         )
     line, side = np.nonzero(np.bincount(ends.ravel())[ends] == 1)
     tips = raw.nodes[["lon", "lat"]].to_numpy()[ends[line, side]]
     tip, near = tree.query(shapely.points(tips * scale), "dwithin", _DOUBTFUL_GAP_M)
-    is_stranger = (ends[line[tip], :, None] != ends[near, None, :]).all(axis=(1, 2))
-    if len(loose := np.unique(tip[is_stranger])):
+    if len(loose := np.unique(tip[_are_strangers(ends[line[tip]], ends[near])])):
         notes.append(
             f"{len(loose):,} dead ends, such as {_text(tips[loose[0]])}, are within "
             f"{_DOUBTFUL_GAP_M:g} m of another line, and not joined to it. If they should be, "
             f"bring them within {NEARLY_M:g} m."
         )
     return notes
+
+
+def _are_strangers(ends: LongArray, other_ends: LongArray) -> FlagArray:
+    """Tell which pairs of lines share no node."""
+    return np.asarray((ends[:, :, None] != other_ends[:, None, :]).all(axis=(1, 2)))
 
 
 def _text(point: FloatArray) -> str:
