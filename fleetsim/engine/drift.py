@@ -112,4 +112,4 @@ def _release(fleet: Fleet, held_s: list[float]) -> None:
     """Give the stops that were held their times again. They may have moved up in their plans."""
     if held_s:
         earliest_s = fleet.plans["earliest_s"]
-        earliest_s[is_planned(fleet) & np.isinf(earliest_s)] = held_s
+        earliest_s[is_planned(fleet) & (earliest_s == np.inf)] = held_s

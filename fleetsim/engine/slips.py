@@ -81,7 +81,8 @@ class Slips:
         is_late = has_grown & (ride_s > promise["max_ride_s"][rider])
         is_late |= (slip_s > 0) & (at_s + self._walk_s > promise["latest_arrival_s"][rider])
         arrive_late = stops["request"][(stops["action"] == ALIGHT) & is_late]
-        return np.isin(stops["request"], arrive_late) | (boards & (slip_s > 0) & (at_s > due_s))
+        boards_late = boards & (slip_s > 0) & (at_s > due_s)
+        return np.asarray(np.isin(stops["request"], arrive_late) | boards_late)
 
     def _pass_on_a_delay(self) -> FlagArray:
         """Tell which stops show the audit the vehicles that wait for one another."""

@@ -71,8 +71,7 @@ def checks(run: StoredRun, travel: Travel, paths: HourlyPaths) -> Iterator[Check
     # A return is timed afresh from the end of the shift, and needs no excuse while it is in time.
     is_free = (stops["action"] == "return") & (stops["retimed_s"] <= stops["limit_s"])
     stops["slip_s"] = (stops["retimed_s"] - stops["planned_s"]).where(~is_free, 0.0)
-    is_whole = stops["cause"] != "noise"
-    plans = stops[is_whole]
+    plans = stops[stops["cause"] != "noise"]
     reach_s = plans[["planned_s", "retimed_s"]].max(axis=1) - plans["time_s"]
     for column, before_s in (("old_drive_s", paths.window_s / 2), ("drive_s", 0.0)):
         drive_s, _ = paths.between(plans["time_s"] - before_s, *paths.ends(plans), reach_s)
