@@ -95,6 +95,12 @@ def test_a_wrong_system_of_the_roads_is_named(roads, points, crs, message):
         roads(points, crs=crs)
 
 
+def test_a_plane_that_is_small_enough_for_degrees_is_doubted(roads):
+    small = (POINTS - POINTS[0]) / 20
+    assert 'set network.crs = "local"' in warnings_among(roads(small).notes)[0]
+    assert "local" not in " ".join(warnings_among(roads(small, crs="local").notes))
+
+
 def test_a_system_of_another_place_is_warned_of(roads):
     warned = " ".join(warnings_among(roads(crs="EPSG:2263").notes))
     assert "far from where that system is used" in warned

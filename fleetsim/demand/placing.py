@@ -250,7 +250,7 @@ class Placer:
         # A failed GPS fix is written as 0, which is a real place only on a network near there.
         reason[(given == 0).any(axis=1)] = Reason.NO_LOCATION
         reason[node != NO_NODE] = Reason.NONE
-        unread = np.isnan(given).any(axis=1)
+        unread = np.isnan(given[:, 0]) | np.isnan(given[:, 1])
         gaps = table.take(unread)
         empty = gaps.blank(f"{end}_lat") | gaps.blank(f"{end}_lon")
         reason[np.flatnonzero(unread)[empty]] = Reason.NO_LOCATION

@@ -3,7 +3,7 @@
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
 from fleetsim.errors import InputError
@@ -11,6 +11,7 @@ from fleetsim.files.gis.geojson import GeoJson, is_json
 from fleetsim.files.gis.layer import GisFile
 from fleetsim.files.gis.parts import Part, on_disk, parts_of_zip
 from fleetsim.files.gis.through_gdal import GeoPackage, Shapefiles, is_database
+from fleetsim.files.kinds import is_gtfs
 from fleetsim.files.text import reading
 
 
@@ -44,6 +45,8 @@ def _single(path: Path, part: Part, scratch: Path) -> GisFile | None:
 
 
 def _in_zip(path: Path, parts: list[Part], scratch: Path) -> GisFile | None:
+    if is_gtfs(PurePosixPath(part.name).name for part in parts):  # It may have zones as GeoJSON.
+        return None
     whole = [part for part in parts if part.suffix in (".gpkg", ".geojson")]
     whole = whole or [part for part in parts if part.suffix == ".json" and len(parts) == 1]
     if (opened := _shapefiles(parts, scratch)) or not whole:

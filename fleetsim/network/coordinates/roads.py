@@ -12,6 +12,7 @@ from fleetsim.network.coordinates import systems
 from fleetsim.network.geometry import stored_lines
 from fleetsim.network.raw import RawNetwork
 
+_VAST_EDGE_M = 500e3
 _WIDEST_PLANE_M = 2e6
 """At its edge, the globe's distances are 1% short of the plane's."""
 
@@ -28,7 +29,10 @@ def convert_to_degrees(raw: RawNetwork, asked: str | None) -> None:
     raw.crs = None
     points = raw.nodes[["lon", "lat"]].to_numpy(np.float64)
     known = np.isfinite(points).all(axis=1)
-    if system is None or not known.any():
+    if not known.any():
+        return
+    if system is None:
+        raw.notes += _doubt_degrees(raw, points[known])
         return
     lines = stored_lines(raw.edges["geometry"]) if "geometry" in raw.edges else np.empty(0, object)
     vertices = shapely.get_coordinates(lines)
@@ -76,6 +80,16 @@ def chosen_system(name: str, stated: object, asked: str | None, notes: list[str]
         text = f"The network's file says that it is in {systems.title(own)}, but network.crs"
         notes.append(warning(f"{text} overrules it. If the file is right, remove network.crs."))
     return system
+
+
+def _doubt_degrees(raw: RawNetwork, points: FloatArray) -> list[str]:
+    """A test network of 100 by 50 m is within the range of degrees."""
+    if raw.edges.empty or systems.look_like_degrees(points):
+        return []
+    if not systems.could_be_degrees(points).all() or not np.median(raw.straight_m()) > _VAST_EDGE_M:
+        return []
+    text = f"Read as degrees, the typical edge is over {_VAST_EDGE_M / 1000:g} km long."
+    return [warning(f'{text} If x and y are metres, set network.crs = "local".')]
 
 
 def _fitted(raw: RawNetwork, system: str, points: FloatArray) -> str:

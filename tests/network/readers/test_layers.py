@@ -406,6 +406,14 @@ def test_edits_that_a_gis_has_not_yet_written_back_are_read(tmp_path):
     assert "open in another program" in warnings_among(network.notes)[0]
 
 
+def test_a_feed_with_zones_is_no_layer(tmp_path):
+    with zipfile.ZipFile(tmp_path / "feed.zip", "w") as archive:
+        archive.writestr("locations.geojson", layer([shapely.box(0, 0, 9, 9)]).to_json())
+        archive.writestr("agency.txt", "agency_name")
+    with pytest.raises(InputError, match="a GTFS feed"):
+        Network.load(tmp_path / "feed.zip")
+
+
 def test_damaged_files_are_named(tmp_path):
     for name in ("roads.gpkg", "roads.geojson"):
         layer(SQUARE).to_file(path := tmp_path / name)

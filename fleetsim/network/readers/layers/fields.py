@@ -41,9 +41,10 @@ def table_of(layer: Layer, name: str, known: Iterable[str], asked: Iterable[obje
         column = column_name(heading)
         if len(str(heading)) == layer.longest_heading:
             column = next((each for each in whole if each.startswith(column)), column)
-        while column in columns or column in ("", "geometry"):
+        while column in columns:
             column += "_2"
-        columns[column] = cells
+        if column not in ("", "geometry"):
+            columns[column] = cells
     return _as_geofabrik_means(Table(name, pd.DataFrame(columns, layer.fields.index)))
 
 
