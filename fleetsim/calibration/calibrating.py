@@ -11,7 +11,7 @@ import pandas as pd
 from fleetsim.calibration import doubts
 from fleetsim.calibration.fitting import Fit, Fitter, folds
 from fleetsim.calibration.paths import Router
-from fleetsim.calibration.recorded import Recorded, as_read, direct_times_s, recorded_trips
+from fleetsim.calibration.recorded import Recorded, as_read, direct_paths, recorded_trips
 from fleetsim.calibration.regression import are_credible
 from fleetsim.calibration.result import Calibration
 from fleetsim.calibration.roads import Roads
@@ -155,7 +155,7 @@ def fit_evidence(
             held = trips[is_held]
             judged.append(
                 held.assign(
-                    before_s=direct_times_s(router, evidence.traffic, held),
+                    before_s=direct_paths(router, evidence.traffic, held).time_s,
                     one_factor_s=fitter.paths(plain, held).time_s,
                     after_s=fitter.paths(fit, held).time_s,
                 )

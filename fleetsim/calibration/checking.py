@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.calibration.paths import Router
-from fleetsim.calibration.recorded import direct_times_s, recorded_trips
+from fleetsim.calibration.recorded import direct_paths, recorded_trips
 from fleetsim.calibration.regression import common_factor
 from fleetsim.compiled import LongArray, Workers
 from fleetsim.demand.durations import NoDurationsError
@@ -34,8 +34,8 @@ def timed_sample(inputs: Inputs, trips: pd.DataFrame) -> pd.DataFrame:
     most = int(np.clip(_SEARCHED_NODES // len(inputs.network.driven), *_SEARCHES))
     trips = trips.iloc[_evenly_spaced(len(trips), most)]
     with Workers(1) as workers:
-        router = Router(inputs.network, workers)
-        return trips.assign(direct_s=direct_times_s(router, inputs.traffic, trips))
+        paths = direct_paths(Router(inputs.network, workers), inputs.traffic, trips)
+    return trips.assign(direct_s=paths.time_s, turning_s=paths.turning_s)
 
 
 def _evenly_spaced(length: int, most: int) -> LongArray:
@@ -57,16 +57,18 @@ def compare_durations(inputs: Inputs) -> Comparison:
     if len(trips) < _FEWEST_TO_JUDGE:
         return Comparison([], [])
     trips = timed_sample(inputs, trips)
-    recorded_s, direct_s = trips[["recorded_s", "direct_s"]].to_numpy().T
+    recorded_s, direct_s, turning_s = trips[["recorded_s", "direct_s", "turning_s"]].to_numpy().T
     factor = common_factor(recorded_s, direct_s, 0.0, rounding_s)
     found = f"direct times are {1 / factor:.0%} of {records.origin}, in {len(trips):,} trips"
     lines = [("Recorded durations", found)]
     if 1 / _FAR_RATIO <= factor <= _FAR_RATIO:
         return Comparison(lines, [])
+    on_driving = common_factor(recorded_s, direct_s - turning_s, turning_s, rounding_s)
     text = (
         f"{records.name}: the network's times are {1 / factor:.0%} of the recorded durations, so "
         f"vehicles would drive too {'fast' if factor > 1 else 'slowly'}. Fit times by road and "
         "hour with `fleetsim calibrate SCENARIO.toml --out times.csv`, or more roughly set "
-        f"network.speed_factor = {scenario.network.speed_factor / factor:.3g}."
+        f"network.speed_factor = {scenario.network.speed_factor / on_driving:.3g}. "
+        f"{records.way_out}"
     )
     return Comparison(lines, [warning(text), *records.warnings])

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fleetsim.calibration.paths import Router
-from fleetsim.compiled import FloatArray, LongArray
+from fleetsim.calibration.paths import Paths, Router
+from fleetsim.compiled import LongArray
 from fleetsim.demand.durations import Records, read_records, refuse_absurd, rounding_s
 from fleetsim.demand.requests import Demand
 from fleetsim.files.sources import TableSource
@@ -77,7 +77,6 @@ def as_read(scenario: Scenario) -> Scenario:
     return scenario.with_settings({f"demand.{key}": None for key in keys})
 
 
-def direct_times_s(router: Router, traffic: TravelTimes, trips: pd.DataFrame) -> FloatArray:
+def direct_paths(router: Router, traffic: TravelTimes, trips: pd.DataFrame) -> Paths:
     """Return the fastest drive of each trip in its `hour`."""
-    hours = trips["hour"].to_numpy() * traffic.varies
-    return router.paths(trips, hours, traffic.edge_times_s).time_s
+    return router.paths(trips, trips["hour"].to_numpy() * traffic.varies, traffic.edge_times_s)

@@ -72,7 +72,7 @@ class Calibration:
         driven = length_m[self.edges["trips"] > 0].sum() / length_m.sum()
         counts = [
             ("Trips", f"{summary['trips']:,}, over {driven:.0%} of the roads' length"),
-            ("Distinct hours", "{distinct_hours}; a run routes each anew".format(**summary)),
+            ("Distinct hours", "{distinct_hours} of 24".format(**summary)),
             ("Held out", "{held_out:,}, with {held_out_outliers:,} outliers".format(**summary)),
         ]
         errors = [

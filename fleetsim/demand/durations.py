@@ -22,7 +22,7 @@ from fleetsim.files.tables import Table
 from fleetsim.files.time_numbers import TimeUnit
 from fleetsim.scenario.demand import DemandSettings
 from fleetsim.scenario.scenario import Scenario
-from fleetsim.scenario.time import DAY_S
+from fleetsim.scenario.time import DAY_S, HOUR_S
 
 _UNIT_ENDINGS = ("s", "sec", "secs", "seconds", "min", "mins", "minutes", "h", "hours", "")
 _DURATIONS = ("duration", "trip_duration", "ride_duration", "ride_time", "travel_time")
@@ -55,6 +55,7 @@ _ASKED_FOR = re.compile("req|book|sched|desir|earliest|promis|reserv")
 _ROUNDINGS_S = (1800, 900, 600, 300, 60)
 _CREDIBLE_KPH = (1, 200)
 """The range of the median trip's speed, as the crow flies."""
+_LONGEST_USUAL_S = 6 * HOUR_S
 
 
 class NoDurationsError(InputError):
@@ -77,6 +78,12 @@ class Records(NamedTuple):
         if "duration_s" in self.columns:
             return self.columns["duration_s"]
         return f"{self.columns['pickup_time']} to {self.columns['dropoff_time']}"
+
+    @property
+    def way_out(self) -> str:
+        """How to have a column left unread that only looks like a duration."""
+        column = "duration_s" if "duration_s" in self.columns else "dropoff_time"
+        return f"If {self.columns[column]} is something else, set demand.columns.{column} = false."
 
     @property
     def is_of_taxis(self) -> bool:
@@ -144,14 +151,15 @@ def refuse_absurd(records: Records, duration_s: FloatArray, straight_m: FloatArr
     is_number = "duration_s" in records.columns
     if not (given := duration_s > 0).any():
         form = "numbers, or times such as 0:12:30" if is_number else "times, the drop-off later"
-        raise InputError(
+        raise NoDurationsError(
             f"{start}no trip has a duration in {records.origin}. Its cells must be {form}. Fill "
             f"them in, or {_NAME_ANOTHER}."
         )
     if not (given := given & (straight_m > 0)).any():
         return
     speed_kph = float(np.median(straight_m[given] / duration_s[given])) * 3.6
-    if _CREDIBLE_KPH[0] <= speed_kph <= _CREDIBLE_KPH[1]:
+    usual_s = float(np.median(duration_s[given]))
+    if _CREDIBLE_KPH[0] <= speed_kph <= _CREDIBLE_KPH[1] and usual_s <= _LONGEST_USUAL_S:
         return
     fix = f"Correct them, or {_NAME_ANOTHER}."
     if is_number:
@@ -163,8 +171,9 @@ def refuse_absurd(records: Records, duration_s: FloatArray, straight_m: FloatArr
             f"seconds as 0:12:30, and milliseconds as seconds. Or {_NAME_ANOTHER}."
         )
     raise InputError(
-        f"{start}by {records.origin}, the median trip takes {np.median(duration_s[given]):,.4g} s "
-        f"and covers {speed_kph:,.1f} km/h as the crow flies, which cannot be right. {fix}"
+        f"{start}by {records.origin}, the median trip takes {usual_s:,.6g} s "
+        f"and covers {speed_kph:,.1f} km/h as the crow flies, which cannot be right. {fix} "
+        f"{records.way_out}"
     )
 
 

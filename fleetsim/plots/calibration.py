@@ -87,15 +87,21 @@ def _hours(ax: Axes, trips: pd.DataFrame) -> None:
     sums = by_hour[["recorded_s", "before_s", "after_s"]].sum()[by_hour.size() >= _LEAST_IN_HOUR]
     sums = sums[sums["recorded_s"] > 0].reindex(range(24))
     ax.axhline(0, color=style.INK, linewidth=0.8)
+    squares = ((trips["after_s"] - trips["recorded_s"]) ** 2).groupby(trips["hour"]).sum()
+    chance = 2 * np.sqrt(squares.reindex(range(24))) / sums["recorded_s"]
+    ax.bar(np.arange(24) + 0.5, 2 * chance, width=1, bottom=-chance, color=style.TOO_FEW)
     for stage, (_, colour) in _STAGES.items():
         errors = sums[f"{stage}_s"] / sums["recorded_s"] - 1
         ax.plot(np.arange(24) + 0.5, errors, "o-", color=colour, markersize=3)
+    ax.use_sticky_edges = False
     low, high = ax.get_ylim()
     ax.set(xlim=(0, 24), xticks=range(0, 25, 3), xticklabels=[])
     ax.set_ylim(min(low, -0.1), max(high, 0.1))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{share:+.0%}"))
     style.finish(ax, "", "Error in total time")
-    _title(ax, "Each hour: below the line, vehicles would be too fast")
+    _title(
+        ax, "Each hour: below the line vehicles are too fast, and within the grey it may be chance"
+    )
 
 
 def _counts(ax: Axes, trips_by_hour: pd.Series) -> None:
@@ -128,4 +134,7 @@ def _speeds(ax: Axes, key_ax: Axes, fit: Calibration) -> None:
     ax.set_axis_off()
     key = ax.figure.colorbar(roads, key_ax, orientation="horizontal", extend="both")
     key.set_label("km/h; grey roads had no trip, wide ones the most", color=style.MUTED)
-    _title(ax, f"Fitted speeds at {fit.trips_by_hour.argmax():02}:00")
+    when = (
+        f"at {fit.trips_by_hour.argmax():02}:00" if fit.summary["distinct_hours"] > 1 else "all day"
+    )
+    _title(ax, f"Fitted speeds {when}")

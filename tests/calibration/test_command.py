@@ -65,10 +65,20 @@ def test_check_warns_until_either_piece_of_its_advice_is_followed(cli, table):
     assert "too slowly" in cli("check town.toml --set network.speed_factor=0.3")
 
 
+def test_the_advised_factor_allows_for_turn_delays_which_it_does_not_scale(cli):
+    command = "check town.toml --set network.turn_delay_s=40"
+    assert share(cli(f"{command} {setting(cli(command), 'speed_factor')}")) == 100
+
+
 def test_check_is_silent_without_durations_and_only_warns_of_bad_ones(cli):
     trips = pd.read_csv("trips.csv")
     trips.assign(duration_s=trips["duration_s"] / 60).to_csv("trips.csv", index=False)
     assert 'demand.duration_unit = "minutes"' in cli("check town.toml")
+    unread = "--set demand.columns.duration_s=false"
+    assert "set demand.columns.duration_s = false" in cli("check town.toml")
+    assert "Warning" not in cli(f"check town.toml {unread}")
+    trips.assign(duration_s=None).to_csv("trips.csv", index=False)
+    assert "Warning" not in cli("check town.toml")
     trips.drop(columns="duration_s").to_csv("trips.csv", index=False)
     assert "duration" not in cli("check town.toml")
     assert "no durations" in cli("calibrate town.toml --out times.csv", 2)

@@ -131,7 +131,7 @@ def test_the_advice_for_a_wrong_unit_works(trips, unit_s, heading):
     wrong = trips.drop(columns="duration_s").assign(**{heading: trips["duration_s"] / unit_s})
     with pytest.raises(InputError, match="cannot be right") as error:
         read_evidence(towns.scenario(), requests=wrong)
-    scenario = towns.scenario().with_settings(*advised(error.value))
+    scenario = towns.scenario().with_settings(advised(error.value)[0])
     found = read_evidence(scenario, requests=wrong).recorded.trips.sort_values("row")
     assert found["recorded_s"].tolist() == pytest.approx(trips["duration_s"])
 
