@@ -35,7 +35,13 @@ class Router:
         self._workers, self._edge_count = workers, len(network.edges)
         driven, split = network.driven, network.turns.split
         order = np.lexsort((driven.edge_head, driven.edge_tail))
-        self._tail, self._head = driven.edge_tail[order], driven.edge_head[order]
+        tail, head = driven.edge_tail[order], driven.edge_head[order]
+        is_new_pair = (np.diff(tail, prepend=-1) != 0) | (np.diff(head, prepend=-1) != 0)
+        self._pair, self._first_of_pair = np.cumsum(is_new_pair) - 1, np.flatnonzero(is_new_pair)
+        self._first = np.searchsorted(tail[is_new_pair], np.arange(len(driven) + 1)).astype(
+            np.int32
+        )
+        self._head = head[is_new_pair]
         self._rows, self._turning_s = driven.edge_rows[order], driven.turn_delays_s[order]
         self._length_m = driven.edges["length_m"].to_numpy()[order]
         own = np.arange(len(network) + 1, dtype=np.int32)
@@ -83,9 +89,6 @@ class Router:
 
     def _graph(self, cost: LongArray) -> tuple[Graph, LongArray]:
         """Return the graph of the fastest of parallel arcs, and which arcs those are."""
-        order = np.lexsort((cost, self._head, self._tail))
-        is_first = (np.diff(self._tail, prepend=-1) != 0) | (np.diff(self._head, prepend=-1) != 0)
-        kept = order[is_first]
-        vertices = np.arange(len(self._junctions.node_of_vertex) + 1)
-        first = np.searchsorted(self._tail[kept], vertices).astype(np.int32)
-        return Graph(first, self._head[kept], cost[kept]), kept
+        least = np.flatnonzero(cost == np.minimum.reduceat(cost, self._first_of_pair)[self._pair])
+        kept = least[np.diff(self._pair[least], prepend=-1) > 0]
+        return Graph(self._first, self._head, cost[kept]), kept

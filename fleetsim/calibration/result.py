@@ -68,10 +68,9 @@ class Calibration:
         return summary
 
     def __repr__(self) -> str:
-        summary, length_m = self.summary, self.network.edges["length_m"]
-        driven = length_m[self.edges["trips"] > 0].sum() / length_m.sum()
+        summary, driven = self.summary, (self.edges["trips"] > 0).sum()
         counts = [
-            ("Trips", f"{summary['trips']:,}, over {driven:.0%} of the roads' length"),
+            ("Trips", f"{summary['trips']:,}, over {driven:,} of {len(self.edges):,} edges"),
             ("Distinct hours", "{distinct_hours} of 24".format(**summary)),
             ("Held out", "{held_out:,}, with {held_out_outliers:,} outliers".format(**summary)),
         ]

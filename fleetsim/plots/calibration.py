@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 
 from fleetsim.calibration.result import Calibration
+from fleetsim.compiled import FloatArray, LongArray
 from fleetsim.plots import style
 from fleetsim.plots.streets import Frame, bends, busy_bounds, node_points
 
@@ -87,8 +88,11 @@ def _hours(ax: Axes, trips: pd.DataFrame) -> None:
     sums = by_hour[["recorded_s", "before_s", "after_s"]].sum()[by_hour.size() >= _LEAST_IN_HOUR]
     sums = sums[sums["recorded_s"] > 0].reindex(range(24))
     ax.axhline(0, color=style.INK, linewidth=0.8)
-    squares = ((trips["after_s"] - trips["recorded_s"]) ** 2).groupby(trips["hour"]).sum()
-    chance = 2 * np.sqrt(squares.reindex(range(24))) / sums["recorded_s"]
+    # Two standard errors, if every trip is off by the same share as all of them are.
+    squares = trips["after_s"] ** 2
+    variance = ((trips["after_s"] - trips["recorded_s"]) ** 2).sum() / max(squares.sum(), 1)
+    by_hour_s = (variance * squares.groupby(trips["hour"]).sum().reindex(range(24))) ** 0.5
+    chance = 2 * by_hour_s / sums["recorded_s"]
     ax.bar(np.arange(24) + 0.5, 2 * chance, width=1, bottom=-chance, color=style.TOO_FEW)
     for stage, (_, colour) in _STAGES.items():
         errors = sums[f"{stage}_s"] / sums["recorded_s"] - 1
@@ -115,21 +119,26 @@ def _counts(ax: Axes, trips_by_hour: pd.Series) -> None:
 def _speeds(ax: Axes, key_ax: Axes, fit: Calibration) -> None:
     network, frame = fit.network, Frame.of(fit.network)
     nodes_m = frame.to_metres(node_points(network))
-    points, counts = bends(network, np.arange(len(network.edges)))
-    between_m = np.split(frame.to_metres(points), np.cumsum(counts)[:-1])
-    ends = zip(nodes_m[network.edge_tail], between_m, nodes_m[network.edge_head], strict=True)
-    lines = [np.vstack(parts) for parts in ends]
     trips, speed_kph = fit.edges["trips"].to_numpy(), fit.edges["speed_kph"].to_numpy()
+    starts_m, ends_m = nodes_m[network.edge_tail], nodes_m[network.edge_head]
     # The busier direction of a street is drawn last.
-    order = np.argsort(trips, kind="stable")
-    unused, driven = order[trips[order] == 0], order[trips[order] > 0]
-    ax.add_collection(LineCollection([lines[at] for at in unused], colors=style.RULE, lw=0.6))
+    driven = np.argsort(trips, kind="stable")[np.count_nonzero(trips == 0) :]
+    low, high = busy_bounds(np.vstack([starts_m[driven], ends_m[driven]]), np.ones(2))
+    unused = np.flatnonzero((trips == 0) & ((starts_m >= low) & (starts_m <= high)).all(axis=1))
+
+    def lines(edges: LongArray) -> list[FloatArray]:
+        points, counts = bends(network, edges)
+        between_m = np.split(frame.to_metres(points), np.cumsum(counts))[:-1]
+        return [
+            np.vstack(line) for line in zip(starts_m[edges], between_m, ends_m[edges], strict=True)
+        ]
+
+    ax.add_collection(LineCollection(lines(unused), colors=style.RULE, lw=0.6))
     widths = (0.6 + 1.6 * np.sqrt(trips[driven] / trips.max())) * (1 + (len(driven) < 2000))
-    roads = LineCollection([lines[at] for at in driven], array=speed_kph[driven], lw=widths)
+    roads = LineCollection(lines(driven), array=speed_kph[driven], lw=widths)
     slow_kph, fast_kph = np.percentile(speed_kph[driven], [2, 95])
     roads.set(cmap="viridis", clim=(slow_kph * 0.9, fast_kph * 1.1), capstyle="round")
     ax.add_collection(roads)
-    low, high = busy_bounds(nodes_m[network.edge_tail[driven]], np.ones(2))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
     key = ax.figure.colorbar(roads, key_ax, orientation="horizontal", extend="both")

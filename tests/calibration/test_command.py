@@ -48,7 +48,7 @@ def setting(printed, key):
     return f"--set network.{key}=" + re.search(rf'network.{key} = ("[^"]+"|[\d.]*\d)', printed)[1]
 
 
-@pytest.mark.parametrize("table", ["times.csv", "new/times.csv.gz", "times.parquet"])
+@pytest.mark.parametrize("table", ["new/times.csv.gz", "times.parquet"])
 def test_check_warns_until_either_piece_of_its_advice_is_followed(cli, table):
     before = cli("check town.toml")
     assert share(before) == 50

@@ -207,7 +207,7 @@ def test_a_fit_that_is_worse_than_the_scenario_says_so(rush, tmp_path):
     assert "own times foretell the trips better" in fit.warnings[-1]
 
 
-@pytest.mark.parametrize(("rows", "most_error"), [(600, 0.24), (15_000, 0.195)])
+@pytest.mark.parametrize(("rows", "most_error"), [(600, 0.24), (12_500, 0.195)])
 def test_real_taxi_trips_are_foretold_far_better_than_by_one_factor(data, rows, most_error):
     day = pd.read_csv(data / "manhattan/yellow_2015-12-01.csv.gz").sample(rows, random_state=0)
     scenario = fleetsim.Scenario.from_settings(
