@@ -16,6 +16,7 @@ from fleetsim.dispatch.rsvp.policy import RsvpPolicy
 from fleetsim.files.notes import warnings_among
 from fleetsim.fleet.vehicles import load_vehicles
 from fleetsim.network.coordinates import systems
+from fleetsim.network.loading import load_network
 from tests.advice import advised
 
 UTM = "EPSG:25833"
@@ -273,3 +274,9 @@ def test_a_local_run_is_exported_on_its_own_plane(town, tmp_path):
     assert requests[["origin_x", "origin_y"]].to_numpy().tolist() == [POINTS[0].tolist()]
     lines = geopandas.read_file(tmp_path / "run.gpkg", layer="manifests")
     assert "x 453500, y 5734000" in lines["place"].tolist()
+
+
+def test_trips_may_be_in_the_metres_of_a_generated_network():
+    settings = scenario(network={"generate": "grid", "rows": 3, "columns": 3, "block_m": 500})
+    table = trips(POINTS - POINTS[0])
+    assert origins(load_network(settings.network), table, demand__crs="local") == [0, 1, 2, 3, 4, 5]
