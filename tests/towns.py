@@ -8,8 +8,10 @@ import pandas as pd
 
 import fleetsim
 from fleetsim import Decision, Stop
+from fleetsim.network.routing import time_matrix_s
 from fleetsim.network.travel_times import HOURS
 from tests import support
+from tests.network.turn_cases import with_random_turns
 
 POLICIES = ("rtv", "insertion", "immediate", "planned", "own")
 FIRST_S, SPAN_S = 2700, 1800
@@ -51,6 +53,8 @@ def town(seed, policy, folder):
     """Return a town whose files are in `folder`. The same seed gives each policy the same one."""
     rng, folder = np.random.default_rng(seed), Path(folder)
     network = support.random_network(rng, rng.integers(6, 20))
+    if (turns := np.random.default_rng([seed, 2])).random() < 0.4:
+        network = with_random_turns(turns, network)
     # With round times many things happen at one instant.
     step_s = rng.choice([0.1, 30])
     given = {
@@ -152,7 +156,7 @@ def _roster(rng, network, step_s):
         return round(rng.uniform(low_s, high_s) // step_s * step_s, 1)
 
     rows, nodes = [], np.arange(len(network), dtype=np.int32)
-    farthest_s = max(network.travel_time_s(one, other) for one in nodes for other in nodes)
+    farthest_s = time_matrix_s(network.routes(), nodes, nodes).max()
     name = str if rng.random() < 0.5 else int
     for vehicle in range(rng.integers(2, 5)):
         own = {"vehicle_id": f"van {vehicle}" if name is str else vehicle}

@@ -58,7 +58,12 @@ def _is_straight(
     """Tell which pairs of edges make no turn. Where no other road meets, only turning back does."""
     leaves, arrives = _bearings(nodes, edges, tail, head)
     bend = np.abs((leaves[after] - arrives[before] + 180) % 360 - 180)
-    roads = np.unique(np.sort(np.column_stack([tail, head])[tail != head]), axis=0)
+    ends = np.column_stack([tail, head])
+    if "source_from_node" in edges:
+        # A node added for a door would make a junction of where two parallel roads, or a loop, end.
+        ids = pd.Index(nodes["node_id"])
+        ends = np.column_stack([ids.get_indexer(edges[f"source_{e}_node"]) for e in ("from", "to")])
+    roads = np.unique(np.sort(ends[(ends[:, 0] != ends[:, 1]) & (ends >= 0).all(axis=1)]), axis=0)
     is_junction = np.bincount(roads.ravel(), minlength=len(nodes)) > 2
     # An edge of no length has no bearing, and so no angle either.
     is_turn = is_junction[head[before]] & (bend > MAX_STRAIGHT_DEGREES)
