@@ -82,15 +82,21 @@ def load_inputs(
     requests: pd.DataFrame | None = None,
     vehicles: pd.DataFrame | None = None,
     recent: Recent | None = None,
+    *,
+    with_sources: bool = False,
 ) -> Inputs:
-    """Read the inputs of `scenario`, with those that are given in place of its own."""
+    """Read the inputs of `scenario`, with those that are given in place of its own.
+
+    `with_sources` is as for `load_demand`.
+    """
     scenario, recent = with_given_vehicles(scenario, vehicles), recent or Recent()
     settings, file = scenario.network, file_of(scenario)
     roads = recent.get("network", settings, lambda: load_network(settings, file, network))
     given = Given(network, requests, vehicles)
 
     def read(split: Network, doors: Doors | None) -> Inputs:
-        return load_inputs_for(policy_for(scenario, split, vehicles), given, recent, doors)
+        policy = policy_for(scenario, split, vehicles)
+        return load_inputs_for(policy, given, recent, doors, with_sources=with_sources)
 
     return with_doors(scenario, roads, read, vehicles, recent)
 
@@ -108,13 +114,20 @@ def with_given_vehicles(scenario: Scenario, vehicles: object) -> Scenario:
 
 
 def load_inputs_for(
-    policy: Policy, given: Given, recent: Recent | None = None, doors: Doors | None = None
+    policy: Policy,
+    given: Given,
+    recent: Recent | None = None,
+    doors: Doors | None = None,
+    *,
+    with_sources: bool = False,
 ) -> Inputs:
     """Like `load_inputs`, where `policy` already has the scenario and its roads."""
     recent, scenario, roads = recent or Recent(), policy.scenario, policy.network
     times = load_travel_times(scenario.network, roads, file_of(scenario))
     trips, coverage, within = recent.get(
-        "demand", [*demand_settings(scenario), roads], lambda: _covered_trips(policy, given, doors)
+        "demand",
+        [*demand_settings(scenario), roads, with_sources],
+        lambda: _covered_trips(policy, given, doors, with_sources),
     )
     vehicles, demand = policy.vehicles(trips)
     history, history_notes = read_history(scenario, roads, demand, doors)
@@ -129,12 +142,15 @@ def load_inputs_for(
 
 
 def _covered_trips(
-    policy: Policy, given: Given, doors: Doors | None
+    policy: Policy, given: Given, doors: Doors | None, with_sources: bool
 ) -> tuple[Demand, Coverage | None, FlagArray | None]:
     """Return the trips that the service covers, how it covers them, and the nodes of its area."""
     scenario, roads = policy.scenario, policy.network
     if not scenario.service.has_places:
-        return load_demand(scenario, roads, given.requests, policy.hub(), doors=doors), None, None
+        trips = load_demand(
+            scenario, roads, given.requests, policy.hub(), with_sources=with_sources, doors=doors
+        )
+        return trips, None, None
     places = load_places(scenario, roads)
     within = nodes_of_area(places, scenario, roads)
     trips = load_demand(scenario, roads, given.requests, policy.hub(), within, doors=doors)
