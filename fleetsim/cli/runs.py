@@ -68,7 +68,7 @@ def check(
     from fleetsim.scenario.scenario import own_class
 
     refuse_missing(settings)
-    inputs = load_inputs(settings)
+    inputs = load_inputs(settings, with_sources=True)
     for section in ("dispatch", "rebalance"):
         if is_class_name(getattr(settings, section).policy):
             own_class(settings, section)

@@ -47,6 +47,7 @@ def _draw_drivers(scenario: Scenario, share: float, demand: Demand) -> tuple[Veh
         demand,
         requests=demand.requests[~drives],
         ids=demand.ids[~drives],
+        sources=None if demand.sources is None else demand.sources[~drives].reset_index(drop=True),
         notes=[*demand.notes, f"{len(trips):,} of {len(drives):,} trips are made by drivers."],
     )
     return Vehicles(records, demand.ids[drives], notes=party_notes(records, riders)), riders

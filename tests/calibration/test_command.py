@@ -21,6 +21,7 @@ path = "trips.csv"
 [fleet]
 size = 2
 """
+CARPOOL = "--set dispatch.policy=carpool --set fleet.size= --set fleet.driver_share=0.5"
 
 
 @pytest.fixture
@@ -68,6 +69,12 @@ def test_check_warns_until_either_piece_of_its_advice_is_followed(cli, table):
 def test_the_advised_factor_allows_for_turn_delays_which_it_does_not_scale(cli):
     command = "check town.toml --set network.turn_delay_s=40"
     assert share(cli(f"{command} {setting(cli(command), 'speed_factor')}")) == 100
+
+
+def test_check_finds_the_rows_of_a_huge_file_and_of_riders_among_drivers(cli, monkeypatch):
+    monkeypatch.setattr("fleetsim.demand.loading._MOST_WITH_SOURCES", 10)
+    assert share(cli("check town.toml")) == 50
+    assert share(cli(f"check town.toml {CARPOOL}")) == 50
 
 
 def test_check_is_silent_without_durations_and_only_warns_of_bad_ones(cli):
@@ -131,8 +138,7 @@ def test_the_advice_fits_the_scenario(cli):
     factors = f"--set 'network.hourly_speed_factors={[0.9] * 24}' --set network.speed_factor=0.8"
     printed = cli(f"calibrate town.toml --out times.csv {factors}")
     assert "and remove network.hourly_speed_factors. Keep network.speed_factor = 0.8" in printed
-    carpool = "--set dispatch.policy=carpool --set fleet.size= --set fleet.driver_share=0.5"
-    printed = cli(f"calibrate town.toml --out other.csv {carpool}")
+    printed = cli(f"calibrate town.toml --out other.csv {CARPOOL}")
     assert "cannot use times by the hour" in printed
     assert share(cli(f"check town.toml {setting(printed, 'speed_factor')}")) == 100
 
