@@ -96,14 +96,19 @@ def test_parts_add_up_to_their_edge_exactly_and_lie_along_it(seed):
 def test_trips_between_old_nodes_are_as_before_under_banned_turns(seed):
     rng = np.random.default_rng(seed)
     source = with_random_turns(rng, random_roads(rng, loops=False) if seed % 2 else blocks())
-    if seed % 2:
-        source = fleetsim.Network(
-            source.nodes, source.edges, turns=source.turns._replace(delay_s=0.0, split=None)
-        )
     cut = cut_at_random(rng, source)
     assert source.banned_turns
     assert len(cut) == len(source) + 25
     assert all_times_s(cut, len(source)) == all_times_s(source, len(source))
+
+
+def test_a_cut_makes_no_junction_where_two_parallel_roads_end():
+    points = {0: (8, 50.01), 1: (8, 50), 2: (8.02, 50)}
+    edges = [*both_ways(0, 1), *both_ways(1, 2), *both_ways(1, 2, [(8.01, 49.995)])]
+    source = with_turns(roads(points, edges), delay_s=10)
+    cut = cut_for(source, (8.01, 50))
+    assert len(cut) == 4
+    assert all_times_s(cut, 3) == all_times_s(source, 3)
 
 
 def test_a_ban_binds_a_vehicle_that_sets_out_from_the_middle_of_the_block():
