@@ -30,7 +30,7 @@ RUSH_HOURS = [1] * 7 + [0.75, 0.6, 0.8] + [0.9] * 6 + [0.7, 0.6, 0.8] + [1] * 5
 PLANNED = {"dispatch.policy": "planned"}
 INSERTION = {"dispatch.policy": "insertion", "service.booking_horizon_s": HOUR_S}
 EFFICIENT = {"dispatch.objective": "efficient"}
-TOWN_POLICIES = {
+TOWN_POLICIES: dict[str, dict[str, Any]] = {
     "planned": PLANNED,
     "planned, distance": PLANNED | {"dispatch.objective": "distance"},
     "insertion": INSERTION | EFFICIENT,

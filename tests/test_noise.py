@@ -174,7 +174,7 @@ def test_a_buffer_binds_a_users_dispatcher_and_takes_at_most_half_of_the_room():
     with fleetsim.Simulation(fleetsim.Scenario.from_settings(settings), **given) as simulation:
         limits = simulation.batch.riders[["latest_pickup_s", "latest_arrival_s", "max_ride_s"]]
         assert limits.tolist() == [(150, 840 - 200, 290 - 20)]
-        with pytest.raises(fleetsim.PlanError, match="max_wait_s"):
+        with pytest.raises(fleetsim.PlanError, match=r"max_wait_s.*dispatch\.buffer_s"):
             simulation.step()
 
 

@@ -1,6 +1,7 @@
 """The operator: a fleet, a pool of requests, and the policies that decide for them."""
 
 import copy
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -21,6 +22,8 @@ from fleetsim.fleet.state import ASSIGNED, is_planned
 from fleetsim.fleet.stops import NO_REQUEST, PASS
 from fleetsim.rebalance.protocol import Rebalancer
 from fleetsim.results.recorder import Recorder
+
+_RIDERS_LIMIT = re.compile("max_wait_s|max_delay_s|arrive_by|limit on the ride")
 
 
 class Operator(Operations):
@@ -164,4 +167,6 @@ class Operator(Operations):
             ]
             whom = f" ({'; '.join(involved)})" if involved else ""
             message = f"At {self.time_s:g} s the {author} broke a rule: {error.rule}{whom}."
+            if self.inputs.scenario.dispatch.buffer_s and _RIDERS_LIMIT.search(error.rule):
+                message += " Plans also keep dispatch.buffer_s: go by the limits in batch.riders."
             raise PlanError(message) from error.__cause__

@@ -94,6 +94,18 @@ def test_a_part_of_a_run_replays_the_same_on_the_routing_index(visit, busy, tmp_
     assert page.evaluate(SNAPSHOTS, times_s) == visit(path).evaluate(SNAPSHOTS, times_s)
 
 
+def test_a_slow_drive_is_replayed_at_its_own_pace(visit):
+    network = network_of([(0, 1, 100, 100), (1, 2, 300, 100), (2, 0, 10, 100)])
+    settings = {"network.time_noise": 0.5, "seed": 3}
+    result = simulate(network, requests_of((0, 0, 2)), vehicles_at(0), settings)
+    (end_s,) = result.moves.end_s
+    assert end_s > 440
+    seen = visit(fleetsim.write_report(result)).evaluate(SNAPSHOTS, [end_s / 4, end_s * 5 / 8])
+    east_m = Frame.of(network).to_metres(network.nodes[["lon", "lat"]].to_numpy())[:, 0]
+    expected_m = [east_m[1], east_m[1:].mean()]
+    assert [snapshot["x"][0] for snapshot in seen] == pytest.approx(expected_m, abs=1)
+
+
 def test_vehicles_follow_each_hours_own_paths_and_pace(visit, tmp_path):
     network = network_of([(0, 1, 50, 100), (0, 2, 40, 100), (2, 1, 40, 100), (1, 0, 10, 100)])
     times_s = [(0, 1, 50, 500, *[50] * 22), (0, 2, 40, 10, *[40] * 22)]
