@@ -43,6 +43,7 @@ _FILE_KEYS = (
     "spread_s",
     "scale",
     "time_unit",
+    "duration_unit",
     "limit_unit",
     "daily_profile",
 )

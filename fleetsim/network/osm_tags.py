@@ -71,7 +71,7 @@ _CLOSED = frozenset(
     {
         *FALSE_WORDS,
         *("closed", "private", "permit", "agricultural", "forestry", "delivery"),
-        *("emergency", "military", "bus", "psv"),
+        *("emergency", "military", *PSV_MODES),
     }
 )
 _OPEN = frozenset(

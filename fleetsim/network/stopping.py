@@ -10,7 +10,7 @@ from fleetsim.errors import InputError
 from fleetsim.network.geometry import nearest_points
 from fleetsim.network.graph import Network
 from fleetsim.network.search import NO_NODE
-from fleetsim.network.walking import stopping_places, walkable_edges
+from fleetsim.network.walking import stopping_places
 
 ALLOW_STOPS = "set may_stop to true on the edges (of a table or a graph) where stops are allowed"
 MID_EDGE = "mid_edge"
@@ -22,13 +22,6 @@ def is_mid_edge(network: Network) -> FlagArray:
     if MID_EDGE not in network.nodes:
         return np.zeros(len(network), np.bool_)
     return network.nodes[MID_EDGE].isin([True]).to_numpy()
-
-
-def street_edges(network: Network) -> FlagArray:
-    """Tell along which edges a rider may get in or out."""
-    if "may_stop" not in network.edges:
-        return walkable_edges(network)
-    return np.asarray(walkable_edges(network) | network.edges["may_stop"].isin([True]).to_numpy())
 
 
 def nearest_along(

@@ -38,6 +38,13 @@ def walkable_edges(network: Network) -> FlagArray:
     return np.asarray(~network.edges["highway"].isin(MOTORWAY_CLASSES), np.bool_)
 
 
+def street_edges(network: Network) -> FlagArray:
+    """Tell along which edges a rider may get in or out."""
+    if "may_stop" not in network.edges:
+        return walkable_edges(network)
+    return np.asarray(walkable_edges(network) | network.edges["may_stop"].isin([True]).to_numpy())
+
+
 def stopping_places(network: Network) -> FlagArray:
     """Tell at which nodes a rider may get in or out: on a street, and not on a motorway itself.
 
@@ -50,11 +57,10 @@ def stopping_places(network: Network) -> FlagArray:
     edges = network.edges
     if "highway" not in edges:
         return np.ones(len(network), np.bool_)
-    marked = edges["may_stop"].isin([True]).to_numpy() if "may_stop" in edges else np.False_
-    ends = np.stack([network.edge_tail, network.edge_head])
+    is_street, ends = street_edges(network), np.stack([network.edge_tail, network.edge_head])
     allowed = np.zeros(len(network), np.bool_)
-    allowed[ends[:, walkable_edges(network) | marked]] = True
-    allowed[ends[:, edges["highway"].isin(["motorway"]).to_numpy() & ~marked]] = False
+    allowed[ends[:, is_street]] = True
+    allowed[ends[:, edges["highway"].isin(["motorway"]).to_numpy() & ~is_street]] = False
     return allowed
 
 

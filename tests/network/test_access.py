@@ -17,6 +17,7 @@ WAYS = {
     "access=no bus=designated": "--=",
     "access=no psv=yes taxi=no": "--=",
     "access=psv": "-==",
+    "access=taxi": "-=-",
     "motor_vehicle=delivery;bus": "--=",
     "access=private": "---",
     "motorcar=no": "--=",

@@ -10,8 +10,8 @@ import pandas as pd
 from fleetsim.compiled import FlagArray, FloatArray, LongArray
 from fleetsim.network.graph import Network
 from fleetsim.network.splitting.lines import Lines
-from fleetsim.network.stopping import street_edges
 from fleetsim.network.units import CM_PER_M
+from fleetsim.network.walking import street_edges
 
 _ID_SPAN = 10**9
 """Ids have ten digits, which a spreadsheet keeps and 32 bits hold."""

@@ -15,7 +15,8 @@ from fleetsim.network.ids import find_ids
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.splitting.parts import split
 from fleetsim.network.splitting.sites import Sites
-from fleetsim.network.stopping import StoppingPlaces, is_mid_edge, nearest_along, street_edges
+from fleetsim.network.stopping import StoppingPlaces, is_mid_edge, nearest_along
+from fleetsim.network.walking import street_edges
 
 NO_SITE = -1
 SPACING_M = 50.0
