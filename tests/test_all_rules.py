@@ -10,6 +10,7 @@ from tests import support
 from tests.towns import POLICIES, town
 
 CASES = [(seed, POLICIES[seed % len(POLICIES)]) for seed in range(40)]
+CASES += [(115, "insertion")]  # a drive of no time, as both the hour and the shift change
 
 
 @pytest.fixture(scope="module")

@@ -26,17 +26,17 @@ from fleetsim.network.route_cache import cached_routes
 from fleetsim.network.routing import Routes, path_nodes, travel_times_s
 from fleetsim.network.search import NO_NODE, Graph, build_graph
 from fleetsim.network.sources import check_positive, complete, read_source
-from fleetsim.network.turns.approaches import NO_EDGE, Approaches, largest_strong_part
+from fleetsim.network.turns.approaches import Approaches, largest_strong_part
 from fleetsim.network.turns.ends import StopApproaches, fastest_ends
-from fleetsim.network.turns.rules import NO_TURNS, Ban, Turns, split_network
-from fleetsim.network.units import (
-    CM_PER_M,
-    LENGTH_BITS,
-    LENGTH_MASK,
-    TICKS_PER_S,
-    edge_costs,
-    on_grid_s,
+from fleetsim.network.turns.rules import (
+    NO_TURNS,
+    Ban,
+    Turns,
+    saved_turns,
+    split_network,
+    turns_in_force,
 )
+from fleetsim.network.units import CM_PER_M, LENGTH_BITS, LENGTH_MASK, TICKS_PER_S, edge_costs
 
 _CONNECT_ROADS = (
     "Check that the roads meet. An edge runs one way, so give a two-way street one in each "
@@ -167,7 +167,7 @@ class Network:
         """Return the same roads with another time for each row of `edges`."""
         edges = self.edges.assign(travel_time_s=edge_times_s)
         if self._unsplit is not None:
-            return self._unsplit._with_approaches(self._split, edges)
+            return self._unsplit._with_approaches(edges)
         if self.turns and not self._has_its_first_edges:
             return self._rebuilt(self.nodes, edges)
         return self._like(self.nodes, edges, self.turns)
@@ -245,15 +245,12 @@ class Network:
 
     @cached_property
     def _driven(self) -> "Network":
-        rows, delays_s = self._split.arcs["edge"], self._split.arcs["delay_s"]
-        edges = self.edges.reset_index(drop=True).reindex(rows)
-        edges.loc[rows == NO_EDGE, ["length_m", "travel_time_s"]] = 0.0
-        edges["travel_time_s"] += delays_s
         # A copy, or the two would hold each other, and last hour's routing table, in memory.
-        return copy.copy(self)._with_approaches(self._split, edges)
+        return copy.copy(self)._with_approaches(self._split.along(self.edges))
 
-    def _with_approaches(self, split: Approaches, edges: pd.DataFrame) -> "Network":
-        """Return a network of the vertices of `split`, whose arcs are `edges`."""
+    def _with_approaches(self, edges: pd.DataFrame) -> "Network":
+        """Return a network of the approaches, with a row of `edges` for each of their arcs."""
+        split = self._split
         tail, head = split.arcs["tail"], split.arcs["head"]
         nodes = self.nodes.iloc[split.node].assign(node_id=np.arange(len(split.node)))
         driven = self._like(nodes, edges.assign(from_node=tail, to_node=head), NO_TURNS)
@@ -385,7 +382,7 @@ def from_raw(raw: RawNetwork, reading: Reading) -> Network:
     """Check, time and connect what a reader returned."""
     complete(raw, reading)
     try:
-        turns = _turns(raw.banned_turns, reading)
+        turns = turns_in_force(raw.banned_turns, reading)
         network = Network(raw.nodes, raw.edges, raw.notes, raw.files, turns=turns)
     except InputError as error:
         causes = filter(is_warning, raw.notes)
@@ -399,11 +396,7 @@ def from_raw(raw: RawNetwork, reading: Reading) -> Network:
 
 def from_saved(saved: SavedNetwork) -> Network:
     """Return a run's network as it was simulated, without the rules for users' tables."""
-    turns = NO_TURNS
-    if saved.approaches is not None:
-        split = Approaches.from_table(saved.approaches, pd.Index(saved.nodes["node_id"]))
-        turns = Turns(tuple(saved.banned_turns), float(split.arcs["delay_s"].max()), split)
-    network = Network(saved.nodes, saved.edges, files=saved.files, turns=turns)
+    network = Network(saved.nodes, saved.edges, files=saved.files, turns=saved_turns(saved))
     network.crs = saved.crs
     if saved.dropped_ids:
         network.dropped_ids = pd.Index(saved.dropped_ids)
@@ -418,15 +411,11 @@ def to_saved(network: Network) -> SavedNetwork:
     return SavedNetwork(*tables, [], network.banned_turns, approaches, network.crs)
 
 
-def _turns(banned: Sequence[Ban], reading: Reading) -> Turns:
-    return Turns(tuple(banned) * reading.turn_restrictions, on_grid_s(reading.turn_delay_s))
-
-
 def adjusted(network: Network, reading: Reading) -> Network:
     """Return `network` at other speeds or rules for turns, and with any edits to it in force."""
     network, speed_factor = network.unsplit, reading.speed_factor
     check_positive("speed_factor", speed_factor)
-    turns = _turns(network.banned_turns, reading)
+    turns = turns_in_force(network.banned_turns, reading)
     turns = turns._replace(delay_s=turns.delay_s or network.turns.delay_s)
     if turns[:2] != network.turns[:2]:
         network = network._like(network.nodes, network.edges, turns)

@@ -43,6 +43,14 @@ class Approaches(NamedTuple):
         known = pd.MultiIndex.from_arrays([self.node, self.number])
         return known.get_indexer(pd.MultiIndex.from_arrays([nodes, numbers])).astype(np.int32)
 
+    def along(self, edges: pd.DataFrame) -> pd.DataFrame:
+        """Return, for each arc, the row of `edges` that it drives, with its delay added."""
+        rows = self.arcs["edge"]
+        driven = edges.reset_index(drop=True).reindex(rows)
+        driven.loc[rows == NO_EDGE, ["length_m", "travel_time_s"]] = 0.0
+        driven["travel_time_s"] += self.arcs["delay_s"]
+        return driven
+
     def to_table(self, node_ids: pd.Index) -> pd.DataFrame:
         """Return a row for each arc."""
         tail, head, number = self.arcs["tail"], self.arcs["head"], self.number

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from fleetsim.compiled import FlagArray, IndexArray
+from fleetsim.files.saved_network import SavedNetwork
+from fleetsim.network.reading import Reading
 from fleetsim.network.turns.approaches import Approaches
 from fleetsim.network.turns.bans import Nodes, split_for_bans
 from fleetsim.network.turns.delays import with_turn_delay
+from fleetsim.network.units import on_grid_s
 
 Ban = tuple[Hashable, ...]
 
@@ -28,6 +31,20 @@ class Turns(NamedTuple):
 
 
 NO_TURNS = Turns()
+
+
+def turns_in_force(banned: Iterable[Ban], reading: Reading) -> Turns:
+    """Return the rules that the settings make of a source's bans."""
+    kept = tuple(banned) if reading.turn_restrictions else ()
+    return Turns(kept, on_grid_s(reading.turn_delay_s))
+
+
+def saved_turns(saved: SavedNetwork) -> Turns:
+    """Return the rules of a run's network, with the very graph that it was driven on."""
+    if saved.approaches is None:
+        return NO_TURNS
+    split = Approaches.from_table(saved.approaches, pd.Index(saved.nodes["node_id"]))
+    return Turns(tuple(saved.banned_turns), float(split.arcs["delay_s"].max()), split)
 
 
 def split_network(

@@ -210,7 +210,10 @@ def _goes_on(run: StoredRun, stops: pd.DataFrame, own: pd.DataFrame) -> Check:
     is_there = _is_at_no_show(run, stops, vehicle_id="vehicle_id", node="from_node")
     is_right = (is_right & ~is_absent) | (is_absent & is_there)
     is_to_come = stops["time_s"] < own["begins_s"]
-    is_right = is_right.where(~is_to_come, stops["from_node"] == own["start_node"])
+    is_at_start = stops["from_node"] == own["start_node"]
+    # At the instant that it begins, the shift before may still have a drive of no time to make.
+    is_right |= is_at_start & (stops["time_s"] == own["begins_s"])
+    is_right = is_right.where(~is_to_come, is_at_start)
     before = stops["to_node"].to_numpy()[np.arange(len(stops)) - 1]
     return check(
         "each retimed plan starts where its vehicle is, and goes on from stop to stop",
