@@ -113,8 +113,7 @@ def read_records(
     duration_s, pickup_s = np.full((2, len(rows)), np.nan)
     shared, not_driven = np.zeros((2, len(rows)), np.bool_)
     columns: dict[str, str] = {}
-    for file in np.unique(files).tolist():
-        reader = _Reader(scenario, sources[file])
+    for file, reader in _readers(scenario, sources, np.unique(files).tolist()).items():
         wanted, columns = np.flatnonzero(files == file), reader.columns
         for table in reader.batches():
             index = table.frame.index
@@ -136,6 +135,21 @@ def read_records(
     frame = pd.DataFrame({"duration_s": duration_s, "pickup_s": pickup_s, "shared": shared})
     name = PurePath(sources[0].name).name
     return Records(frame, columns, name + f" and {len(sources) - 1:,} more" * (len(sources) > 1))
+
+
+def _readers(
+    scenario: Scenario, sources: Sequence[TableSource], files: list[int]
+) -> dict[int, "_Reader"]:
+    """Return one for each file that has durations. A file of rejected trips has none."""
+    readers, errors = {}, []
+    for file in files:
+        try:
+            readers[file] = _Reader(scenario, sources[file])
+        except InputError as error:
+            errors.append(error)
+    if errors and not readers:
+        raise errors[0]
+    return readers
 
 
 def rounding_s(duration_s: FloatArray) -> float:

@@ -146,7 +146,9 @@ class _Finder:
         return tuple(kind for kind in kinds if kind != "zone")
 
     def find_mode(self, *, is_needed: bool) -> None:
-        if is_needed or (self._publisher and "mode" in self._publisher.names):
+        # Whoever names the time has a table of their own, whatever its headings look like.
+        is_published = self._publisher and "mode" in self._publisher.names
+        if is_needed or (is_published and "time" not in self._mapped):
             self._guess("mode")
             self._refuse_rivals("mode")
         if is_needed and "mode" not in self.columns:

@@ -86,6 +86,7 @@ _SIGNATURES = {
     rb"%PDF-": Kind("a PDF document"),
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": Kind("a picture"),
     rb"SQLite format 3\0.{52}GP": Kind("a GeoPackage", "layer"),
+    rb"fgb.fgb": Kind("a FlatGeobuf file", "layer"),
     rb"SQLite format 3\0": Kind("an SQLite database", "layer"),
     rb"\0\0\x27\x0a\0{20}": Kind("a shapefile", "layer"),
     rb"\0\0..\x0a\x09OSMHeader": OSM_PBF,

@@ -48,8 +48,9 @@ def read_directions(raw: RawNetwork, heading: str = "oneway") -> np.ndarray:
     # osmnx writes [False, True] for a street of several ways. One one-way part makes it one-way.
     words = words.mask(words.str.match(r"\[.*(true|yes)", na=False), "yes")
     meanings = _WORDS | _SHAPEFILE_LETTERS if (words == "b").any() else _WORDS
-    if words.isin(("ft", "tf")).any() and words.isna().any() and not (words == "y").any():
-        # ArcGIS leaves a two-way street blank, and its N is for no travel.
+    is_arcgis = words.isin(("ft", "tf")).any() and not words.isin(("y", "b")).any()
+    if is_arcgis and words.isna().sum() > (words == "n").sum():
+        # It leaves a two-way street blank, and its N is for no travel.
         meanings = meanings | {"n": Runs.CLOSED}
     runs = words.map(meanings).fillna(Runs.UNSTATED).to_numpy(np.int64, copy=True)
     unknown = (runs == Runs.UNSTATED) & words.notna().to_numpy()

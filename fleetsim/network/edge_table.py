@@ -30,7 +30,8 @@ _END_NAMES = (
 _TAG_KEYS = (*CLOSING_KEYS, "oneway", "junction", "reversed")
 _NAMES: Names = {
     **{key: () for key in _TAG_KEYS if key not in EXACT_KEYS},
-    **dict.fromkeys(("may_stop", "geometry", "speed_mph"), ()),
+    **dict.fromkeys(("may_stop", "geometry"), ()),
+    "speed_mph": ("speed_limit_mph", "maxspeed_mph", "posted_mph"),
     "length_m": ("length", "distance", "distance_m", "length_meters", "length_metres"),
     "length_km": ("distance_km",),
     "length_ft": ("length_feet", "distance_ft"),

@@ -22,6 +22,7 @@ _FORMATS = (
     "Name an OpenStreetMap, GraphML, MATSim or DIMACS file, a layer of lines (GeoPackage, "
     "shapefile, GeoJSON), or a folder: GMNS, FleetPy's, or one with nodes.csv and edges.csv."
 )
+_EXPORT = "Export its roads as a GeoPackage, shapefile or GeoJSON."
 _BY_SUFFIX = {
     ".pbf": kinds.OSM_PBF,
     ".osm": kinds.OSM_XML,
@@ -101,7 +102,7 @@ def _read_folder(folder: Path, reading: Reading) -> RawNetwork:
 def _no_network(path: Path, kind: Kind | None) -> InputError:
     wanted = _WANTED.get(format_suffix(path), "a network")
     if kind is not None and kind.holds == "layer":
-        return kind.error(path, wanted, "Export its roads as a GeoPackage, shapefile or GeoJSON.")
+        return kind.error(path, wanted, _EXPORT)
     if kind is not None and kind.holds != "table":
         return kind.error(path, wanted, _FORMATS)
     try:
@@ -114,6 +115,8 @@ def _no_network(path: Path, kind: Kind | None) -> InputError:
         return InputError(f"{path}: {_half_a_network(path, holding)}")
     if holding == kinds.TRIP_TABLE:
         return holding.error(path, wanted, f"Give it as demand.path. {_FORMATS}")
+    if not {"geometry", "geom", "wkt", "the_geom"}.isdisjoint(headings):
+        return Kind("a table of shapes").error(path, wanted, _EXPORT)
     if kind := holding or kind or (Kind("a table") if len(headings) > 1 else None):
         return kind.error(path, wanted, _FORMATS)
     return InputError(f"{path}: not a kind of network that fleetsim reads. {_FORMATS}")

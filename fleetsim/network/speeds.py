@@ -136,14 +136,16 @@ def _check_fallback_speed(raw: RawNetwork, unknown: np.ndarray, speed_kph: float
         problem = (
             f"{raw.name}: its edges have no travel_time_s, maxspeed or highway to take a time "
             "from. Set network.speed_kph (in Python, speed_kph), or give one of those names to the "
-            "column that holds it."
+            "column that holds it. For a table or a layer, network.columns and network.units can "
+            "name it instead."
         )
         raise InputError(" ".join([problem, *raw.notes]))
     if speed_kph is None and unknown.any():
-        raw.fail_edge(
-            int(unknown.argmax()),
-            "it has no travel_time_s, maxspeed or highway. Give it one, or set network.speed_kph.",
-        )
+        first = int(unknown.argmax())
+        problem = "it has no travel_time_s, maxspeed or highway"
+        if "maxspeed" in raw.edges and pd.notna(stated := raw.edges["maxspeed"].iloc[first]):
+            problem = f"its speed is '{str(stated)[:30]}', which is none that can be driven"
+        raw.fail_edge(first, f"{problem}. Give it one, or set network.speed_kph.")
 
 
 def _posted_kph(edges: pd.DataFrame) -> FloatArray:

@@ -86,9 +86,10 @@ class TableFolder:
         return read_nodes(self.nodes, reading, quiet)
 
     def network(self, nodes: Nodes, roads: Roads) -> RawNetwork:
-        """Put the two together, with the bans of any `turns` table."""
-        # A run that the first release began must go on without them.
-        turns = self.optional("turns") if is_guessing() else None
+        """Put the two together, with the bans of any `banned_turns` table."""
+        # Not "turns", which may as well hold counts or penalties. A run that the first release
+        # began must go on without them.
+        turns = self.optional("banned_turns") if is_guessing() else None
         raw = roads.network(str(self.folder), nodes.frame, self.files, nodes.tags)
         raw.notes[:0], raw.fail_node_row = nodes.notes, self.nodes.fail
         if turns is not None:
@@ -175,23 +176,30 @@ def _banned_turns(turns: Table, nodes: Nodes, raw: RawNetwork) -> list[tuple[Has
     """Return the rows of a turns table. Say which of them no vehicle could drive anyway."""
     label = Path(turns.name).name
 
-    def read(table: Table) -> pd.DataFrame | None:
-        return nodes.named_in(table, _TURN_NAMES) if table.has(*_TURN_NAMES) else None
+    def read(table: Table) -> list[tuple[Hashable, ...]] | None:
+        if table.has("turn", "node_id"):
+            steps = nodes.named_in(table, ["node_id"]).groupby(
+                table.text("turn").to_numpy(), sort=False
+            )
+            return [tuple(ban["node_id"].tolist()) for _, ban in steps]
+        if not table.has(*_TURN_NAMES):
+            return None
+        return list(nodes.named_in(table, _TURN_NAMES).itertuples(index=False, name=None))
 
-    found, notes = turns.understand(_TURN_NAMES, read, quiet=("name", "id", "turn_id"))
-    if found is None:
+    bans, notes = turns.understand(_TURN_NAMES, read, quiet=("name", "id", "turn_id"))
+    if bans is None:
         text = f"{label} was not read. If it holds banned turns, name its columns"
         raw.notes.append(warning(f"{text} from_node, via_node and to_node."))
         return []
-    bans = list(found.itertuples(index=False, name=None))
     roads = raw.closed.union(raw.edges[list(ENDS)].itertuples(index=False, name=None))
-    astray = [row for row, ban in enumerate(bans) if not roads.issuperset(pairwise(ban))]
+    astray = [ban for ban in bans if len(ban) < 3 or not roads.issuperset(pairwise(ban))]
     raw.notes += [f"Read {len(bans) - len(astray):,} banned turns from {label}.", *notes]
     if astray:
         raw.notes.append(
             warning(
-                f"{len(astray):,} rows of {label} ban nothing, such as row {turns.row(astray[0])}: "
-                "no edge leads from its from_node to its via_node, or from there to its to_node."
+                f"{len(astray):,} turns of {label} ban nothing, such as that by the nodes "
+                f"{', '.join(map(str, astray[0]))}. A turn takes three or more, each with an edge "
+                "to the next."
             )
         )
     return bans

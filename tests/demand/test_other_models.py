@@ -70,6 +70,11 @@ def test_of_matsim_s_trips_those_by_car_count_and_a_note_says_so(load, block, co
     assert not demand.column_notes
 
 
+def test_a_table_whose_time_the_user_names_keeps_all_its_trips(load, block):
+    demand = load(TRIPS, network=block, time__end="30:00", demand__columns={"time": "dep_time"})
+    assert len(demand.requests) == 4
+
+
 def test_the_modes_can_be_chosen_or_ignored(load, block):
     chosen = load(TRIPS, network=block, demand__modes=["PT", "bkie"])
     assert chosen.ids.tolist() == ["c_1"]
@@ -152,6 +157,15 @@ def test_the_time_on_board_is_a_duration_to_calibrate_to(tmp_path, text, duratio
     scenario, sources = fleetsim.Scenario.from_settings({}), [TableSource(tmp_path / "a.csv")]
     records = read_records(scenario, sources, files=np.array([0]), rows=np.array([1]))
     assert records.frame["duration_s"].tolist() == [duration_s]
+
+
+def test_a_file_with_no_durations_does_not_stop_the_others(tmp_path):
+    (tmp_path / "a.csv").write_text(TRIPS)
+    (tmp_path / "b.csv").write_text("time;personId;fromLinkId;toLinkId\n0;p;41;23\n")
+    sources = [TableSource(tmp_path / name) for name in ("a.csv", "b.csv")]
+    scenario, files = fleetsim.Scenario.from_settings({}), np.array([0, 1])
+    records = read_records(scenario, sources, files, rows=np.array([1, 1]))
+    assert records.frame["duration_s"].fillna(-1).tolist() == [150, -1]
 
 
 def test_matsim_s_legs_need_no_ids(load, block):

@@ -12,7 +12,7 @@ TRIANGLE += "1,3,1500,200,no\n"
 @pytest.fixture
 def load(tmp_path):
     def load(edges, nodes=NODES, turns=None, **settings):
-        for name, text in (("nodes", nodes), ("edges", edges), ("turns", turns)):
+        for name, text in (("nodes", nodes), ("edges", edges), ("banned_turns", turns)):
             if text:
                 (tmp_path / f"{name}.csv").write_text(text)
         dotted = {f"network.{key.removeprefix('network.')}": to for key, to in settings.items()}
@@ -110,6 +110,22 @@ def test_a_mapping_survives_the_scenario_s_own_file(tmp_path):
     assert (again.columns, again.units) == (settings["columns"], {"length": "ft"})
 
 
+def test_a_system_s_name_may_be_spelt_loosely(load):
+    graph = load(TRIANGLE).to_networkx()
+    graph.graph["crs"] = "WGS84"
+    assert Network.from_networkx(graph).travel_time_s(1, 3) == 120
+
+
+def test_a_sketch_in_whole_numbers_may_be_local(load):
+    assert load(TRIANGLE, "node_id,x,y\n1,0,0\n2,0,1\n3,1,1\n", crs="local").crs == "local"
+
+
+def test_a_table_that_only_looks_like_gmns_keeps_its_speed(load):
+    nodes = "node_id,x_coord,y_coord\n1,4,52\n2,4,52.009\n"
+    edges = "from_node_id,to_node_id,length_m,speed\n1,2,1000,36\n2,1,1000,36\n"
+    assert load(edges, nodes).travel_time_s(1, 2) == 100
+
+
 def test_a_graph_takes_no_mapping(load):
     with pytest.raises(InputError, match=r"network\.units is for tables and layers"):
         Network.from_networkx(load(TRIANGLE).to_networkx(), units={"length": "ft"})
@@ -119,9 +135,19 @@ def test_a_turns_table_bans_its_rows(load):
     network = load(TRIANGLE, turns="From,Via,To\n1,2,3\n1,1,3\n")
     assert network.banned_turns == ((1, 2, 3),)
     assert (network.travel_time_s(1, 3), network.travel_time_s(3, 1)) == (200, 120)
-    assert "1 rows of turns.csv ban nothing, such as row 2" in " ".join(network.notes)
-    assert network.files[-1].name == "turns.csv"
+    assert "ban nothing, such as that by the nodes 1, 1, 3" in " ".join(network.notes)
+    assert network.files[-1].name == "banned_turns.csv"
     assert load(TRIANGLE, turn_restrictions=False).travel_time_s(1, 3) == 120
+
+
+def test_a_longer_ban_has_a_row_for_each_node_as_in_a_run_s_folder(load):
+    network = load(TRIANGLE, turns="turn,node_id\nb,1\nb,2\nb,3\nb,1\na,3\na,2\na,1\n")
+    assert network.banned_turns == ((1, 2, 3, 1), (3, 2, 1))
+
+
+def test_a_table_of_turning_counts_bans_nothing(load, tmp_path):
+    (tmp_path / "turns.csv").write_text("from_node,via_node,to_node,volume\n1,2,3,400\n")
+    assert load(TRIANGLE).travel_time_s(1, 3) == 120
 
 
 def test_a_turns_table_of_something_else_is_passed_over_and_a_wrong_node_refused(load):

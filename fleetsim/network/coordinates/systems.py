@@ -15,6 +15,7 @@ import numpy as np
 
 from fleetsim.compiled import FlagArray, FloatArray
 from fleetsim.errors import InputError
+from fleetsim.files.columns import letters
 from fleetsim.network.geometry import EARTH_RADIUS_M
 
 LOCAL = "local"
@@ -59,7 +60,8 @@ def system_of(stated: Any, what: str) -> str | None:
                 return LOCAL
             # A bare word would be matched to any system with a name like it.
             is_named = isinstance(stated, str) and not re.search(r"[:=\[(]", stated)
-            if (crs.is_projected or crs.is_geographic) and (not is_named or crs.name == stated):
+            is_meant = not is_named or letters(crs.name) == letters(text)
+            if (crs.is_projected or crs.is_geographic) and is_meant:
                 name = crs.to_string()
                 _transformer(name)
                 return None if crs.equals(_WGS_84, ignore_axis_order=True) else name
@@ -110,7 +112,8 @@ def could_be_degrees(points: FloatArray) -> FlagArray:
 
 def look_like_degrees(points: FloatArray) -> bool:
     """Tell whether the points of a whole town are in degrees, whatever is said of them."""
-    if not len(points) or not could_be_degrees(points).all():
+    # Whole numbers are a sketch's.
+    if not could_be_degrees(points).all() or (points % 1 == 0).all():
         return False
     across = (points - points[0] + 180) % 360  # The date line.
     return bool(np.ptp(across, axis=0).max() < _WIDEST_IN_DEGREES)

@@ -23,7 +23,7 @@ Groups = Mapping[str, set[str]]
 """The uses that each group of uses stands for."""
 
 _NAMES = {
-    "speed_kph": ("free_speed",),
+    "speed_kph": ("free_speed", "speed_kmh", "speed"),
     "highway": ("facility_type",),
     **dict.fromkeys(("allowed_uses", "geometry_id", "link_id"), ()),
 }

@@ -16,6 +16,7 @@ import shapely
 from fleetsim import InputError, Network
 from fleetsim.files.notes import warnings_among
 from fleetsim.network.coordinates.systems import from_degrees
+from tests.advice import advised
 
 UTM, CORNER = "EPSG:25833", np.array([450_000.0, 5_730_000.0])
 SQUARE = [
@@ -182,6 +183,33 @@ def test_one_way_fields(load, words):
 def test_arcgis_closes_a_street_with_n(load):
     network = load(layer([*SQUARE, SQUARE[0]], Oneway=["FT", "N", None, None, None]))
     assert drive_s(network, *SQUARE[1]) == 30
+
+
+@pytest.mark.parametrize("words", [["FT", "N", "N", "N", None], ["FT", "N", "B", None, None]])
+def test_n_is_two_way_where_blanks_are_not_the_usual_street(load, words):
+    assert drive_s(load(layer([*SQUARE, SQUARE[0]], Oneway=words)), *SQUARE[1]) == 10
+
+
+@pytest.mark.filterwarnings("ignore:Column names longer", "ignore:Normalized/laundered")
+def test_a_limit_in_mph_is_read_so_unless_a_shapefile_has_cut_its_unit_off(load):
+    frame = layer(SQUARE).drop(columns="maxspeed").assign(speed_limit_mph=22.37)
+    assert drive_s(load(frame), *SQUARE[0]) == 10
+    (note,) = (note for note in load(frame, "roads.shp").notes if "lost the end" in note)
+    assert advised(note) == [{"network.units.speed": "mph"}]
+    assert drive_s(load(frame, "roads.shp", units={"speed": "mph"}), *SQUARE[0]) == 10
+
+
+def test_a_speed_that_cannot_be_driven_is_named(load):
+    with pytest.raises(InputError, match="its speed is '-99'"):
+        load(layer(SQUARE, maxspeed=[36, -99, 36, 36]))
+
+
+@pytest.mark.parametrize(("name", "kind"), [("roads.fgb", "FlatGeobuf"), ("roads.csv", "shapes")])
+def test_lines_in_another_format_are_to_be_exported(tmp_path, name, kind):
+    layer(SQUARE).to_file(tmp_path / "roads.fgb")
+    layer(SQUARE).to_csv(tmp_path / "roads.csv")
+    with pytest.raises(InputError, match=f"{kind}.*Export its roads as a GeoPackage"):
+        Network.load(tmp_path / name)
 
 
 def test_geofabriks_roads_keep_its_classes_and_directions(load):

@@ -1,6 +1,6 @@
 """A layer's fields as a table, and what some publishers mean by them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +23,10 @@ QUIET = (
     *("shape_leng", "shape_length", "shape_len", "shape_stle", "shape.stlength()"),
 )
 """What a GIS adds. Its lengths are of the lines on the map, and those are measured anyway."""
+_CUT_BEFORE_UNIT = {
+    "travel_tim": ("travel_time", "seconds", "min"),
+    "speed_limi": ("speed", "km/h", "mph"),
+}
 
 
 def table_of(layer: Layer, name: str, known: Iterable[str], asked: Iterable[object]) -> Table:
@@ -46,6 +50,17 @@ def table_of(layer: Layer, name: str, known: Iterable[str], asked: Iterable[obje
         if column not in ("", "geometry"):
             columns[column] = cells
     return _as_geofabrik_means(Table(name, pd.DataFrame(columns, layer.fields.index)))
+
+
+def lost_units(layer: Layer, units: Collection[str]) -> list[str]:
+    """Say which unit is assumed for a field whose name was cut before it could state one."""
+    cut = {column_name(name) for name in layer.fields if len(str(name)) == layer.longest_heading}
+    return [
+        f"The field {name} has lost the end of its name, and is read in {usual}. If that is "
+        f'wrong, set network.units.{measure} = "{other}".'
+        for name, (measure, usual, other) in _CUT_BEFORE_UNIT.items()
+        if name in cut and measure not in units
+    ]
 
 
 def _as_geofabrik_means(table: Table) -> Table:

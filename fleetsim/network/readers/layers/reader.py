@@ -21,7 +21,7 @@ from fleetsim.network.coordinates import systems
 from fleetsim.network.coordinates.roads import chosen_system
 from fleetsim.network.edge_table import ENDS, HEADINGS, Roads, read_roads, require
 from fleetsim.network.ids import find_ids
-from fleetsim.network.mapping import chosen_columns
+from fleetsim.network.mapping import chosen_columns, chosen_units
 from fleetsim.network.raw import RawNetwork
 from fleetsim.network.readers.layers import fields, named_ends, unnamed_ends
 from fleetsim.network.readers.layers.choosing import node_layer, road_layer
@@ -57,7 +57,7 @@ class _LayerReader:
         asked = chosen_columns(reading, EDGE_COLUMNS).values()
         table = fields.table_of(layer, self._label(name), HEADINGS, asked)
         self._table, self._lines, notes = only_lines(table, layer.shapes)
-        self._notes += [*layer.notes, *notes]
+        self._notes += [*layer.notes, *notes, *fields.lost_units(layer, chosen_units(reading))]
         self._system = chosen_system(str(path), layer.crs, reading.crs, [])
         self._scale = metres_per_unit(self._lines, self._system)
         # What the last call of `_find_ends` has found.
@@ -147,6 +147,11 @@ class _LayerReader:
             *pieces.notes,
         ]
         roads.is_two_way_unless_stated = not _has_twins(RawNetwork("", nodes, roads.edges))
+        if not (roads.is_two_way_unless_stated or "oneway" in roads.edges):
+            roads.notes.append(
+                "Many streets are drawn once for each direction, so every line is taken to run one "
+                "way. If that is wrong, set network.columns.oneway to a field of yes and no."
+            )
         raw = self._network(roads, nodes, None)
         if len(raw.edges):
             raw.notes += unnamed_ends.doubtful_places(raw, self._scale)
