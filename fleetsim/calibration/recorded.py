@@ -52,7 +52,8 @@ def recorded_trips(
     refuse_absurd(records, duration_s, np.linalg.norm(ends_m, axis=1))
     step_s = rounding_s(duration_s)
     # Where times are to the quarter hour, a trip from 08:02 to 08:07 is written as taking none.
-    reasons = {"with no duration": ~((duration_s > 0) | (duration_s == 0) & (step_s > 60))}
+    is_given = (duration_s > 0) | (duration_s == 0) & (step_s > 60)
+    reasons = {"with no duration that is a number or a time such as 0:12:30": ~is_given}
     if demand.withdrawals is not None:
         backed_out = demand.withdrawals[chosen]
         reasons["not made"] = np.isfinite(backed_out["cancel_s"]) | backed_out["no_show"]

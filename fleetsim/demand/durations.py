@@ -49,7 +49,8 @@ USUAL_NAMES = {
 
 _OF_TAXIS = ("trip_time_in_secs", "trip_seconds", *USUAL_NAMES["dropoff_time"][:3])
 _NAME_ANOTHER = "name another column in demand.columns.duration_s or demand.columns.dropoff_time"
-_YES = ("true", "t", "yes", "y", "1", "1.0", "x")
+_YES = ("true", "t", "yes", "y", "x", "shared", "pooled")
+_NO = ("false", "f", "no", "n", "solo", "alone", "private", "unshared", "not shared")
 _NOT_DRIVEN = r"(?i).*walk.*|foot|bike|bicycle|pt|transit|bus|tram|train|rail|subway|metro|ferry"
 _ASKED_FOR = re.compile("req|book|sched|desir|earliest|promis|reserv")
 _ROUNDINGS_S = (1800, 900, 600, 300, 60)
@@ -181,9 +182,11 @@ def refuse_absurd(records: Records, duration_s: FloatArray, straight_m: FloatArr
         if speed_kph > _CREDIBLE_KPH[1]:
             units = ["minutes", "hours"][:: 1 if speed_kph / 60 <= _CREDIBLE_KPH[1] else -1]
         fix = (
-            f'If they are {units[0]}, set demand.duration_unit = "{units[0]}". Write minutes and '
-            f"seconds as 0:12:30, and milliseconds as seconds. Or {_NAME_ANOTHER}."
+            f'If they are numbers of {units[0]}, set demand.duration_unit = "{units[0]}". Write '
+            f"milliseconds as seconds. Or {_NAME_ANOTHER}."
         )
+        if units == ["seconds"]:
+            fix = f"A time such as 12:30 is 12½ hours, so write minutes as 0:12:30. {fix}"
     raise InputError(
         f"{start}by {records.origin}, the median trip takes {usual_s:,.6g} s "
         f"and covers {speed_kph:,.1f} km/h as the crow flies, which cannot be right. {fix} "
@@ -212,7 +215,11 @@ class _Reader:
         """Return the duration, the pickup's time and whether the ride was shared."""
         shared = np.zeros(len(table), np.bool_)
         if table.has("shared"):
-            shared = table.text("shared").str.lower().isin(_YES).to_numpy()
+            words, counts = table.text("shared").str.lower(), table.numbers_or_nan("shared")
+            shared = words.isin(_YES).to_numpy() | (counts > 0)
+            is_alone = words.isin(_NO).to_numpy() | (counts == 0) | table.blank("shared")
+            fix = "write yes or no, or set demand.columns.shared = false"
+            table.check(~shared & ~is_alone, "shared", fix)
         if not table.has("pickup_time"):
             return self._stated_s(table), np.full(len(table), np.nan), shared
         pickup = self._times.read(table, "pickup_time")

@@ -168,6 +168,8 @@ class RunTables:
 
     def _routes(self) -> ExportTable:
         moves = self._timeline.moves
+        # To change approach within a junction is no drive.
+        moves = moves[moves["from_node"].ne(moves["to_node"]) | moves["end_s"].gt(moves["start_s"])]
         frame = moves[["vehicle_id", "shift", "start_s", "end_s", "distance_m"]].assign(
             on_board=moves["passengers"], purpose=moves["purpose"].replace(_PURPOSES)
         )

@@ -92,6 +92,7 @@ class Network:
         self.dropped_ids = ids[~kept]
         self.closed_edges: frozenset[tuple[Hashable, Hashable]] = frozenset()
         self.crs: str | None = None
+        self.was_simplified = False
         self.turns = turns
         self._unsplit: Network | None = None
         self.edge_tail = self.find_nodes(pd.Index(self.edges["from_node"]))
@@ -183,6 +184,7 @@ class Network:
         other = Network(nodes, edges, self.notes, self.files, turns=turns)
         other.dropped_ids = self.dropped_ids.append(other.dropped_ids)
         other.closed_edges, other.crs = self.closed_edges, self.crs
+        other.was_simplified = self.was_simplified
         return other
 
     @property
@@ -391,6 +393,7 @@ def from_raw(raw: RawNetwork, reading: Reading) -> Network:
         problem = f"{raw.name}: no two nodes can reach each other by car. {_CONNECT_ROADS}"
         raise InputError(" ".join([problem, *raw.notes]))
     network.closed_edges, network.crs = frozenset(raw.closed), raw.crs
+    network.was_simplified = raw.has_shape_nodes
     return network
 
 

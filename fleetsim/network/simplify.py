@@ -51,10 +51,6 @@ def _join_bans(
     paths = [tuple(map(ids.get_loc, ban)) for ban in raw.banned_turns]
     parts, bans = bans_by_street(paths, tail, head, street)
     node_ids = ids.tolist()
-    # A table of hourly times may still name a street that has been cut.
-    for cut in np.unique(street[1:][np.diff(parts) > np.diff(street)]):
-        first, end = np.searchsorted(street, [cut, cut + 1])
-        raw.closed.add((node_ids[tail[first]], node_ids[head[end - 1]]))
     raw.banned_turns = [tuple(node_ids[node] for node in ban) for ban in bans]
     return parts
 

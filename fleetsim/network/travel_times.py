@@ -9,12 +9,20 @@ import pandas as pd
 from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.errors import InputError
 from fleetsim.files import Table, read_table
+from fleetsim.files.notes import warning
 from fleetsim.network.edge_table import end_names
 from fleetsim.network.graph import Network
 from fleetsim.network.limits import MAX_TIME_S
 from fleetsim.network.plausibility import hourly_warnings, is_absurd, median_kph
 from fleetsim.network.search import NO_NODE
 from fleetsim.network.splitting.parts import whole_edges
+from fleetsim.network.stale_times import (
+    FIT_AGAIN,
+    MOST_STALE,
+    NEARLY_ALL,
+    borrowed_rows,
+    stale_warning,
+)
 from fleetsim.network.stopping import is_mid_edge
 from fleetsim.network.units import TICKS_PER_S
 from fleetsim.scenario.file import NO_FILE, ScenarioFile
@@ -85,14 +93,22 @@ def load_travel_times(
         path = file.locate("network.hourly_times", settings.hourly_times)
         table = read_table(path)
         names = {**end_names(table), **dict.fromkeys(_hour_columns(table), ())}
-        hourly, notes = table.understand(names, lambda table: _read_hourly(table, network))
+        (hourly, stale), notes = table.understand(names, lambda table: _read_hourly(table, network))
         hourly[list(HOURS)] /= settings.speed_factor
         if settings.fixed_hour is not None:
             hourly = hourly.assign(**dict.fromkeys(HOURS, hourly[HOURS[settings.fixed_hour]]))
-        times = TravelTimes(network, _with_parts(hourly, network))
+        hourly = _with_parts(hourly, network)
+        if len(stale):
+            rows = _rows_of(network.edges, hourly)
+            notes.append(stale_warning(stale, int((rows < 0).sum())))
+            borrowed = borrowed_rows(network, hourly, rows, HOURS)
+            hourly = pd.concat([hourly, borrowed], ignore_index=True)
+        times = TravelTimes(network, hourly)
         times.files, times.notes = (path,), notes
         if lacking := int((times.row_of_edge < 0).sum()):
-            times.notes.append(f"{lacking:,} edges have no hourly times, and keep one all day.")
+            note = f"{lacking:,} edges have no hourly times, and keep one all day."
+            is_gap = network.was_simplified and (times.row_of_edge >= 0).mean() >= NEARLY_ALL
+            times.notes.append(warning(f"{note} {FIT_AGAIN}") if is_gap else note)
         if settings.signal_delay_s:
             times.notes.append(
                 "network.signal_delay_s is not added to the times of network.hourly_times, which "
@@ -155,14 +171,12 @@ def _hour_columns(table: Table) -> list[str]:
     return columns
 
 
-def _read_hourly(table: Table, network: Network) -> pd.DataFrame:
+def _read_hourly(table: Table, network: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows that time an edge, and the ends of any that are merely out of date."""
     table.require("from_node", "to_node")
-    nodes, was_dropped = [], np.zeros(len(table), np.bool_)
-    for end in ("from_node", "to_node"):
-        ids = table.ids(end)
-        nodes.append(network.find_nodes(ids))
-        was_dropped |= network.was_dropped(ids)
-        table.check((nodes[-1] == NO_NODE) & ~was_dropped, end, "use a node_id of the network")
+    ids = [table.ids(end) for end in _ENDS]
+    nodes = [network.find_nodes(named) for named in ids]
+    was_dropped = network.was_dropped(ids[0]) | network.was_dropped(ids[1])
     pairs = pd.MultiIndex.from_arrays(nodes)
     whole = whole_edges(network)
     is_edge = pairs.isin(pd.MultiIndex.from_arrays([network.edge_tail, network.edge_head]))
@@ -170,12 +184,18 @@ def _read_hourly(table: Table, network: Network) -> pd.DataFrame:
         pd.MultiIndex.from_arrays([network.find_nodes(pd.Index(whole[end])) for end in _ENDS])
     )
     # A run's own table may name a part that has been cut again since.
-    was_dropped |= is_mid_edge(network)[nodes].any(axis=0)
-    strays = np.flatnonzero(~is_edge & ~was_dropped)
+    is_known = np.min(nodes, axis=0) != NO_NODE
+    was_dropped |= is_mid_edge(network)[nodes].any(axis=0) & is_known
+    strays = np.flatnonzero(~is_edge & ~was_dropped & is_known)
     ends = zip(*(network.node_ids[at[strays]] for at in nodes), strict=True)
     was_dropped[strays] = [pair in network.closed_edges for pair in ends]
-    fix = f"no edge leads there from its {table.heading('from_node')}, so correct or remove the row"
-    table.check(~is_edge & ~was_dropped, "to_node", fix)
+    is_stale = ~is_edge & ~was_dropped
+    if not (network.was_simplified and is_stale.sum() <= MOST_STALE * len(table)):
+        for end, at in zip(_ENDS, nodes, strict=True):
+            table.check(is_stale & (at == NO_NODE), end, "use a node_id of the network")
+        start = table.heading("from_node")
+        fix = f"no edge leads there from its {start}, so correct or remove the row"
+        table.check(is_stale, "to_node", fix)
     table.check(pairs.duplicated() & is_edge, "to_node", "an earlier row has this edge; remove one")
     hourly = pd.DataFrame(
         {
@@ -188,4 +208,4 @@ def _read_hourly(table: Table, network: Network) -> pd.DataFrame:
         times_s = table.numbers(column)
         table.check((times_s < 0) | (times_s > MAX_TIME_S), column, "write seconds, 0 or more")
         hourly[heading] = times_s[is_edge]
-    return hourly
+    return hourly, pd.DataFrame(dict(zip(_ENDS, ids, strict=True)))[is_stale]

@@ -103,8 +103,16 @@ def test_trips_that_were_shared_not_made_or_not_timed_are_set_aside_and_counted(
     trips["duration_s"] = trips["duration_s"].where(row < 27, [np.nan, 0, -5] * 10)
     evidence = read_evidence(towns.scenario(), requests=trips)
     assert sorted(evidence.recorded.trips["row"]) == list(range(7, 28))
-    assert "Trips set aside: 3 with no duration, 1 not made, 5 shared." in evidence.notes
+    unread = "3 with no duration that is a number or a time such as 0:12:30"
+    assert f"Trips set aside: {unread}, 1 not made, 5 shared." in evidence.notes
     assert not any("detours" in note for note in evidence.notes)
+
+
+def test_shared_may_be_said_in_words_or_counts_and_other_words_are_refused(trips):
+    trips = trips.assign(shared=["Shared", "Solo", "2", "0", None, "N"] * 5)
+    assert len(read_evidence(towns.scenario(), requests=trips).recorded.trips) == 20
+    with pytest.raises(InputError, match="'geteilt'; write yes or no"):
+        read_evidence(towns.scenario(), requests=trips.assign(shared="geteilt"))
 
 
 def test_the_durations_of_walks_and_bus_rides_are_not_fitted(trips):

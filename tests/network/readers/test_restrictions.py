@@ -5,10 +5,12 @@ from itertools import pairwise
 
 import pytest
 
+from fleetsim import InputError
+from fleetsim.files.notes import warnings_among
 from fleetsim.network.readers.osm import read_osm
 from fleetsim.network.reading import Reading
 from fleetsim.network.sources import complete
-from fleetsim.network.travel_times import load_travel_times
+from fleetsim.network.travel_times import HOURS, load_travel_times
 from fleetsim.scenario.network import NetworkSettings
 from tests.network.osm_maps import elements, network_of, write_osm
 
@@ -230,12 +232,17 @@ def test_hourly_times_may_still_name_a_street_that_a_ban_has_cut(tmp_path):
     ban = ("restriction=no_straight_on", "from:w8 via:n5 to:w2")
     ways |= {4: ([2, 4, 8], ""), 6: ([2, 1], ""), 9: ([8, 9], ""), 7: ([4, 7], "")}
     path = write_osm(tmp_path, elements(KEYS, ways, [ban]))
-    hours = {f"{hour:02}:00": 60 for hour in range(24)}
-    old = network_of(path, turn_restrictions=False).edges[["from_node", "to_node"]]
-    old.drop_duplicates().assign(**hours).to_csv(tmp_path / "hourly.csv", index=False)
     settings = NetworkSettings(path=path, hourly_times=tmp_path / "hourly.csv")
-    notes = load_travel_times(settings, network_of(path)).notes
-    assert "4 edges have no hourly times" in " ".join(notes)
+    old, new = network_of(path, turn_restrictions=False), network_of(path)
+    rows = old.edges.groupby(["from_node", "to_node"])[["travel_time_s"]].min()
+    rows = rows.assign(**{hour: rows["travel_time_s"] * (n + 1) for n, hour in enumerate(HOURS)})
+    rows[list(HOURS)].to_csv(settings.hourly_times)
+    times = load_travel_times(settings, new)
+    assert times.edge_times_s(2) == pytest.approx(3 * new.edges["travel_time_s"].to_numpy())
+    assert "4 edges that have no row are slowed" in warnings_among(times.notes)[0]
+    rows[list(HOURS)].rename(lambda node: node + 50, level=0).to_csv(settings.hourly_times)
+    with pytest.raises(InputError, match="use a node_id of the network"):
+        load_travel_times(settings, new)
 
 
 def shortest_m(edges, banned, origin):
