@@ -64,11 +64,13 @@ def compare_durations(inputs: Inputs) -> Comparison:
     if 1 / _FAR_RATIO <= factor <= _FAR_RATIO:
         return Comparison(lines, [])
     on_driving = common_factor(recorded_s, direct_s - turning_s, turning_s, rounding_s)
+    roughly = f"network.speed_factor = {scenario.network.speed_factor / on_driving:.3g}"
+    if scenario.network.signal_delay_s:
+        roughly += " and check again, since that does not scale the signals' delay"
     text = (
         f"{records.name}: the network's times are {1 / factor:.0%} of the recorded durations, so "
         f"vehicles would drive too {'fast' if factor > 1 else 'slowly'}. Fit times by road and "
         "hour with `fleetsim calibrate SCENARIO.toml --out times.csv`, or more roughly set "
-        f"network.speed_factor = {scenario.network.speed_factor / on_driving:.3g}. "
-        f"{records.way_out}"
+        f"{roughly}. {records.way_out}"
     )
     return Comparison(lines, [warning(text), *records.warnings])

@@ -128,9 +128,12 @@ def _how_to_use(fit: "Calibration", scenario: "Scenario", file: Path, out: Path)
 
     settings, policy = scenario.network, scenario.dispatch
     if not policy.can_honour("network.hourly_times"):
+        unsignalled = " It is rough with signal_delay_s, so remove that and calibrate again."
         return (
             f"The {policy.policy} policy cannot use times by the hour. With it, set "
             f"network.speed_factor = {fit.speed_factor:.3g}, the one factor above."
+            + unsignalled
+            * bool(settings.signal_delay_s)
         )
     steps, present = [], hourly_table(scenario)
     if present is None or not present.samefile(out):

@@ -93,13 +93,22 @@ def test_parts_add_up_to_their_edge_exactly_and_lie_along_it(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_trips_between_old_nodes_are_as_before_under_banned_turns(seed):
+def test_under_banned_turns_only_turning_round_at_a_new_node_changes_an_old_trip(seed):
     rng = np.random.default_rng(seed)
     source = with_random_turns(rng, random_roads(rng, loops=False) if seed % 2 else blocks())
     cut = cut_at_random(rng, source)
     assert source.banned_turns
     assert len(cut) == len(source) + 25
-    assert all_times_s(cut, len(source)) == all_times_s(source, len(source))
+    back = [(start, end, start) for start, end in pairs(cut) if end not in source.node_ids]
+    onwards = cut._rebuilt(cut.nodes, cut.edges, [*cut.banned_turns, *back])
+    assert all_times_s(onwards, len(source)) == all_times_s(source, len(source))
+
+
+def test_a_vehicle_turns_round_at_a_door_although_the_junction_behind_it_has_a_ban():
+    cut = cut_for(blocks(banned=[(10, 11, 21)]), (0.0075, 0.005))
+    door = cut.node_ids[-1]
+    assert cut.fastest_path(11, door, (0, 0)) == [11, door]
+    assert cut.fastest_path(door, 11, (0, 0)) == [door, 11]
 
 
 def test_a_cut_makes_no_junction_where_two_parallel_roads_end():

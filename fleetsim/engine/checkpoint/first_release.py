@@ -1,6 +1,8 @@
 """Reading inputs as the first release did, for a run that it began.
 
-Since then, more column names are understood, more roads are closed and no trip ends on a motorway.
+Since then, more column names are understood, more roads are closed, some turns are banned and no
+trip ends on a motorway.
+
 A checkpoint names nodes and requests by position, so it can go on only with the inputs that it had.
 """
 
@@ -48,6 +50,9 @@ def _networks(
     today = None
     with suppress(InputError), own_names_only():
         today = load_network(scenario.network, file_of(scenario), given)
+        if today.banned_turns:
+            unbanned = scenario.network.model_copy(update={"turn_restrictions": False})
+            today = load_network(unbanned, file_of(scenario), given)
     if today is not None:
         yield today
     copy = from_saved(read_saved(folder / layout.NETWORK))

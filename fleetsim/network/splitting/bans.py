@@ -1,14 +1,17 @@
 """Banned turns, written again for edges that have been cut."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from itertools import chain, pairwise, product
 
 Nodes = tuple[Hashable, ...]
 
 
 def bans_over_parts(bans: Sequence[Nodes], ways: Sequence[Nodes]) -> list[Nodes]:
-    """Return the bans that leave the fastest path between any two old nodes as it was.
+    """Return the same bans, by way of the new nodes.
+
+    A vehicle may turn round at a new node as at any other. To forbid that near a ban would send
+    one that has served a door on to the far end of a country road.
 
     Args:
         bans: Paths of old nodes.
@@ -22,15 +25,4 @@ def bans_over_parts(bans: Sequence[Nodes], ways: Sequence[Nodes]) -> list[Nodes]
         for first, *middle, last in product(*(between.get(ends, [ends]) for ends in pairwise(ban))):
             # From the last part before the junction, where a vehicle may have stopped.
             over_parts.append((*first[-2:], *chain(*(way[1:] for way in middle)), last[1]))
-    return list(dict.fromkeys([*over_parts, *_short_cuts(bans, ways)]))
-
-
-def _short_cuts(bans: Sequence[Nodes], ways: Sequence[Nodes]) -> Iterator[Nodes]:
-    """Yield the U-turns at new nodes that lead back to a junction with a ban, and so round it."""
-    junctions = {node for ban in bans for node in ban[1:-1]}
-    joined = {ends for way in ways for ends in pairwise(way)}
-    for way in ways:
-        for before, node, after in zip(way, way[1:], way[2:], strict=False):
-            # On a loop with one new node, to go on is to go back.
-            if way[0] in junctions and (node, before) in joined and before != after:
-                yield before, node, before
+    return list(dict.fromkeys(over_parts))
