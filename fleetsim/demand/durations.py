@@ -77,7 +77,7 @@ class Records(NamedTuple):
     def origin(self) -> str:
         """Where the durations come from, in the file's own words."""
         if "duration_s" in self.columns:
-            return self.columns["duration_s"]
+            return " less ".join(filter(None, map(self.columns.get, ("duration_s", "wait_s"))))
         return f"{self.columns['pickup_time']} to {self.columns['dropoff_time']}"
 
     @property
@@ -233,8 +233,12 @@ class _Reader:
         return np.where(pickup.dated & dropoff.dated, duration_s, nearest_s), pickup.clock_s, shared
 
     def _stated_s(self, table: Table) -> FloatArray:
-        unit: TimeUnit = self._unit or stated_unit(table.heading("duration_s")) or "seconds"
-        stamps = parse_stamps(table.cells("duration_s"), "day_first", table.decimal_mark, unit)
+        wait_s = np.nan_to_num(self._span_s(table, "wait_s")) if table.has("wait_s") else 0.0
+        return self._span_s(table, "duration_s") - wait_s
+
+    def _span_s(self, table: Table, column: str) -> FloatArray:
+        unit: TimeUnit = self._unit or stated_unit(table.heading(column)) or "seconds"
+        stamps = parse_stamps(table.cells(column), "day_first", table.decimal_mark, unit)
         return np.where(stamps.dated, np.nan, stamps.clock_s)
 
 
@@ -267,4 +271,6 @@ def _find_columns(source: TableSource, layout: Layout, settings: DemandSettings)
         )
     for column in sorted(measures, key=rank.__getitem__)[1:]:
         del found[column]
+    if found.get("duration_s") == "trav_time" and "wait_time" in source.columns:
+        found["wait_s"] = "wait_time"  # MATSim counts it as travel.
     return found | {name: layout.columns[name] for name in layout.columns.keys() & {"mode"}}

@@ -146,9 +146,10 @@ class _Finder:
         return tuple(kind for kind in kinds if kind != "zone")
 
     def find_mode(self, *, is_needed: bool) -> None:
-        # Whoever names the time has a table of their own, whatever its headings look like.
-        is_published = self._publisher and "mode" in self._publisher.names
-        if is_needed or (is_published and "time" not in self._mapped):
+        names = self._publisher.names if self._publisher else {}
+        # Whoever names or adds the time has a table of their own, whatever else it has kept.
+        is_own = "time" in self._mapped or self.columns.get("time") not in names.get("time", ())
+        if is_needed or ("mode" in names and not is_own):
             self._guess("mode")
             self._refuse_rivals("mode")
         if is_needed and "mode" not in self.columns:

@@ -73,6 +73,8 @@ def test_of_matsim_s_trips_those_by_car_count_and_a_note_says_so(load, block, co
 def test_a_table_whose_time_the_user_names_keeps_all_its_trips(load, block):
     demand = load(TRIPS, network=block, time__end="30:00", demand__columns={"time": "dep_time"})
     assert len(demand.requests) == 4
+    converted = TRIPS.replace("wait_time", "time")
+    assert len(load(converted, network=block).requests) == 4
 
 
 def test_the_modes_can_be_chosen_or_ignored(load, block):
@@ -149,8 +151,12 @@ def test_drt_legs_and_rejections_are_read_together(load, block, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "duration_s"),
-    [(TRIPS, 150), (f"{LEGS_HEADER}0;0;p;r;v;41;0;0;23;0;0;60;180;120{';0' * 6}\n", 120)],
-    ids=["trips", "drt legs"],
+    [
+        (TRIPS, 150),
+        (TRIPS.replace("00:02:30;00:00:00", "00:02:30;00:01:00"), 90),
+        (f"{LEGS_HEADER}0;0;p;r;v;41;0;0;23;0;0;60;180;120{';0' * 6}\n", 120),
+    ],
+    ids=["trips", "trips with a wait", "drt legs"],
 )
 def test_the_time_on_board_is_a_duration_to_calibrate_to(tmp_path, text, duration_s):
     (tmp_path / "a.csv").write_text(text)
