@@ -49,10 +49,10 @@ def _join_bans(
     """Write the bans by junctions. Return the street of each segment, cut where they need it."""
     ids = pd.Index(raw.nodes["node_id"])
     paths = [tuple(map(ids.get_loc, ban)) for ban in raw.banned_turns]
-    parts, bans = bans_by_street(paths, tail, head, street)
+    street, bans = bans_by_street(paths, tail, head, street)
     node_ids = ids.tolist()
     raw.banned_turns = [tuple(node_ids[node] for node in ban) for ban in bans]
-    return parts
+    return street
 
 
 def _next_segments(node_count: int, tail: np.ndarray, head: np.ndarray) -> list[int]:

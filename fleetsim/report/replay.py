@@ -13,7 +13,6 @@ import pandas as pd
 
 from fleetsim.compiled import FloatArray, IndexArray
 from fleetsim.errors import InputError
-from fleetsim.network import Network
 from fleetsim.plots import activity, style
 from fleetsim.plots.places import Places
 from fleetsim.plots.requests import has_column, no_shows
@@ -22,7 +21,7 @@ from fleetsim.plots.timeline import clock_text, spans_days
 from fleetsim.report.packing import pack
 from fleetsim.report.paths import path_columns, street_columns
 from fleetsim.results.result import Result
-from fleetsim.results.routes import move_ends
+from fleetsim.results.routes import move_ends, named_nodes
 
 MAX_MOVES = 2_000_000
 """A longer replay is cut short here, to keep the file small and the browser's memory low."""
@@ -97,13 +96,13 @@ def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, 
     moves = activity.numbered_moves(result)
     shown = span.touching(moves)
     earlier = moves[moves["end_s"] < span.start_s].drop_duplicates("vehicle", keep="last")
-    home = _nodes(network, vehicles["start_node"])
-    home[earlier["vehicle"]] = _nodes(network, earlier["to_node"])
+    home = named_nodes(network, vehicles["start_node"])
+    home[earlier["vehicle"]] = named_nodes(network, earlier["to_node"])
     states = _states(changes, span)
     marks = _marks(result, span)
     origins, ends = move_ends(network, shown)
     visited = np.concatenate(
-        [origins, ends] + [_nodes(network, table["from_node"]) for table in marks.values()]
+        [origins, ends] + [named_nodes(network, table["from_node"]) for table in marks.values()]
     )
     points_m = frame.to_metres(node_points(network.driven))
     places = Places.of(result)
@@ -138,7 +137,7 @@ def replay_data(result: Result, changes: pd.DataFrame, span: Span) -> dict[str, 
             kind: {
                 **_time_columns(table, span),
                 **{
-                    end: pack(_nodes(network, table[f"{end}_node"]))
+                    end: pack(named_nodes(network, table[f"{end}_node"]))
                     for end in ("from", "to")
                     if f"{end}_node" in table
                 },
@@ -159,16 +158,6 @@ def _places(places: Places, frame: Frame) -> dict[str, Any]:
         "stopNames": places.stop_names,
         "depots": metres(places.depots),
     }
-
-
-def _nodes(network: Network, ids: pd.Series) -> IndexArray:
-    nodes = network.find_nodes(pd.Index(ids))
-    if (nodes < 0).any():
-        raise InputError(
-            f"The run's tables name node {ids.iloc[nodes.argmin()]}, which its network lacks. "
-            "Restore the folder or run again."
-        )
-    return nodes
 
 
 def _time_columns(stretches: pd.DataFrame, span: Span) -> dict[str, Any]:

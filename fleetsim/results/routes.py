@@ -27,20 +27,30 @@ class Traced(NamedTuple):
     """How many arcs each took."""
 
 
+def named_nodes(
+    network: Network, ids: pd.Series, approaches: pd.Series | None = None
+) -> IndexArray:
+    """Return the nodes of `network.driven` that a run's table names, by default the main ones."""
+    nodes = network.find_nodes(pd.Index(ids))
+    if approaches is not None and network.turns.split is not None:
+        nodes = network.turns.split.vertices(nodes, approaches.to_numpy())
+    if (nodes < 0).any():
+        raise InputError(
+            f"The run's tables name node {ids.iloc[nodes.argmin()]}, which its network lacks. "
+            "Restore the folder or run again."
+        )
+    return nodes
+
+
 def move_ends(network: Network, moves: pd.DataFrame) -> tuple[IndexArray, IndexArray]:
     """Return the nodes of `network.driven` at which each row of a moves table begins and ends."""
-    found = []
-    for end in ("from", "to"):
-        nodes = network.find_nodes(pd.Index(moves[f"{end}_node"].to_numpy()))
-        if network.turns.split is not None:
-            nodes = network.turns.split.vertices(nodes, moves[f"{end}_approach"].to_numpy())
-        if (nodes < 0).any():
-            raise InputError(
-                f"The run's tables name node {moves[f'{end}_node'].iloc[nodes.argmin()]}, which "
-                "its network lacks. Restore the folder or run again."
-            )
-        found.append(nodes)
-    return found[0], found[1]
+    origins, ends = (
+        named_nodes(
+            network, moves[f"{end}_node"], moves[f"{end}_approach"] if network.turns else None
+        )
+        for end in ("from", "to")
+    )
+    return origins, ends
 
 
 def trace_moves(
